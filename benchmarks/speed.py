@@ -17,9 +17,9 @@ import numpy as np
 import peers
 
 import blinklib as bl
-from blinklib.inference.weights import effective_size
 from blinklib.kernels.forward import forward
 from blinklib.kernels.lanes import LANES, aligned, kernel, load, store
+from blinklib.sampling.weights import effective_size
 
 CLEAR = {"rate_on": 0.01, "rate_off": 0.005, "fluorescence": 20, "background": 10}
 RIDGE = {"rate_on": 3, "rate_off": 2, "fluorescence": 12, "background": 3}

@@ -3,26 +3,26 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .batch.loading import load_results
-from .diagnostics import Check, check
+from .analysis.checking import Check, check
+from .analysis.comparison import compare
+from .analysis.trend import Trend, fit_trend
 from .errors import BlinkWarning, InputError
-from .inference.comparison import compare
 from .inference.fitting import fit
 from .inference.grid import grid_posterior
 from .inference.likelihood import log_likelihood
 from .inference.many import fit_many
 from .inference.mode import find_mode
-from .inference.posterior import Posterior
 from .inference.priors import parse_priors
 from .inference.states import States, infer_states
-from .inference.storage import load
 from .models import Continuous, MultiState, MultiStep, SingleStep
+from .posterior.posterior import Posterior
+from .posterior.storage import load
 from .readers import read
-from .results import write_results
 from .simulation import simulate
 from .trace import Trace
-from .trend import Trend, fit_trend
 from .version import __version__
+from .workbook.batch.loading import load_results
+from .workbook.results import write_results
 
 if TYPE_CHECKING:
     from . import paper, plot, threshold

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .batch.inputs import expand
-from .batch.manifest import read_manifest
-from .batch.options import READING, Job, Options
 from .errors import InputError, NotebookError, collected_doubts, whole_number
 from .parallel import thread_count
 from .version import __version__
+from .workbook.batch.inputs import expand
+from .workbook.batch.manifest import read_manifest
+from .workbook.batch.options import READING, Job, Options
 
 OK, SOME_FAILED, WRONG_CALL, INTERRUPTED = 0, 1, 2, 130
 
@@ -153,7 +153,7 @@ def _analyse(
     scheduler: str | None = None,
     **given: Any,
 ) -> int:
-    from .batch.run import run
+    from .workbook.batch.run import run
 
     options = Options(**given)
     at_once = None if jobs is None else whole_number("jobs", jobs, 1)
@@ -186,7 +186,7 @@ def _analyse(
 
 
 def _reproduce(out: Path) -> int:
-    from .workbook import FULL_SIZE, reproduce
+    from .workbook.commands import FULL_SIZE, reproduce
 
     for place, name in enumerate(FULL_SIZE, 1):
         print(f"[{place}/{len(FULL_SIZE)}] {name}")
@@ -196,7 +196,7 @@ def _reproduce(out: Path) -> int:
 
 
 def _notebooks(folder: Path) -> int:
-    from .workbook import copy_notebooks
+    from .workbook.commands import copy_notebooks
 
     copy_notebooks(folder)
     print(f"The notebooks are in {folder}. Open them with: blinklib lab {folder}")
@@ -204,6 +204,6 @@ def _notebooks(folder: Path) -> int:
 
 
 def _lab(folder: Path | None, options: list[str]) -> int:
-    from .workbook import open_lab
+    from .workbook.commands import open_lab
 
     return open_lab(folder, options)

@@ -11,10 +11,10 @@ import pytest
 from runs import contents, write_trace
 
 import blinklib as bl
-from blinklib.batch import run, store
-from blinklib.batch.analysis import analyse
 from blinklib.cli import main
-from blinklib.notebook import notebook_folder
+from blinklib.workbook.batch import run, store
+from blinklib.workbook.batch.analysis import analyse
+from blinklib.workbook.notebook import notebook_folder
 
 
 @pytest.fixture

@@ -7,12 +7,13 @@ from oracles import MODELS, RATES, quietly
 from scipy import stats
 
 import blinklib as bl
-from blinklib.inference import fitting, tempering
-from blinklib.inference.charts import Box
+from blinklib.inference import fitting
 from blinklib.inference.likelihood import Likelihood
-from blinklib.inference.mixture import Mixture
-from blinklib.inference.surrogate import Surrogate
 from blinklib.inference.target import Target
+from blinklib.sampling import smc
+from blinklib.sampling.mixture import Mixture
+from blinklib.sampling.surrogate import Surrogate
+from blinklib.sampling.transforms import Box
 
 REFERENCE = Path(__file__).parent / "reference" / "posteriors"
 EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
@@ -73,7 +74,7 @@ def test_the_robust_method_rescues_a_search_that_went_astray(name, monkeypatch):
 
 def test_says_so_when_it_has_not_converged(monkeypatch):
     sample = fitting.importance_sample
-    for module in (fitting, tempering):
+    for module in (fitting, smc):
         monkeypatch.setattr(
             module,
             "importance_sample",

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from oracles import quietly
 
 import blinklib as bl
-from blinklib.batch.manifest import read_manifest
-from blinklib.batch.options import Options
+from blinklib.workbook.batch.manifest import read_manifest
+from blinklib.workbook.batch.options import Options
 
 CLEAN = "file,power,sample,bin_width\na 1.csv,0.5,é,10ms\nb.csv,12,007,\n"
 FORMS = {

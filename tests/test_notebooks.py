@@ -10,9 +10,9 @@ import jupytext
 import numpy as np
 
 import blinklib as bl
-from blinklib import workbook
 from blinklib.cli import main
-from blinklib.notebook import notebook_folder, run_notebook
+from blinklib.workbook import commands
+from blinklib.workbook.notebook import notebook_folder, run_notebook
 
 NOTEBOOKS = notebook_folder()
 
@@ -71,7 +71,7 @@ def test_papermill_with_other_parameters(tmp_path):
 
 
 def test_reproduce_writes_figures(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "FULL_SIZE", {"01_blinking_traces": {}})
+    monkeypatch.setattr(commands, "FULL_SIZE", {"01_blinking_traces": {}})
     assert main(["reproduce", "--out", str(tmp_path)]) == 0
     committed = {path.name for path in (NOTEBOOKS.parent / "figures").glob("fig0[123]_*.png")}
     assert len(committed) == 3
@@ -84,8 +84,8 @@ def test_reproduce_writes_figures(tmp_path, monkeypatch):
 
 def test_full_sizes_are_parameters_of_their_notebooks():
     """papermill would only warn of a name that is not."""
-    assert list(workbook.FULL_SIZE) == sorted(path.stem for path in NOTEBOOKS.glob("0*.py"))
-    for name, sizes in workbook.FULL_SIZE.items():
+    assert list(commands.FULL_SIZE) == sorted(path.stem for path in NOTEBOOKS.glob("0*.py"))
+    for name, sizes in commands.FULL_SIZE.items():
         cells = jupytext.read(NOTEBOOKS / f"{name}.py").cells
         exec(
             next(cell.source for cell in cells if cell.metadata.get("tags") == ["parameters"]),

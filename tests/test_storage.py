@@ -7,7 +7,7 @@ from oracles import RATES, quietly
 from scipy import stats
 
 import blinklib as bl
-from blinklib import results
+from blinklib.workbook import results
 
 TRACE = (
     bl.simulate("continuous", 400, bin_width=1, seed=0, **RATES).between(20, None).without(50, 60)

@@ -6,7 +6,7 @@ from oracles import quietly
 from scipy import ndimage, special, stats
 
 import blinklib as bl
-from blinklib.trend.evidence import Evidence, Tabulated
+from blinklib.analysis.trend.evidence import Evidence, Tabulated
 
 KNOWN = {"rate_on": 5.0, "fluorescence": 2000.0, "background": 100.0}
 X = np.array([1.0, 1.5, 2, 3, 4, 6, 8, 30])

@@ -10,10 +10,10 @@ import pandas as pd
 from ..arrays import Floats
 from ..errors import warn
 from ..models import Kind
+from ..posterior.posterior import Posterior
 from ..trace import as_list
 from ..units import roughly
 from .likelihood import Likelihood
-from .posterior import Posterior
 
 FEW_SWITCHES = 10
 FAR_WORSE = 10  # in the log-likelihood

@@ -8,11 +8,9 @@ from numpy.typing import ArrayLike
 
 from ..errors import whole_number
 from ..models import Continuous, Model
-from ..trace import Traces
-from .charts import Box
-from .densities import Draws
-from .doubts import with_doubts
-from .importance import (
+from ..posterior.densities import Draws
+from ..posterior.posterior import Posterior
+from ..sampling.importance import (
     WANTED_SIZE,
     Sample,
     around_peaks,
@@ -20,13 +18,15 @@ from .importance import (
     overlooks_mass,
     rivalled_by_steady,
 )
+from ..sampling.smc import sample_robustly
+from ..sampling.transforms import Box
+from ..sampling.weights import effective_size
+from ..trace import Traces
+from .doubts import with_doubts
 from .likelihood import Likelihood
 from .mode import climb, find_peaks, top_of
-from .posterior import Posterior
 from .spares import Rival, around_spares, simpler_fits, spare_doubts
 from .target import Target, impossible
-from .tempering import sample_robustly
-from .weights import effective_size
 
 _DEFAULT = Continuous()
 

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..errors import InputError, shown
 from ..models import Model
+from ..posterior.densities import Grid
+from ..posterior.posterior import Posterior
+from ..posterior.surfaces import cell_volumes, cell_widths
 from ..trace import Traces
-from .densities import Grid
 from .doubts import with_doubts
 from .fitting import all_known
 from .likelihood import Likelihood
-from .posterior import Posterior
-from .surfaces import cell_volumes, cell_widths
 from .target import impossible
 
 # A marginal's mean relative second difference, which is about (step / sd)² while that is small.

@@ -8,9 +8,9 @@ from typing import Any
 from ..errors import InputError, collected_doubts, shown, warn, whole_number
 from ..models import Continuous, Model, as_model
 from ..parallel import one_of_many, progress_bar
+from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces
 from .fitting import fit
-from .posterior import Posterior
 
 _DEFAULT = Continuous()
 

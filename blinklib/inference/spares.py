@@ -12,14 +12,14 @@ import numpy as np
 from ..arrays import Floats
 from ..models import MultiState
 from ..models.spare import SpareLevel
-from .charts import Straight
+from ..sampling.importance import Sample, around_peaks
+from ..sampling.mixture import Mixture
+from ..sampling.transforms import Straight
+from ..sampling.weights import quantile
 from .doubts import FAR_WORSE
-from .importance import Sample, around_peaks
 from .likelihood import Likelihood
-from .mixture import Mixture
 from .mode import Peak, find_peaks
 from .target import Target
-from .weights import quantile
 
 _CLOUD = 1024
 # In the log-likelihood: a plateau further below the best peak holds no mass, for all its width.

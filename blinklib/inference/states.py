@@ -14,10 +14,10 @@ from ..kernels.backward import draw_back, smooth
 from ..kernels.forward import log_forward
 from ..kernels.lanes import LANES, in_lanes
 from ..parallel import in_threads, progress_bar
+from ..posterior.posterior import Posterior, as_posterior
+from ..sampling.weights import normalised
 from ..trace import Trace, as_list
 from .likelihood import Encoded
-from .posterior import Posterior, as_posterior
-from .weights import normalised
 
 # The passes keep only this many bins at a time, and recompute the rest from checkpoints.
 _STRETCH = 2**14

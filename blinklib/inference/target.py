@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Points
 from ..errors import InputError
-from .charts import Box, Chart, Straight
+from ..sampling.transforms import Box, Chart, Straight
 from .likelihood import Likelihood
 from .priors import settle_priors
 

@@ -6,8 +6,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..diagnostics import Check
-from ..diagnostics.residuals import run_lengths
+from ..analysis.checking import Check
+from ..analysis.checking.residuals import run_lengths
 from ..errors import InputError, shown
 from ._style import BLUE, GREY, ORANGE, letter, styled
 from ._trace import check_panels, draw_histogram

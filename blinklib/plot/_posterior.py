@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Floats
 from ..errors import InputError, credibility
-from ..inference.posterior import Posterior, as_posterior
+from ..posterior.posterior import Posterior, as_posterior
 from ._style import BLUE, RED, letter, panel, styled
 
 Truth = Mapping[str, float] | None

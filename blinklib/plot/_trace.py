@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..inference.posterior import Posterior
+from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces
 from ..units import time_text
 from ._style import BLUE, ORANGE, panel, styled

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from ..analysis.trend import Trend
 from ..errors import InputError, shown
-from ..inference.estimates import SHOWN
-from ..trend import Trend
+from ..posterior.estimates import SHOWN
 from ._posterior import axis_label
 from ._style import BLUE, ORANGE, panel, styled
 

@@ -1,0 +1,86 @@
+"""Does the model describe the trace?"""
+
+import textwrap
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from ...errors import random_generator
+from ...posterior.posterior import Posterior, as_posterior
+from ...trace import as_list
+from .drift import drift
+from .rebinning import bin_width
+from .residuals import Residuals
+from .shape import autocorrelation, histogram, outliers
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Check:
+    """``.table`` has ``passed``, ``p_value`` and ``message`` for each way of looking."""
+
+    posterior: Posterior
+    table: pd.DataFrame
+    _residuals: Residuals
+
+    @property
+    def passed(self) -> bool:
+        """Whether nothing was found that is both significant and large."""
+        return bool(self.table["passed"].all())
+
+    def __repr__(self) -> str:
+        return as_text(self.table)
+
+    def _repr_html_(self) -> str:
+        left, colour = ' style="text-align: left"', "#009e73" if self.passed else "#d55e00"
+        words = {True: "passed", False: "<b>failed</b>"}
+        rows = "".join(
+            f"<tr><th{left}>{row.Index}</th><td{left}>{words[row.passed]}</td>"
+            f"<td{left}>{escape(row.message)}</td></tr>\n"
+            for row in self.table.itertuples()
+        )
+        verdict = (
+            f'<p style="border-left: 4px solid {colour}; padding-left: '
+            f'0.7em"><b>{_verdict(self.table)}</b></p>'
+        )
+        return f'{verdict}\n<table style="margin-left: 0; table-layout: auto">\n{rows}</table>'
+
+
+def _verdict(table: pd.DataFrame) -> str:
+    if table["passed"].all():
+        return "Check passed: it found nothing in this trace that contradicts the model."
+    return (
+        f"Check FAILED ({', '.join(table.index[~table['passed']])}): the model does not "
+        "describe this trace, so its rates and intervals should not be taken at face value."
+    )
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """A check's verdict, and its failures."""
+    failures = (
+        f"- {row}: {message}" for row, message in table["message"][~table["passed"]].items()
+    )
+    return "\n".join(
+        textwrap.fill(line, 100, subsequent_indent="  ") for line in (_verdict(table), *failures)
+    )
+
+
+def check(posterior: Posterior, *, seed: int | None = 0) -> Any:
+    """Hold the trace against the fitted model. Gives a `Check`, or a list for a list of traces."""
+    posterior, rng, checks = as_posterior(posterior), random_generator(seed), []
+    for trace in as_list(posterior.trace):
+        residuals = Residuals.of(posterior, trace, rng)
+        findings = {
+            "histogram": histogram(residuals, posterior.model),
+            "autocorrelation": autocorrelation(residuals, posterior.model),
+            "drift": drift(residuals),
+            "outliers": outliers(residuals),
+            "bin_width": bin_width(posterior, residuals),
+        }
+        rows = [(each.passed, float(each.p_value), each.message) for each in findings.values()]
+        table = pd.DataFrame(
+            rows, pd.Index(list(findings), name="check"), ["passed", "p_value", "message"]
+        )
+        checks.append(Check(posterior, table, residuals))
+    return checks if isinstance(posterior.trace, list) else checks[0]

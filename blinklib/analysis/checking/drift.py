@@ -1,0 +1,119 @@
+"""Whether some stretch of the trace differs from the rest."""
+
+import numpy as np
+from scipy.special import chdtrc, xlogy
+
+from ...arrays import Floats, Ints
+from ...units import roughly
+from .finding import Finding, worst
+from .residuals import Residuals
+
+_BLOCKS = 256
+# The stretches overlap, so they are worth fewer independent tests than their number.
+_LOOKS = 3000
+
+
+def drift(residuals: Residuals) -> Finding:
+    n = len(residuals.trace)
+    edges = np.unique(np.linspace(0, n, _BLOCKS + 1).astype(int))
+    if len(edges) < 10:
+        return Finding(1.0, False, "The trace is too short to show a drift.", "")
+    scan = _Scan(residuals, edges)
+    findings = [_brightness(residuals, scan)]
+    findings += [_switching(residuals, scan, state) for state in range(len(residuals.levels))]
+    return worst(findings, "No stretch differs from the rest.")
+
+
+class _Scan:
+    """Every stretch between two edges, against all that lies outside it."""
+
+    def __init__(self, residuals: Residuals, edges: Ints) -> None:
+        self.residuals, self.edges = residuals, edges
+        self.first, self.last = np.triu_indices(len(edges), 1)
+        self.sizes = np.array(self.split(residuals.seen))
+        photons = self.split(residuals.seen, residuals.trace._values[residuals.seen])
+        self.means = photons / np.maximum(self.sizes, 1)
+
+    def split(self, bins: Ints, values: Floats | None = None) -> tuple[Floats, Floats]:
+        """The number of these ascending bins, or the sum of their values, inside and outside."""
+        running = np.searchsorted(bins, self.edges)
+        if values is not None:
+            running = np.append(0, np.cumsum(values))[running]
+        inside = running[self.last] - running[self.first]
+        return inside, running[-1] - inside
+
+    def best(self, deviances: Floats) -> tuple[int, float]:
+        """The most different stretch, and the chance of one so different."""
+        deviances, end = np.nan_to_num(deviances), len(self.edges) - 1
+        place = int(deviances.argmax())
+        chance = float(_LOOKS * chdtrc(1, max(deviances[place], 0)))
+        first, last = self.first[place], self.last[place]
+        # Near an end, the stretch and the rest are two halves. The dimmer is the one to lose.
+        if (near_start := first < 0.03 * end) != (last > 0.97 * end):
+            cut = last if near_start else first
+            halves = np.flatnonzero(
+                (self.first == 0) & (self.last == cut) | (self.first == cut) & (self.last == end)
+            )
+            place = int(halves[self.means[0, halves].argmin()])
+        return place, chance
+
+    def words(self, place: int, cause: str) -> tuple[str, str]:
+        """When the stretch is, and how to be rid of it."""
+        residuals = self.residuals
+        first, last = self.edges[[self.first[place], self.last[place]]]
+        digits = max(1 - int(np.floor(np.log10(residuals.trace.duration / _BLOCKS))), 0)
+        start, stop = (f"{residuals.time(edge):.{digits}f}" for edge in (first, last))
+        call = f"without({start}, {stop})"
+        if first == 0:
+            call = f"between({stop}, None), or --start {stop}"
+        elif last == self.edges[-1]:
+            call = f"between(None, {start}), or --stop {start}"
+        unit = "s" if residuals.trace.bin_width else "bins"
+        return f"From {start} to {stop} {unit}", f"{cause} Fit a steady part, as with trace.{call}."
+
+
+def _brightness(residuals: Residuals, scan: _Scan) -> Finding:
+    (n_in, n_out), (sum_in, sum_out) = scan.sizes, scan.split(residuals.seen, residuals.tamed)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shift = np.where(n_in * n_out > 0, sum_in / n_in - sum_out / n_out, 0)
+    deviances = shift**2 * n_in * n_out / len(residuals.seen)
+    place, chance = scan.best(deviances)
+    inside, outside = map(roughly, scan.means[:, place])
+    when, remedy = scan.words(place, "The emitter may bleach, or the focus or the laser drift.")
+    seen = (
+        f"{when} the counts are {'higher' if shift[place] > 0 else 'lower'} than the model "
+        f"predicts, by {abs(shift[place]):.2f} of the noise; they average {inside} a bin, against "
+        f"{outside} elsewhere."
+    )
+    # As large as two halves that differ by 0.15 of the noise; a brief stretch has to differ more.
+    return Finding(chance, deviances.max() / len(residuals.seen) > 0.075**2, seen, remedy)
+
+
+def _switching(residuals: Residuals, scan: _Scan, state: int) -> Finding:
+    """The chance to leave a state, in the drawn paths."""
+    deviances, left, stayed = [], np.zeros((2, len(scan.first))), np.zeros((2, len(scan.first)))
+    for path in residuals.paths[:4]:
+        there = path[:-1] == state
+        trials = np.array(scan.split(np.flatnonzero(there)))
+        exits = np.array(scan.split(np.flatnonzero(there & (path[1:] != state))))
+        together = _fit(exits[:, 0].sum(), trials[:, 0].sum())
+        deviances.append(2 * (_fit(exits, trials).sum(axis=0) - together))
+        left, stayed = left + exits, stayed + trials
+    place, chance = scan.best(np.mean(deviances, axis=0))
+    inside, outside = (left[:, place] + 0.5) / (stayed[:, place] + 1)
+    name = f"the {('off', 'on')[state]} state" if len(residuals.levels) == 2 else f"state {state}"
+    when, remedy = scan.words(
+        place, "The emitter may have bleached or changed, or the light was off."
+    )
+    factor = max(inside / outside, outside / inside)
+    seen = (
+        f"{when} {name} is left {roughly(factor)} times {'more' if inside > outside else 'less'} "
+        "readily than elsewhere."
+    )
+    return Finding(chance, factor > 1.5, seen, remedy)
+
+
+def _fit(exits: Floats, trials: Floats) -> Floats:
+    """The binomial log-likelihood at its best chance."""
+    chance = exits / np.maximum(trials, 1)
+    return np.asarray(xlogy(exits, chance) + xlogy(trials - exits, 1 - chance))

@@ -1,0 +1,55 @@
+"""Which of several models a trace prefers."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..inference.likelihood import log_likelihood
+from ..models import Kind
+from ..posterior.posterior import Posterior, as_posterior
+from ..trace import as_list
+
+
+def compare(posteriors: Iterable[Posterior]) -> pd.DataFrame:
+    """Models fitted to one trace, best first: ``model``, ``log_evidence``, ``bic``, ``warnings``.
+
+    A lead of 5 in log evidence is strong. The BIC (lower is better) does not depend on the priors.
+    The best of some models may still be wrong: `check` says whether it describes the trace.
+    """
+    fits = [
+        as_posterior(each)
+        for each in (posteriors if isinstance(posteriors, Iterable) else [posteriors])
+    ]
+    if not fits:
+        raise InputError("There are no posteriors to compare. Give a list of results of bl.fit.")
+    first, rows = as_list(fits[0].trace), []
+    for place, fit in enumerate(fits):
+        traces = as_list(fit.trace)
+        pairs = zip(traces, first, strict=False)
+        if len(traces) != len(first) or not all(
+            a.bin_width == b.bin_width and np.array_equal(a._values, b._values) for a, b in pairs
+        ):
+            raise InputError(
+                f"Posterior {place} is of {traces[0]!r}, and differs in its data from the first, "
+                f"of {first[0]!r}. Evidence compares models only on the same bins: fit each to one "
+                "trace."
+            )
+        best = log_likelihood(traces, fit.model, initial=fit.initial, **fit.known, **fit.mode())
+        n_seen = sum(np.ma.count(trace.counts) for trace in traces)
+        rows.append(
+            (
+                str(fit.model),
+                fit.log_evidence,
+                len(fit.names) * np.log(n_seen) - 2 * best,
+                " ".join(fit.warnings),
+            )
+        )
+    if len({Kind.PROBABILITY in fit.model.kinds.values() for fit in fits}) > 1:
+        raise InputError(
+            "SingleStep() has chances where the others have rates, whose wider priors would decide "
+            "the matter. Compare MultiStep(1), which is the same model in terms of rates."
+        )
+    table = pd.DataFrame(rows, columns=["model", "log_evidence", "bic", "warnings"])
+    return table.sort_values("log_evidence", ascending=False, ignore_index=True)

@@ -1,0 +1,216 @@
+"""From posteriors to a trend, with the reasons to doubt it."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...arrays import Floats
+from ...errors import InputError, random_generator, shown, warn
+from ...inference.doubts import SHARES, cuts_off
+from ...inference.many import label
+from ...inference.priors import Prior
+from ...models import Kind
+from ...parallel import in_threads
+from ...posterior.densities import Draws
+from ...posterior.posterior import Posterior
+from ...sampling.importance import Sample
+from ...sampling.mixture import Mixture
+from ...sampling.smc import sample_robustly
+from ...sampling.transforms import Box
+from ...sampling.weights import quantile
+from ...trace import as_list
+from .evidence import Evidence, is_usable
+from .laws import Law
+from .result import Trend
+from .target import TrendTarget
+
+
+def fit_trend(
+    posteriors: Iterable[Posterior],
+    parameter: str,
+    x: ArrayLike | None = None,
+    *,
+    law: str = "constant",
+    seed: int | None = 0,
+    **priors: Any,
+) -> Trend:
+    """How a parameter depends on x, from each trace's whole posterior.
+
+    The laws are ``constant`` (a), ``linear`` (a + b x), ``power`` (a x^b) and ``exponential``
+    (a exp(b x)). The natural logarithms of the true values scatter normally about the law's, with
+    standard deviation ``spread``. Priors are given as in `fit`; `Trend.describe_priors` states the
+    defaults.
+    """
+    form, fits, rng = Law(law), _comparable(posteriors, parameter), random_generator(seed)
+    if form.t(x).shape != (len(fits),) and x is not None:
+        raise InputError(
+            f"x={shown(x)} does not have {len(fits)} numbers. Give one for each posterior."
+        )
+    if (
+        isinstance(x, pd.Series)
+        and isinstance(posteriors, pd.Series)
+        and not x.index.equals(posteriors.index)
+    ):
+        raise InputError(
+            "x and the posteriors have different indexes, so they may be paired wrongly. Take both "
+            "from one table, or give x as a list."
+        )
+    places = np.zeros(len(fits)) if x is None else np.array(x, float)
+    used = [i for i, each in enumerate(fits) if is_usable(each, parameter)]
+    if not used:
+        raise InputError(f"No trace determines {parameter}. Read their warnings.")
+    evidence = list(in_threads(lambda i: Evidence(fits[i], parameter), used, "traces"))
+    target = TrendTarget(form, places[used], evidence, priors)
+    cube = target.draw_prior(2048, rng)
+    if (target.log_prior(cube) == 0).sum() < 50:
+        raise InputError("These priors seldom keep a + b x positive at every x. Narrow them.")
+    hint = Mixture.fitted(target.charts, cube, np.full(2048, 1 / 2048), 1, rng)
+    # Draws cost little here, and the long tails need many.
+    sample, converged = sample_robustly(target, hint, rng, n=2**15)
+
+    kept = sample.weights > 1e-9
+    start, slope, spread = target.parameters(sample.x[kept])
+    if not form.is_linear and np.abs(start).max() > 300:
+        remedy = "Divide x by" if law == "power" else "From x, subtract"
+        raise InputError(
+            f"x lies so far from {int(law == 'power')} that a is too large or small to hold. "
+            f"{remedy} about {places.mean():g}."
+        )
+    columns = {"a": form.value(start), "b": slope, "spread": spread}
+    draws = np.column_stack([columns[name] for name in target.names])
+    pad, positive = np.ptp(draws, axis=0), (draws > 0).all(axis=0)
+    box = Box(np.where(positive, 0, draws.min(axis=0) - pad), draws.max(axis=0) + pad)
+    # Only marginals have their modes asked for, so there is no joint one.
+    density = Draws(draws, sample.weights[kept] / sample.weights[kept].sum(), np.empty(0), box)
+
+    limits = _limits(target, sample)
+    hidden = [i for i, each in zip(used, evidence, strict=True) if each.hidden_by_prior]
+    doubts = _doubts(fits, parameter, hidden, target.names, limits, converged)
+    if missed := target.missed(sample.x[sample.log_likelihood.argmax()]):
+        names = ", ".join(label(used[i], fits[used[i]].trace) for i in missed)
+        doubts["misfit"] = (
+            f"The law and the spread do not account for {names}, so the intervals may be wrong. "
+            "Look at the figure; free the spread, try another law, or leave out an outlier."
+        )
+    for sentence in doubts.values():
+        warn(sentence)
+    return Trend(
+        fits,
+        parameter,
+        None if x is None else places,
+        law,
+        target.priors(fits[0].unit(parameter)),
+        doubts,
+        limits,
+        density,
+        (start, slope),
+        str(getattr(x, "name", None) or "x"),
+    )
+
+
+def _comparable(posteriors: Iterable[Posterior], name: str) -> list[Posterior]:
+    if not isinstance(name, str):
+        raise InputError(
+            f'parameter={shown(name)} is no name. Give one such as "rate_off", then x.'
+        )
+    is_list = isinstance(posteriors, Iterable) and not isinstance(posteriors, str | Mapping)
+    if not (fits := list(posteriors) if is_list else []):
+        raise InputError(
+            f"{shown(posteriors)} is not a list of posteriors. Give the result of bl.fit_many."
+        )
+    for place, each in enumerate(fits):
+        if not isinstance(each, Posterior):
+            raise InputError(
+                f"Trace {place}: {shown(each)} is not a posterior. Give results of bl.fit, and "
+                "leave out files that failed."
+            )
+        try:
+            each._columns([name])
+        except InputError as error:
+            raise InputError(f"{label(place, each.trace)}: {error}") from None
+        if each.unit(name) != fits[0].unit(name):
+            raise InputError(
+                f"{label(place, each.trace)} has {name} in {each.unit(name)}, and the first in "
+                f"{fits[0].unit(name)}. Give every trace its bin width."
+            )
+        widths = [as_list(one.trace)[0].bin_width or 0 for one in (each, fits[0])]
+        if each.model.kinds[name] is Kind.PROBABILITY and not math.isclose(*widths, rel_tol=1e-4):
+            raise InputError(
+                f"{name} is per bin, and {label(place, each.trace)} has other bins than the first. "
+                "Rebin them alike, or fit rates with the continuous model."
+            )
+    return fits
+
+
+def _limits(target: TrendTarget, sample: Sample) -> dict[str, str]:
+    """The parameters that the edge of a range cuts off, as in a posterior's ``limits``."""
+    limits = {}
+    for name, cube in zip(target.names, sample.x.T, strict=True):
+        prior = target.given.get(name)
+        if isinstance(prior, Prior) and prior.distribution is not None:
+            continue
+        values: Floats = quantile(cube, sample.weights, SHARES)
+        from_zero = name == "spread" and not (isinstance(prior, Prior) and prior.low)
+        top, bottom = cuts_off(values, 1), cuts_off(values, 0)
+        if top or (bottom and not from_zero):
+            limits[name] = "none" if top and bottom else "lower" if top else "upper"
+    # The default priors are on the law's values, to which a and b both contribute.
+    if "b" in target.law.parameters and limits.keys() & {"a", "b"}:
+        if target.law.is_linear or "a" in limits:
+            limits.update({name: "none" for name in "ab" if name in target.names})
+        elif "a" in target.names:
+            limits["a"] = "none"
+    return limits
+
+
+def _doubts(
+    fits: Sequence[Posterior],
+    name: str,
+    hidden: Sequence[int],
+    free: Sequence[str],
+    limits: Mapping[str, str],
+    converged: bool,
+) -> dict[str, str]:
+    doubts, notes = {}, []
+    roles = {"lower": "a lower limit", "upper": "an upper limit", "none": "a weak limit"}
+    left_out, seen = 0, dict[Any, int]()
+    for place, each in enumerate(fits):
+        reasons = [*each.warnings, *["its prior is narrower than its data"] * (place in hidden)]
+        counts = tuple(hash(trace._values.tobytes()) for trace in as_list(each.trace))
+        if (first := seen.setdefault(counts, place)) != place:
+            reasons.append(f"the same counts as trace {first}, so they count twice")
+        if not is_usable(each, name):
+            reasons.append("left out")
+            left_out += 1
+        elif name in each.limits:
+            reasons.append(f"counts as {roles[each.limits[name]]}")
+        notes += [f"{label(place, each.trace)}: {', '.join(reasons)}."] * bool(reasons)
+    if notes:
+        doubts["doubtful_traces"] = " ".join(["Look at these traces, which have doubts.", *notes])
+    if left_out:
+        doubts["left_out"] = (
+            f"{left_out} of the {len(fits)} traces do not determine {name}, and are left out. If "
+            "they switch too seldom or too fast to be seen, the others are a biased sample, and "
+            "the trend may be wrong by more than its intervals. Measure for longer or with "
+            "shorter bins, or keep to a range of x in which every trace blinks."
+        )
+    if "spread" in free and (n := sum(name not in each.limits for each in fits)) < len(free) + 1:
+        doubts["few_traces"] = (
+            f"With {n} measured values the spread is barely known, so every interval leans on its "
+            "prior. Add traces, or give spread a value or a prior."
+        )
+    if limits:
+        doubts["prior_limit"] = (
+            f"The edge of a prior cuts off {' and '.join(limits)}, so the table shows no value "
+            "there. See describe_priors(), and add traces, widen that range or try another law."
+        )
+    if not converged:
+        doubts["not_converged"] = (
+            "The sampler did not converge, so the intervals may be wrong. Compare with another "
+            "seed, or narrow the priors."
+        )
+    return doubts

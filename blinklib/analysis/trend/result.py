@@ -1,0 +1,71 @@
+"""The result of `fit_trend`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Floats
+from ...errors import InputError, credibility, shown, suggest
+from ...inference.priors import describe
+from ...posterior.densities import Draws
+from ...posterior.estimates import Estimates, Row
+from ...posterior.posterior import Posterior
+from ...sampling.weights import quantile
+from .laws import Law
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Trend(Estimates):
+    """The posterior of a law's ``a`` and ``b``, and of the traces' real ``spread`` about it."""
+
+    posteriors: list[Posterior]
+    parameter: str
+    x: Floats | None
+    law: str
+    priors: dict[str, Any]
+    warnings: dict[str, str]
+    limits: dict[str, str]
+    _density: Draws
+    _lines: tuple[Floats, Floats]  # each draw's start and slope
+    _x_name: str
+
+    def unit(self, name: str) -> str:
+        """A parameter's unit."""
+        if name not in self.priors:
+            raise InputError(f"There is no parameter {shown(name)}. {suggest(name, self.priors)}")
+        return Law(self.law).unit(name, self.posteriors[0].unit(self.parameter))
+
+    def median(self, x: ArrayLike | None = None) -> Any:
+        """The law's value at x: that of a typical emitter."""
+        return self._law_quantiles(x, [0.5])[0]
+
+    def band(self, x: ArrayLike | None = None, level: float = 0.95) -> tuple[Any, Any]:
+        """The credible interval of the law's value at x. Single traces scatter further."""
+        tail = (1 - credibility(level)) / 2
+        low, high = self._law_quantiles(x, [tail, 1 - tail])
+        return low, high
+
+    def describe_priors(self) -> str:
+        """The priors in words, a line for each parameter."""
+        return "\n".join(
+            f"{name}: "
+            + (prior if isinstance(prior, str) else f"{describe(prior)} {self.unit(name)}".strip())
+            for name, prior in self.priors.items()
+        )
+
+    def _weighted_values(self, name: str) -> tuple[Floats, Floats]:
+        """With the outer 1% drawn in: few traces leave tails that would make moments mere noise."""
+        values, weights = super()._weighted_values(name)
+        return values.clip(*self.quantile(name, [0.005, 0.995])), weights
+
+    def _law_quantiles(self, x: ArrayLike | None, q: list[float]) -> Floats:
+        law, (start, slope) = Law(self.law), self._lines
+        places, weights = law.t(x), self._density.weights
+        lines = [quantile(start + slope * t, weights, np.array(q)) for t in places.flat]
+        return law.value(np.transpose(lines).reshape(len(q), *places.shape))
+
+    def _shown(self) -> tuple[str, list[Row]]:
+        title = f"{self.parameter} = {Law(self.law).formula}, from {len(self.posteriors):,} traces"
+        return title, self._rows()

@@ -1,0 +1,1 @@
+"""A result, its summaries and its file."""

@@ -1,0 +1,110 @@
+"""The result of inference."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Points
+from ..errors import InputError, shown
+from ..files import PathLike
+from ..inference.priors import describe
+from ..models import Model
+from ..models.base import real_numbers
+from ..trace import Trace, as_list
+from .densities import Draws, Grid
+from .estimates import Estimates, Row
+from .surfaces import Surface, refined
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Posterior(Estimates):
+    """What the data and the priors say about a model's parameters.
+
+    Values are per second if the trace has a bin width, otherwise per bin.
+    """
+
+    trace: Trace | list[Trace]
+    model: Model
+    priors: dict[str, Any]  # for every parameter: a number, a pair or a frozen distribution
+    initial: Floats | None
+    seed: int | None
+    method: str
+    log_evidence: float
+    _density: Draws | Grid
+    warnings: dict[str, str] = field(default_factory=dict)
+    # Parameters for which the data give only a "lower" or an "upper" limit, or "none" at all.
+    limits: dict[str, str] = field(default_factory=dict)
+    _surfaces: dict[tuple[str, ...], Surface] = field(default_factory=dict)
+
+    def unit(self, name: str) -> str:
+        """A parameter's unit."""
+        self.model.check_names([name], complete=False)
+        return self.model.kinds[name].unit(as_list(self.trace)[0].bin_width)
+
+    def mode(self, *names: str) -> dict[str, float]:
+        """The maximum of the marginal over these names, or of the whole posterior."""
+        names = names or self.names
+        return dict(zip(names, self._density.mode(self._columns(names)).tolist(), strict=True))
+
+    def marginal(self, *names: str) -> tuple[tuple[Floats, ...], Floats]:
+        """``(axes, density)`` for one or two names. The density integrates to 1."""
+        if len(names) not in (1, 2):
+            raise InputError(
+                f"{len(names)} parameters were named. Give one or two; for more, use sample."
+            )
+        axes, density = self._density.marginal(self._columns(names))
+        return tuple(axis.copy() for axis in axes), density.copy()
+
+    def credible_level(self, **point: float) -> float:
+        """The mass of the smallest credible region, over one or two names, that holds the point."""
+        from scipy.interpolate import interpn
+
+        axes, density = (surface := self._surface(*point)).axes, surface.density
+        values = []
+        for axis, (name, value) in zip(axes, point.items(), strict=True):
+            number = real_numbers(name, value)
+            if number.ndim or np.isnan(number):
+                raise InputError(f"{name}={shown(value)} is not one number. Give a single point.")
+            # An axis stops just short of a limit, where the density may well be highest.
+            near = 2 * axis[0] - axis[1] <= number <= 2 * axis[-1] - axis[-2]
+            values.append(np.clip(number, axis[0], axis[-1]) if near else number)
+        height = interpn(axes, density, np.array(values), bounds_error=False, fill_value=0.0).item()
+        return float(np.interp(height, *surface.mass_above)) if height > 0 else 1.0
+
+    def describe_priors(self) -> str:
+        """The priors in words, a line for each parameter."""
+        return "\n".join(
+            f"{name}: {describe(prior)} {self.unit(name)}" for name, prior in self.priors.items()
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write one ``.npz`` that `load` opens, with the trace, the model and the priors."""
+        from .storage import save
+
+        save(self, path)
+
+    def _shown(self) -> tuple[str, list[Row]]:
+        from .table import rows, title
+
+        return title(self), rows(self)
+
+    def _surface(self, *names: str) -> Surface:
+        """A marginal, fine enough for smooth contours."""
+        if names not in self._surfaces:
+            self._surfaces[names] = Surface(
+                *refined(*self.marginal(*names), size=2000 if len(names) == 1 else 360)
+            )
+        return self._surfaces[names]
+
+    def _points(self, x: Floats, bin_width: float | None) -> Points:
+        """Every parameter per bin, from values ``x[point, free parameter]``."""
+        values = {name: np.full(len(x), value) for name, value in self.known.items()}
+        values.update(zip(self.names, x.T, strict=True))
+        return self.model.per_bin(values, bin_width)
+
+
+def as_posterior(value: object) -> Posterior:
+    if not isinstance(value, Posterior):
+        raise InputError(f"{shown(value)} is not a posterior. Give the result of bl.fit.")
+    return value

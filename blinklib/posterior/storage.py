@@ -1,0 +1,149 @@
+"""A posterior as one ``.npz``: plain arrays and a JSON record. docs/files.md has the format."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import PathLike, as_path, replacing
+from ..models import as_model
+from ..sampling.transforms import Box
+from ..trace import MISSING, Trace, as_list
+from ..version import __version__
+from .densities import Draws, Grid
+from .posterior import Posterior
+
+FORMAT_VERSION = 1
+
+
+def save(posterior: Posterior, path: PathLike) -> None:
+    traces, density = as_list(posterior.trace), posterior._density
+    record = {
+        "library_version": __version__,
+        "model": posterior.model.name,
+        "priors": {name: _stored_prior(prior) for name, prior in posterior.priors.items()},
+        "initial": None if posterior.initial is None else posterior.initial.tolist(),
+        "seed": posterior.seed,
+        "method": posterior.method,
+        "log_evidence": posterior.log_evidence,
+        "warnings": posterior.warnings,
+        "limits": posterior.limits,
+        "is_list": isinstance(posterior.trace, list),
+        "traces": [
+            {"name": t.name, "bin_width": t.bin_width, "clock": t._clock, "notes": t.notes}
+            for t in traces
+        ],
+    }
+    arrays: dict[str, Any] = {
+        f"counts_{i}": trace._values.astype(np.int32) for i, trace in enumerate(traces)
+    }
+    if isinstance(density, Grid):
+        arrays |= {
+            "mass": density.mass,
+            **{f"axis_{i}": axis for i, axis in enumerate(density.axes)},
+        }
+    else:
+        arrays |= {"draws": density.x, "weights": density.weights, "mode": density.top}
+        arrays["bounds"] = np.array([density.box.low, density.box.high])
+    arrays |= {"format_version": FORMAT_VERSION, "record": json.dumps(record)}
+    with replacing(path) as file, zipfile.ZipFile(file, "w", compresslevel=1) as archive:
+        for name, values in arrays.items():
+            # Random draws hardly shrink, and trying takes a tenth as long as a whole analysis.
+            is_random = name in ("draws", "weights")
+            archive.compression = zipfile.ZIP_STORED if is_random else zipfile.ZIP_DEFLATED
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, values, allow_pickle=False)
+
+
+def load(path: PathLike) -> Posterior:
+    """Open what `Posterior.save` wrote. Nothing in the file is run."""
+    path = as_path(path)
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened: {error.strerror}. Check the path.") from None
+    try:
+        with file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
+            if (version := int(arrays["format_version"])) <= FORMAT_VERSION:
+                return _restored(arrays)
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        RuntimeError,
+        LookupError,
+        ValueError,
+        TypeError,
+        AttributeError,
+    ) as error:
+        cause = " ".join(str(error).split())[:100].strip("'.")
+        raise InputError(
+            f"{path} is damaged, or is no saved posterior ({cause}). Copy it again, or repeat the "
+            "fit."
+        ) from None
+    raise InputError(
+        f"{path} has format version {version}, which is newer than the {FORMAT_VERSION} that "
+        f"blinklib {__version__} reads. Upgrade blinklib."
+    )
+
+
+def _restored(arrays: Mapping[str, Any]) -> Posterior:
+    record = json.loads(str(arrays["record"]))
+    model, traces = as_model(record["model"]), []
+    for i, about in enumerate(record["traces"]):
+        trace = Trace(
+            np.ma.masked_equal(arrays[f"counts_{i}"], MISSING),
+            about["bin_width"],
+            name=about["name"],
+        )
+        traces.append(trace._with(_clock=tuple(about["clock"]), notes=tuple(about["notes"])))
+    priors = {name: _restored_prior(record["priors"][name]) for name in model.parameters}
+    n_free = sum(not isinstance(prior, float) for prior in priors.values())
+    density: Draws | Grid
+    if "mass" in arrays:
+        density = Grid(tuple(arrays[f"axis_{i}"] for i in range(n_free)), arrays["mass"])
+        weights, fits = density.mass, density.mass.shape == tuple(map(len, density.axes))
+    else:
+        density = Draws(arrays["draws"], arrays["weights"], arrays["mode"], Box(*arrays["bounds"]))
+        weights, fits = density.weights, density.x.shape == (len(density.weights), n_free)
+    if not (fits and abs(weights.sum() - 1) < 1e-6):
+        raise ValueError("its arrays do not fit together")
+    return Posterior(
+        traces if record["is_list"] else traces[0],
+        model,
+        priors,
+        None if record["initial"] is None else np.array(record["initial"]),
+        record["seed"],
+        record["method"],
+        record["log_evidence"],
+        density,
+        record["warnings"],
+        record["limits"],
+    )
+
+
+def _stored_prior(prior: Any) -> Any:
+    if not hasattr(prior, "dist"):
+        return prior
+    keywords = {name: float(value) for name, value in prior.kwds.items()}
+    return {
+        "distribution": prior.dist.name,
+        "args": list(map(float, prior.args)),
+        "keywords": keywords,
+    }
+
+
+def _restored_prior(stored: Any) -> Any:
+    if not isinstance(stored, dict):
+        return tuple(stored) if isinstance(stored, list) else float(stored)
+    from scipy import stats
+
+    family = getattr(stats, stored["distribution"])
+    if not isinstance(family, stats.rv_continuous):
+        raise ValueError(f"{stored['distribution']} is no distribution")
+    return family(*stored["args"], **stored["keywords"])

@@ -1,0 +1,1 @@
+"""Running the notebooks, and batches of files with their folders of results."""

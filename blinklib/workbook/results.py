@@ -1,0 +1,118 @@
+"""The data files of one result, and its row in a table of many."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import orjson
+import pandas as pd
+
+from ..analysis.checking import Check
+from ..errors import InputError, shown
+from ..files import PathLike, as_path, replacing
+from ..inference.states import States
+from ..posterior.posterior import Posterior, as_posterior
+from ..readers.numerals import is_number
+from ..trace import MISSING, as_list
+
+
+def write_results(
+    folder: PathLike,
+    posterior: Posterior,
+    *,
+    states: States | list[States] | None = None,
+    check: Check | list[Check] | None = None,
+) -> None:
+    """Write ``summary.csv``, ``posterior.npz`` and, if given, ``states.csv`` and ``check.csv``.
+
+    Each file appears whole or not at all, and keeps every digit.
+    """
+    folder, posterior = as_path(folder), as_posterior(posterior)
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Give a folder for the results.")
+    frames = {
+        "states.csv": _stacked(states, States, posterior, _states_frame),
+        "check.csv": _stacked(check, Check, posterior, lambda one: one.table.reset_index()),
+    }
+    summary = posterior.summary()
+    summary["limit"] = [posterior.limits.get(name, "") for name in summary.index]
+    write_csv(folder / "summary.csv", summary.reset_index())
+    posterior.save(folder / "posterior.npz")
+    for name, frame in frames.items():
+        if frame is not None:
+            write_csv(folder / name, frame)
+
+
+def _stacked(
+    given: Any, kind: type[Any], posterior: Posterior, tabulate: Callable[[Any], pd.DataFrame]
+) -> pd.DataFrame | None:
+    """One table from a result, or from a list with one for each trace."""
+    if given is None:
+        return None
+    each = given if isinstance(given, list) else [given]
+    if not each or any(not isinstance(one, kind) or one.posterior is not posterior for one in each):
+        raise InputError(
+            f"{shown(given)} is not the {kind.__name__} of this posterior. Work it out from the "
+            "same one."
+        )
+    frames = pd.concat(map(tabulate, each), keys=range(len(each)), names=["trace"])
+    return frames.reset_index(0, drop=not isinstance(given, list))
+
+
+def _states_frame(states: States) -> pd.DataFrame:
+    trace = states.trace
+    # Rounded far below a bin, so that 0.1 + 0.2 is written as 0.3.
+    places = 9 - int(np.log10(trace.bin_width or 1))
+    # With two states, on_probability says it all.
+    each = states.probabilities.T if states.posterior.model.n_states > 2 else ()
+    return pd.DataFrame(
+        {
+            "time": trace.times.round(places),
+            "counts": pd.arrays.IntegerArray(trace._values, trace._values == MISSING),
+            "on_probability": states.on_probability,
+            "on_fraction": states.on_fraction,
+            **{f"probability_{state}": values for state, values in enumerate(each)},
+        }
+    )
+
+
+def result_row(posterior: Posterior) -> dict[str, Any]:
+    """The medians and 95% intervals, leaving out what the data do not determine."""
+    traces = as_list(posterior.trace)
+    row: dict[str, Any] = {"n_bins": sum(map(len, traces)), "bin_width": traces[0].bin_width}
+    for name in posterior.model.parameters:
+        if name in posterior.known:
+            median = low = high = posterior.known[name]
+        else:
+            median, low, high = posterior.quantile(name, [0.5, 0.025, 0.975]).tolist()
+        limit = posterior.limits.get(name)
+        row[name] = None if limit else median
+        row[f"{name}_low"] = low if limit in (None, "lower") else None
+        row[f"{name}_high"] = high if limit in (None, "upper") else None
+    return row | {"warnings": " ".join(posterior.warnings)}
+
+
+def harmless(cell: Any) -> Any:
+    """Text that stays text in a spreadsheet, which would run it if it looked like a formula."""
+    is_formula = isinstance(cell, str) and cell.lstrip(" ")[:1] in tuple("=+-@\t\r")
+    return f"'{cell}" if is_formula and not is_number(cell) else cell
+
+
+def as_csv(frame: pd.DataFrame) -> bytes:
+    finite = (each.dtype.kind in "if" and not np.isinf(each).any() for _, each in frame.items())
+    if len(frame) > 100 and all(finite):
+        # Printing a long trace's states is slow, and orjson gives the same digits far sooner.
+        columns = [each.to_numpy(object, na_value=None).tolist() for _, each in frame.items()]
+        rows = orjson.dumps(list(zip(*columns, strict=True)))[2:-2].replace(b"],[", b"\n")
+        return as_csv(frame[:0]) + rows.replace(b"null", b"") + b"\n"
+    text = {name: each.map(harmless) for name, each in frame.items() if each.dtype.kind == "O"}
+    safe = pd.DataFrame(dict(frame.items()) | text).rename(columns=harmless)
+    return str(safe.to_csv(index=False, lineterminator="\n")).encode(errors="replace")
+
+
+def write_csv(path: PathLike, frame: pd.DataFrame) -> None:
+    with replacing(path) as file:
+        # In parts, since the text of a long trace is far larger than its numbers.
+        for first in range(0, max(len(frame), 1), 2**18):
+            text = as_csv(frame[first : first + 2**18])
+            file.write(text.partition(b"\n")[2] if first else text)
