@@ -7,16 +7,14 @@ from .analysis.checking import Check, check
 from .analysis.comparison import compare
 from .analysis.trend import Trend, fit_trend
 from .errors import BlinkWarning, InputError
-from .inference.fitting import fit
+from .inference.fitting import find_mode, fit
 from .inference.grid import grid_posterior
 from .inference.likelihood import log_likelihood
 from .inference.many import fit_many
-from .inference.mode import find_mode
 from .inference.priors import parse_priors
 from .inference.states import States, infer_states
-from .models import Continuous, MultiState, MultiStep, SingleStep
-from .posterior.posterior import Posterior
-from .posterior.storage import load
+from .models import Continuous, MultiState, MultiStep, Scheme, SingleStep
+from .posterior.posterior import Posterior, load
 from .readers import read
 from .simulation import simulate
 from .trace import Trace
@@ -35,6 +33,7 @@ __all__ = [
     "MultiState",
     "MultiStep",
     "Posterior",
+    "Scheme",
     "SingleStep",
     "States",
     "Trace",

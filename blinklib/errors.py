@@ -8,8 +8,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+
+from .arrays import Floats
 
 _PACKAGE = str(Path(__file__).parent)
 _collected: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
@@ -64,6 +67,19 @@ def whole_number(name: str, value: object, low: int, high: float = np.inf) -> in
         return int(value)  # type: ignore[call-overload,no-any-return]
     span = f"of at least {low}" if high == np.inf else f"from {low} to {high:,.0f}"
     raise InputError(f"{name}={shown(value)} will not do. Give a whole number {span}.")
+
+
+def real_numbers(name: str, value: Any) -> Floats:
+    """An array of floats, or a refusal."""
+    try:
+        values = np.asarray(value)
+    except ValueError:
+        values = np.asarray(None)
+    if values.dtype.kind not in "iuf":
+        raise InputError(
+            f"{name}={shown(value)} is not a number. Give a number, or an array of them."
+        )
+    return values.astype(float, copy=False)
 
 
 def credibility(level: object) -> float:

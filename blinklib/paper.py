@@ -12,11 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
-from .errors import BlinkWarning, InputError, shown, suggest, whole_number
-from .inference.fitting import fit
-from .inference.mode import find_mode
+from .errors import BlinkWarning, InputError, real_numbers, shown, suggest, whole_number
+from .inference.fitting import find_mode, fit
 from .models import Model, SingleStep, as_model
-from .models.base import real_numbers
 from .parallel import progress_bar, thread_count
 from .simulation import SimulatedTrace, simulate
 from .trace import Trace

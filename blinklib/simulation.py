@@ -17,7 +17,7 @@ class SimulatedTrace(Trace):
 
     _truth: dict[str, float]
     states: Ints  # at each bin's start
-    on_fraction: Floats  # the share of each bin spent on
+    on_fraction: Floats  # the fraction of each bin spent on
 
     @property
     def truth(self) -> dict[str, float]:
@@ -42,8 +42,8 @@ def simulate(
     n_bins = whole_number("n_bins", n_bins, 1, MAX_BINS)
     point = model.one_point(parameters, width)
     first = rng.choice(model.n_states, p=model.start(point, model.checked_initial(initial))[0])
-    states, on_fraction, means = model.draw(n_bins, int(first), point, rng)
-    trace = SimulatedTrace(rng.poisson(means), width, name="simulated")
+    states, on_fraction, brightness = model.kinetics.draw(n_bins, int(first), point, rng)
+    trace = SimulatedTrace(model.detector.draw(brightness, point, rng), width, name="simulated")
     truth = {name: float(parameters[name]) for name in model.parameters}
     note = f"Simulated with the {model.name} model: " + ", ".join(
         f"{k} {v:g}" for k, v in truth.items()

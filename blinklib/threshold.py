@@ -5,9 +5,8 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import poisson
 
 from .arrays import Floats
-from .errors import InputError, shown, warn, whole_number
-from .models.base import real_numbers
-from .models.peaks import poisson_peaks
+from .errors import InputError, real_numbers, shown, warn, whole_number
+from .models.kinetics.peaks import poisson_peaks
 from .trace import MISSING, Trace, Traces, as_list, as_traces
 
 
@@ -18,9 +17,9 @@ def rules(trace: Traces) -> dict[str, float]:
     first count that the background would give less than once in the whole trace, and the midpoint.
     """
     seen = np.concatenate([np.ma.compressed(each.counts) for each in _one_width(trace)])
-    shares, (dark, bright) = _two_peaks(*np.unique(seen, return_counts=True))
+    weights, (dark, bright) = _two_peaks(*np.unique(seen, return_counts=True))
     between = np.arange(np.floor(dark), np.ceil(bright) + 1)
-    peaks = np.log(shares)[:, None] + poisson.logpmf(between, [[dark], [bright]])
+    peaks = np.log(weights)[:, None] + poisson.logpmf(between, [[dark], [bright]])
     lowest = np.logaddexp(*peaks).argmin()
     if lowest in (0, len(between) - 1):
         warn(
@@ -88,7 +87,7 @@ def _one_width(trace: Traces) -> list[Trace]:
 
 
 def _two_peaks(counts: Floats, frequencies: Floats) -> tuple[Floats, Floats]:
-    """The shares and means of two Poisson distributions."""
+    """The weights and means of two Poisson distributions."""
     if len(counts) < 2:
         raise InputError(
             f"Every count is {counts[0]}, so there is nothing to separate. Check the trace."

@@ -107,7 +107,7 @@ def test_any_list_can_be_checked_drawn_and_written(counts, tmp_path):
         ("continuous", "states:3)", "states:0,0,1 or states:0,1,1)"),
         ("states:3", "states:4)", "states:0,0,1,2 or states:0,1,1,2 or states:0,1,2,2)"),
         ("states:0,0,1", "states:0,0,1,2)", "states:0,0,0,1 or states:0,0,1,1)"),
-        ("states:5", "no model has over 5", "no model has over 5"),
+        ("states:5", "one more state at a new level", "one more state at an old level"),
     ],
 )
 def test_the_advice_names_a_larger_model_than_the_one_that_failed(model, level, lifetime):

@@ -7,7 +7,7 @@ from oracles import MODELS, RATES, quietly
 from scipy import stats
 
 import blinklib as bl
-from blinklib.inference import fitting
+from blinklib.inference import drawing
 from blinklib.inference.likelihood import Likelihood
 from blinklib.inference.target import Target
 from blinklib.sampling import smc
@@ -58,23 +58,23 @@ def test_reference_posteriors(name, seed):
 
 @pytest.mark.parametrize("name", ["fast", "rare_flashes", "one_switch"])
 def test_the_robust_method_rescues_a_search_that_went_astray(name, monkeypatch):
-    search = fitting.find_peaks
+    search = Target.peaks
 
     def astray(target, **options):
         return [
-            peak._replace(u=peak.u - 6, curvature=1e6 * np.eye(4))
+            peak._replace(u=peak.u - 6, curvature=1e6 * np.eye(4)) if len(peak.u) == 4 else peak
             for peak in search(target, **options)
         ]
 
-    monkeypatch.setattr(fitting, "find_peaks", astray)
+    monkeypatch.setattr(Target, "peaks", astray)
     posterior = quietly(bl.fit, reference(name), **EXPECTED[name]["priors"])
     assert posterior.method == "tempering"
     assert_matches_reference(posterior, name)
 
 
 def test_says_so_when_it_has_not_converged(monkeypatch):
-    sample = fitting.importance_sample
-    for module in (fitting, smc):
+    sample = drawing.importance_sample
+    for module in (drawing, smc):
         monkeypatch.setattr(
             module,
             "importance_sample",
@@ -321,8 +321,8 @@ def test_an_uneven_axis_still_has_a_flat_prior():
 @pytest.mark.parametrize("name", ["clear", "fast", "dim", "rare_flashes", "thirty_bins"])
 def test_the_weights_are_those_of_the_exact_likelihood(name):
     """Whether or not a polynomial stood in for it."""
-    target = Target(Likelihood(reference(name), "continuous", None), {})
-    sample = fitting._sample(target, {}, np.random.default_rng(0))[0]
+    target = Target.of(Likelihood(reference(name), "continuous", None), {})
+    sample = drawing.draw(target, np.random.default_rng(0)).sample
     errors = sample.log_likelihood - target.evaluate(sample.x)[1]
     assert sample.weights @ errors**2 < 0.003**2
     assert name != "clear" or np.mean(abs(errors) > 1e-8) > 0.8

@@ -8,7 +8,8 @@ from scipy import linalg, special, stats
 
 import blinklib as bl
 from blinklib.inference.likelihood import Likelihood
-from blinklib.inference.target import Target
+from blinklib.inference.target import Named, Target
+from blinklib.models.kinetics.detour import Detour
 
 LIVELY = dict(
     zip(bl.MultiState(3).parameters, (0.2, 0.05, 0.3, 0.4, 0.1, 0.6, 1, 8, 18), strict=True)
@@ -168,17 +169,25 @@ def test_two_lifetimes_are_found_behind_equal_levels():
 
 @pytest.mark.parametrize(
     ("model", "known"),
-    [("states:3", {}), ("states:4", {"rate_02": 0, "level_1": 70}), ("states:0,1,1,2", {})],
+    [
+        ("states:3", {}),
+        ("states:4", {"rate_02": 0, "level_1": 70}),
+        ("states:0,1,1,2", {}),
+        ("scheme:a<->b->c<->d->a", {}),
+    ],
 )
 def test_the_samplers_coordinates_go_back_and_know_their_volume(model, known):
-    target = Target(Likelihood(bl.Trace([1, 9, 4], 0.1), model, None), known)
+    target = Target.of(Likelihood(bl.Trace([1, 9, 4], 0.1), model, None), known)
     x = target.draw_prior(5, np.random.default_rng(0))
-    assert len(target.charts) > 2
-    for chart in target.charts:
-        u, log_jacobian = chart.forward(x)
-        np.testing.assert_allclose(chart.back(u), x, rtol=1e-9)
+    tops = dict(zip(target.names, target.box.high * target.scales, strict=True))
+    network, fixed = target.model, target.known_per_bin
+    alone = [i for i, rank in enumerate(network.ranks) if network.ranks.count(rank) == 1]
+    detours = [Named(Detour(network, state, fixed, tops), target) for state in alone]
+    for transform in target.transforms + detours:
+        u, log_jacobian = transform.forward(x)
+        np.testing.assert_allclose(transform.back(u), x, rtol=1e-9)
         steps = 1e-5 * np.eye(x.shape[1])
-        slopes = [(chart.forward(x + s)[0] - chart.forward(x - s)[0]) / 2e-5 for s in steps]
+        slopes = [(transform.forward(x + s)[0] - transform.forward(x - s)[0]) / 2e-5 for s in steps]
         volume = np.linalg.slogdet(np.stack(slopes, axis=-1))[1]
         np.testing.assert_allclose(log_jacobian, volume, atol=1e-5)
 

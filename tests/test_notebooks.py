@@ -19,7 +19,7 @@ NOTEBOOKS = notebook_folder()
 SLIP = """
 import blinklib as bl
 right = bl.SingleStep.log_weights
-bl.SingleStep.log_weights = lambda self, shares, on, off: right(self, shares, on, off * 0.97)
+bl.SingleStep.log_weights = lambda self, n, x: right(self, n, x | {"p_off": x["p_off"] * 0.97})
 """
 
 

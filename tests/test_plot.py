@@ -42,7 +42,7 @@ def test_lists_with_missing_bins_and_awkward_names(model, values):
     traces = [bl.Trace(each, "10 ms", name=r"$\nope_{$") for each in counts]
     posterior = bl.fit(traces, model)
     assert [ax.get_ylabel() for ax in bl.plot.trace(traces)] == ["counts per 10 ms"] * 2
-    assert bl.plot.posterior(posterior).axes[-1].get_xlabel() == "background (counts/s)"
+    assert bl.plot.posterior(posterior).axes[-1].get_xlabel() == r"background $\mu$ (counts/s)"
     assert len(bl.plot.states(bl.infer_states(posterior), start=0.05, stop=1).axes) == 4
     assert bl.plot.histogram(posterior).lines[0].get_ydata().sum() == pytest.approx(360, rel=0.03)
 

@@ -3,7 +3,7 @@ import pytest
 from oracles import RATES, every_path, quietly, step_chances
 
 import blinklib as bl
-from blinklib.inference import states as states_module
+from blinklib.inference import smoother
 
 COUNTS = [1, 6, None, 11, 4]
 
@@ -12,7 +12,7 @@ COUNTS = [1, 6, None, 11, 4]
 @pytest.mark.parametrize("initial", [None, (0, 1)])
 @pytest.mark.parametrize("d", [1, 2])
 def test_states_equal_enumeration_averaged_over_a_grid(d, initial, stretch, monkeypatch):
-    monkeypatch.setattr(states_module, "_STRETCH", stretch)
+    monkeypatch.setattr(smoother, "STRETCH", stretch)
     rates, levels = np.linspace(0, 2, 6), np.linspace(2, 12, 7)
     axes = RATES | {"rate_on": rates, "fluorescence": levels}
     found = bl.infer_states(

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..inference.likelihood import log_likelihood
-from ..models import Kind
 from ..posterior.posterior import Posterior, as_posterior
 from ..trace import as_list
 
@@ -46,10 +45,16 @@ def compare(posteriors: Iterable[Posterior]) -> pd.DataFrame:
                 " ".join(fit.warnings),
             )
         )
-    if len({Kind.PROBABILITY in fit.model.kinds.values() for fit in fits}) > 1:
+    if len({fit.model.has_probabilities for fit in fits}) > 1:
         raise InputError(
             "SingleStep() has chances where the others have rates, whose wider priors would decide "
             "the matter. Compare MultiStep(1), which is the same model in terms of rates."
+        )
+    if len({fit._default_priors for fit in fits} - {None}) > 1:
+        warn(
+            'Some of these posteriors have default_priors="log" and some "flat". That alone moves '
+            "a log evidence by several units for each rate, so the ranking may be the priors'. Fit "
+            "them all with the same."
         )
     table = pd.DataFrame(rows, columns=["model", "log_evidence", "bic", "warnings"])
     return table.sort_values("log_evidence", ascending=False, ignore_index=True)

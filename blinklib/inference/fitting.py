@@ -1,32 +1,21 @@
-"""The posterior, found with no ranges and no starting values."""
+"""The posterior and its mode, found with no ranges and no starting values."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import whole_number
+from ..errors import warn, whole_number
 from ..models import Continuous, Model
-from ..posterior.densities import Draws
+from ..posterior.densities import Draws, Grid
 from ..posterior.posterior import Posterior
-from ..sampling.importance import (
-    WANTED_SIZE,
-    Sample,
-    around_peaks,
-    importance_sample,
-    overlooks_mass,
-    rivalled_by_steady,
-)
-from ..sampling.smc import sample_robustly
-from ..sampling.transforms import Box
+from ..sampling.mode import climb, top_of
 from ..sampling.weights import effective_size
 from ..trace import Traces
-from .doubts import with_doubts
+from .drawing import draw
 from .likelihood import Likelihood
-from .mode import climb, find_peaks, top_of
-from .spares import Rival, around_spares, simpler_fits, spare_doubts
 from .target import Target, impossible
+from .warnings import with_warnings
 
 _DEFAULT = Continuous()
 
@@ -36,6 +25,7 @@ def fit(
     model: Model | str = _DEFAULT,
     *,
     initial: ArrayLike | None = None,
+    default_priors: str = "flat",
     seed: int | None = 0,
     **priors: Any,
 ) -> Posterior:
@@ -50,77 +40,81 @@ def fit(
     seed = whole_number(
         "seed", np.random.default_rng().integers(2**32) if seed is None else seed, 0
     )
-    likelihood = Likelihood(trace, model, initial)
-    target = Target(likelihood, priors)
+    target = Target.of(Likelihood(trace, model, initial), priors, default_priors)
     if not target.names:
-        return all_known(likelihood, target.known)
-    simpler = simpler_fits(target)
-    sample, method, converged = _sample(target, simpler, np.random.default_rng(seed))
+        return all_known(target)
+    drawn, found = draw(target, np.random.default_rng(seed)), {}
+    sample = drawn.sample
     best = sample.x[(sample.log_prior + sample.log_likelihood).argmax()]
     (peak,) = climb(target, target.box.forward(best[None])[0], of_mass=False, tolerance=1e-4)
-    top = top_of(target, peak)
-    given = {**target.known, **{name: prior.given for name, prior in target.priors.items()}}
-    kept = sample.weights > 1e-12
-    posterior = Posterior(
-        likelihood.data,
-        likelihood.model,
-        {name: given[name] for name in likelihood.model.parameters},
-        likelihood.initial,
-        seed,
-        method,
-        sample.log_evidence,
-        Draws(sample.x[kept], sample.weights[kept] / sample.weights[kept].sum(), top, target.box),
-    )
-    found = spare_doubts(target, sample, simpler)
-    if not converged:
+    if not drawn.converged:
         found["not_converged"] = (
-            "The sampler did not converge (its draws are worth "
-            f"{effective_size(sample.weights):.0f} independent ones), so the intervals may be "
-            "wrong. Compare with another seed, narrow the priors, or use bl.grid_posterior."
+            "The sampler did not converge (its effective sample size is "
+            f"{effective_size(sample.weights):.0f}), so the intervals may be wrong. Compare with "
+            "another seed, narrow the priors, or use bl.grid_posterior."
         )
-    ranges = {name: (prior.low, prior.high) for name, prior in target.priors.items()}
-    return with_doubts(
-        posterior, likelihood, ranges, (sample.log_likelihood, sample.weights), found
-    )
+    elif not peak.converged:
+        found["not_converged"] = (
+            "The search for the maximum was still climbing when it stopped. The intervals do not "
+            "depend on it, but mode(), the check and the BIC do. Compare with another seed, or "
+            "narrow the priors."
+        )
+    kept = sample.weights > 1e-12
+    weights = sample.weights[kept] / sample.weights[kept].sum()
+    density = Draws(sample.x[kept], weights, top_of(target, peak), target.box)
+    uses_default = any(priors.get(name) is None for name in target.model.kinetics.transitions)
+    default = default_priors if uses_default else None
+    posterior = posterior_of(target, density, drawn.method, sample.log_evidence, seed, default)
+    return with_warnings(posterior, target, drawn.nested, drawn.fitted, found)
 
 
-def _sample(
-    target: Target, simpler: dict[int, Rival], rng: np.random.Generator
-) -> tuple[Sample, str, bool]:
-    """The draws, how they were found, and whether they can be trusted."""
-    peaks = find_peaks(target, of_mass=True)
-    start, size = around_peaks(target, peaks), len(target.names)
-    draw = partial(importance_sample, target, rng=rng, rounds=8, components=6)
-    # With many parameters, tempering is slower than further rounds, and no surer.
-    if many := size > 4:
-        draw = partial(draw, rounds=14, overtime=14, components=2 * size, plenty=2 * WANTED_SIZE)
-    if plateaus := around_spares(target, peaks[0], simpler, rng):
-        quick = draw(start.joined(plateaus, 0.8), n=2**14)
-        # Guesses lie all over a plateau, also where it holds no mass, so they prove nothing.
-        complete = not rivalled_by_steady(target, quick)
-    else:
-        quick = draw(start)
-        complete = not overlooks_mass(target, quick)
-    if complete and (quick.usable if many else quick.precise):
-        return quick, "importance sampling", True
-    robust, converged = sample_robustly(target, quick.proposal, rng)
-    return robust, "tempering", converged
+def find_mode(
+    trace: Traces,
+    model: Model | str,
+    *,
+    initial: ArrayLike | None = None,
+    default_priors: str = "flat",
+    **priors: Any,
+) -> dict[str, float]:
+    """The free parameters at the posterior's maximum. Priors are as in `fit`.
+
+    This is far quicker than `fit`, but gives no error bars and judges nothing about the data.
+    """
+    target = Target.of(Likelihood(trace, model, initial), priors, default_priors)
+    if not target.names:
+        return {}
+    best = target.peaks(of_mass=False)[0]
+    if not best.converged:
+        warn("The search for the mode was still climbing when it stopped. Use bl.fit instead.")
+    return dict(zip(target.names, top_of(target, best).tolist(), strict=True))
 
 
-def all_known(likelihood: Likelihood, known: dict[str, float]) -> Posterior:
+def all_known(target: Target) -> Posterior:
     """A posterior with nothing free, from which the states can still be inferred."""
-    value = float(likelihood({name: np.asarray(value) for name, value in known.items()}))
-    if value == -np.inf:
-        raise impossible(known)
-    nothing = np.empty(0)
-    point = Draws(nothing[None], np.ones(1), nothing, Box(nothing, nothing))
+    nothing = np.empty((1, 0))
+    if (value := target.likelihood(target.points(nothing)).item()) == -np.inf:
+        raise impossible(target.known)
+    point = Draws(nothing, np.ones(1), nothing[0], target.box)
+    return posterior_of(target, point, "known values", value, None, None)
+
+
+def posterior_of(
+    target: Target,
+    density: Draws | Grid,
+    method: str,
+    log_evidence: float,
+    seed: int | None,
+    default_priors: str | None,
+) -> Posterior:
+    """Before its warnings."""
     return Posterior(
-        likelihood.data,
-        likelihood.model,
-        known,
-        likelihood.initial,
-        None,
-        "known values",
-        value,
-        point,
+        trace=target.likelihood.data,
+        model=target.model,
+        priors=target.given,
+        initial=target.likelihood.initial,
+        seed=seed,
+        method=method,
+        log_evidence=log_evidence,
+        _density=density,
+        _default_priors=default_priors,
     )

@@ -12,15 +12,19 @@ from ..models import Model
 from ..posterior.densities import Grid
 from ..posterior.posterior import Posterior
 from ..posterior.surfaces import cell_volumes, cell_widths
+from ..sampling.priors import Prior
 from ..trace import Traces
-from .doubts import with_doubts
-from .fitting import all_known
+from .fitting import all_known, posterior_of
 from .likelihood import Likelihood
-from .target import impossible
+from .nested import Fitted, Nested
+from .target import Target, impossible
+from .warnings import with_warnings
 
 # A marginal's mean relative second difference, which is about (step / sd)² while that is small.
+# Above this, a step is wider than the standard deviation by half.
 _ROUGH = 2.0
-# The least sd, in steps, across rows of points that are summed over.
+# The least sd, in steps, across rows of points that are summed over. Their sum then ripples by
+# a quarter, which is where contours begin to break into islands.
 _THIN = 0.33
 
 
@@ -36,11 +40,13 @@ def grid_posterior(
     values = {name: _axis(likelihood, name, axes[name]) for name in likelihood.model.parameters}
     known = {name: float(value) for name, value in values.items() if not value.ndim}
     free = {name: value for name, value in values.items() if value.ndim}
+    priors = {name: Prior(*axis[[0, -1]].tolist()) for name, axis in free.items()}
+    target = Target(likelihood, known, priors)
     if not free:
-        return all_known(likelihood, known)
+        return all_known(target)
     mesh = dict(zip(free, np.ix_(*free.values()), strict=True))
     mass = likelihood(values | mesh, "grid")
-    in_order = likelihood.model.in_order(values | mesh)
+    in_order = likelihood.model.kinetics.in_order(values | mesh)
     if not in_order.all():
         np.copyto(mass, -np.inf, where=~in_order)
     if (top := mass.max()) == -np.inf:
@@ -49,29 +55,18 @@ def grid_posterior(
 
     # In place: the grid may take most of the memory.
     np.exp(np.subtract(mass, top, out=mass), out=mass)
-    shares = [cell_widths(axis) / np.ptp(axis) for axis in free.values()]
-    for share in np.ix_(*shares):
-        mass *= share
+    spacings = [cell_widths(axis) / np.ptp(axis) for axis in free.values()]
+    for spacing in np.ix_(*spacings):
+        mass *= spacing
     # The prior, too, is flat over the ordered part alone.
     kept = in_order.astype(float).reshape((1,) * (mass.ndim - in_order.ndim) + in_order.shape)
-    for share in shares:
-        kept = np.tensordot(share, kept, 1) if len(kept) > 1 else kept[0]
+    for spacing in spacings:
+        kept = np.tensordot(spacing, kept, 1) if len(kept) > 1 else kept[0]
     log_evidence = float(top + np.log(total := mass.sum()) - np.log(kept))
     mass /= total
     grid = Grid(tuple(free.values()), mass)
 
-    ranges = {name: (float(axis[0]), float(axis[-1])) for name, axis in free.items()}
-    priors = {name: known[name] if name in known else ranges[name] for name in values}
-    posterior = Posterior(
-        likelihood.data,
-        likelihood.model,
-        priors,
-        likelihood.initial,
-        None,
-        "grid",
-        log_evidence,
-        grid,
-    )
+    posterior = posterior_of(target, grid, "grid", log_evidence, None, "flat")
     found = {}
     if coarse := [posterior.names[column] for column in _unresolved(grid, curvature)]:
         found["coarse_grid"] = (
@@ -80,8 +75,8 @@ def grid_posterior(
             "axes, or bl.fit, which needs none."
         )
     x, weights = grid.support(1024, np.random.default_rng(0))
-    fits = likelihood(values | dict(zip(free, x.T, strict=True)))
-    return with_doubts(posterior, likelihood, ranges, (fits, weights), found)
+    fitted = Fitted(x, weights, likelihood(target.points(x)))
+    return with_warnings(posterior, target, Nested(target, top), fitted, found)
 
 
 def _axis(likelihood: Likelihood, name: str, given: Any) -> Floats:

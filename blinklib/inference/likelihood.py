@@ -1,28 +1,31 @@
-"""The probability of the counts, at any number of parameter points."""
+"""The probability of the readings, at any number of parameter points."""
 
+import copy
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, xlogy
 
 from ..arrays import Floats, Ints, Points
 from ..errors import InputError, warn
 from ..kernels.forward import forward, log_forward
-from ..kernels.lanes import LANES, from_lanes, in_lanes
+from ..kernels.lanes import LANES, aligned, fixed, from_lanes, in_lanes, lanes_last
 from ..kernels.mixture import LOG_ZERO
-from ..models import Kind, Model, as_model
+from ..models import Model, as_model
 from ..parallel import in_threads
 from ..trace import Trace, Traces, as_list, as_traces
+from .encoding import Encoded
 
 MAX_POINTS = 2 * 10**8
 
 # Nanoseconds of work in a block: far more than its Python overhead, and little to wait for.
 _BLOCK = 8e6
+# Nanoseconds for one entry of a table in one step of the forward algorithm.
+_STEP = 0.04
+# From this reading on, a point's cost depends mostly on its levels.
+_BRIGHT = 300
 
 
 def log_likelihood(
@@ -39,80 +42,38 @@ def log_likelihood(
     return out if out.ndim else float(out)
 
 
-@dataclass(frozen=True)
-class Encoded:
-    """Traces of one bin width, as indices into their distinct counts. They share their tables."""
-
-    bin_width: float | None
-    counts: Floats  # ascending; -1 is a missing bin
-    symbols: list[Ints]
-    frequencies: Floats  # [trace, count]
-
-    @classmethod
-    def of(cls, traces: list[Trace]) -> "Encoded":
-        histogram = np.zeros(max(trace._values.max() for trace in traces) + 2, np.int64)
-        for trace in traces:
-            part = np.bincount(trace._values + 1)
-            histogram[: len(part)] += part
-        present = np.flatnonzero(histogram)
-        index = (np.cumsum(histogram > 0) - 1).astype(
-            np.uint16 if len(present) <= 2**16 else np.uint32
-        )
-        symbols = [index[trace._values + 1] for trace in traces]
-        frequencies = np.array([np.bincount(s, minlength=len(present)) for s in symbols], float)
-        return cls(traces[0].bin_width, present - 1.0, symbols, frequencies)
-
-    @property
-    def histogram(self) -> tuple[Floats, Floats]:
-        """The counts that were seen, and how often."""
-        return self.counts[self.counts >= 0], self.frequencies.sum(axis=0)[self.counts >= 0]
-
-    @cached_property
-    def log_factorials(self) -> Floats:
-        """For each trace, the sum of log(count!)."""
-        return np.asarray(self.frequencies @ gammaln(np.maximum(self.counts, 0) + 1))
-
-    def constant(self, levels: Floats, which: int | slice = slice(None)) -> Floats:
-        """The log-likelihood of emitters that stay at these levels per bin."""
-        seen = np.atleast_2d(self.frequencies[which]).sum(axis=0) * (self.counts >= 0)
-        log_factorials = self.log_factorials[which].sum()
-        return np.asarray(xlogy(seen @ self.counts, levels) - seen.sum() * levels - log_factorials)
-
-
 class Likelihood:
     """Data and a model, ready to evaluate. It takes parameters in the user's units."""
 
     def __init__(self, trace: Traces, model: Model | str, initial: ArrayLike | None) -> None:
         self.data, self.model = as_traces(trace), as_model(model)
         self.initial = self.model.checked_initial(initial)
-        self.traces = as_list(self.data)
         by_width: dict[float | None, list[Trace]] = {}
-        for each in self.traces:
+        for each in as_list(self.data):
             by_width.setdefault(each.bin_width, []).append(each)
         # Those with the most photons first: they say the most.
         self.sets = sorted(
             map(Encoded.of, by_width.values()), key=lambda each: -np.dot(*each.histogram)
         )
-        self.main = self.sets[0]
         widths = [width or 1.0 for width in by_width]
-        if Kind.PROBABILITY in self.model.kinds.values() and max(widths) > 1.01 * min(widths):
+        if self.model.has_probabilities and max(widths) > 1.01 * min(widths):
             warn(
                 f"The bins are from {min(widths):g} to {max(widths):g} s wide, but {self.model} "
                 "gives all of them the same chance to switch. Use MultiStep(1), whose rates are "
                 "per second."
             )
         self.widest = max(by_width, key=lambda width: width or 1.0)
+        self._is_bright = max(each.histogram[0][-1] for each in self.sets) > _BRIGHT
+
+    def under(self, model: Model, initial: Floats | None) -> "Likelihood":
+        """That of the same data under another model."""
+        other = copy.copy(self)
+        other.model, other.initial = model, initial
+        return other
 
     def checked(self, name: str, value: Any) -> Floats:
         """One parameter's values, refused if they are impossible."""
         return self.model.checked(name, value, self.widest)
-
-    def steady(self) -> float:
-        """The best log-likelihood of an emitter that does not blink."""
-        photons = sum(np.dot(*each.histogram) for each in self.sets)
-        time = sum(each.histogram[1].sum() * (each.bin_width or 1.0) for each in self.sets)
-        levels = [np.asarray(photons / time * (each.bin_width or 1.0)) for each in self.sets]
-        return float(sum(map(Encoded.constant, self.sets, levels)))
 
     def __call__(self, points: Points, label: str | None = None) -> Floats:
         """The log-likelihood at points that broadcast together."""
@@ -123,12 +84,14 @@ class Likelihood:
             k: np.reshape(v, (1,) * (len(shape) - np.ndim(v)) + np.shape(v))
             for k, v in points.items()
         }
-        levels = [name for name, kind in self.model.kinds.items() if kind is Kind.LEVEL]
+        kinetics = self.model.kinetics
+        levels = [name for name in points if name not in kinetics.transitions]
         across = np.broadcast_shapes(*(points[name].shape for name in levels))
-        along = np.broadcast_shapes(*(v.shape for name, v in points.items() if name not in levels))
-        # Where every switching meets every level, as on a grid, each half is prepared only once.
+        along = np.broadcast_shapes(*(points[name].shape for name in kinetics.transitions))
+        # With two ascending levels the weights depend on the rates alone. So where all rates meet
+        # all levels, as on a grid, each half of a table is prepared only once.
         crossed = math.prod(along) >= LANES and math.prod(along) * math.prod(across) == size
-        if not crossed:
+        if not (crossed and max(kinetics.ranks) == 1 and self._ascend(points, levels)):
             along, across, levels = shape, (1,) * len(shape), []
         whole = {k: np.broadcast_to(v, across if k in levels else along) for k, v in points.items()}
         out = np.empty((math.prod(along), math.prod(across)))
@@ -136,58 +99,63 @@ class Likelihood:
         def block(task: tuple[slice, slice]) -> None:
             columns, rows = task
             part = {
-                k: v.flat[rows][:, None] if k in levels else v.flat[columns][None]
+                k: v.flat[rows][:, None, None] if k in levels else in_lanes(v.flat[columns])[None]
                 for k, v in whole.items()
             }
-            out[task] = self._sum(part).T
+            out[task] = self._sum(part).T[: len(out[task])]
 
         for _ in in_threads(block, self._blocks(points, *out.shape), label):
             pass
         order = [axis + half * len(shape) for axis in range(len(shape)) for half in (0, 1)]
         return out.reshape(along + across).transpose(order).reshape(shape)
 
+    def _ascend(self, points: Points, levels: list[str]) -> bool:
+        """Whether the levels depend on these names alone, and are in order at every point."""
+        kinetics = self.model.kinetics
+        found = kinetics.levels(points)
+        own_size = np.broadcast(*(points[name] for name in levels), 0).size
+        return found[..., 0].size <= own_size and bool((np.diff(found) >= 0).all())
+
     def scattered(self, x: Floats, label: str | None = None) -> Floats:
         """The same for ``x[parameter, point]``, with less overhead for the searches' many calls."""
-        if not x.shape[1]:
+        names, kinetics, n = self.model.parameters, self.model.kinetics, x.shape[1]
+        if not n:
             return np.empty(0)
-        points = dict(zip(self.model.kinds, x, strict=True))
-        order: Ints | slice = slice(None)
+        points, order = dict(zip(names, x, strict=True)), np.arange(n)
         if self._is_bright or self.model.n_states > 2:
-            # A vector pays for the widest levels among its points, so like goes with like.
-            levels = self.model.state_levels(points)
-            spans = (levels + self.model.exit_rates(points)).max(axis=1) - levels.min(axis=1)
-            order = np.argsort(spans, kind="stable")
-            points = {name: value[order] for name, value in points.items()}
+            # A block pays for the fastest rate and the widest levels in it, so like goes with like.
+            levels = kinetics.levels(points)
+            spans = kinetics.exit_rates(points).max(axis=1) ** 0.5
+            order = np.argsort(spans + np.ptp(np.sqrt(levels), axis=1), kind="stable")
 
         def block(task: tuple[slice, slice]) -> Floats:
-            return np.asarray(self._sum({k: v[None, task[0]] for k, v in points.items()})[0])
+            chosen: Ints = order[task[0]]
+            padded = chosen[
+                np.minimum(np.arange(-(-len(chosen) // LANES) * LANES), len(chosen) - 1)
+            ]
+            values = x.take(padded, axis=1).reshape(len(x), 1, -1, LANES)
+            return np.asarray(self._sum(dict(zip(names, values, strict=True)))[0, : len(chosen)])
 
-        out, blocks = np.empty(x.shape[1]), self._blocks(points, x.shape[1], 1)
-        out[order] = np.concatenate(list(in_threads(block, blocks, label)))
+        out = np.empty(n)
+        out[order] = np.concatenate(list(in_threads(block, self._blocks(points, n, 1), label)))
         return out
-
-    @property
-    def _is_bright(self) -> bool:
-        return max(len(each.counts) for each in self.sets) > 500
-
-    def _sum(self, points: Points) -> Floats:
-        each = (self._block(data, self.model.per_bin(points, data.bin_width)) for data in self.sets)
-        return np.asarray(sum(each))
 
     def _blocks(self, points: Points, n_columns: int, n_rows: int) -> list[tuple[slice, slice]]:
         if n_columns * n_rows <= (LANES if self._is_bright else 2 * LANES):
             return [(slice(None), slice(None))]
         # The cut depends on the work alone, so the numbers do not depend on the threads.
         most = {name: value.max().reshape(1) for name, value in points.items()}
+        n_states = self.model.n_states
         cost = sum(
-            0.15 * each.frequencies.sum()
-            + self.model.cost(each.counts, self.model.per_bin(most, each.bin_width))
+            _STEP * n_states**2 * len(each.shortened(n_states).symbols)
+            + self.model.tables(each.readings).cost(self.model.per_bin(most, each.bin_width))
             for each in self.sets
         )
         groups, needed = max(int(_BLOCK / cost / LANES), 1), math.ceil(n_columns / LANES)
         if n_rows == 1 and cost * n_columns > _BLOCK / 3:
             # An even number of equal blocks leaves no thread to finish alone.
             groups = math.ceil(needed / (2 * math.ceil(needed / groups / 2)))
+        # On a grid, the weights of eight groups stay in the cache while the rows go by.
         width = LANES * (groups if n_rows == 1 else min(groups, 8))
         height = max(4 * groups * LANES // min(width, n_columns), 1)
         return [
@@ -196,41 +164,43 @@ class Likelihood:
             for row in range(0, n_rows, height)
         ]
 
-    def _block(self, data: Encoded, points: Points) -> Floats:
-        """``[row, column]`` for points per bin, shaped as `Model.tables` takes them."""
-        tables, log_scales = self.model.tables(data.counts, points)
-        rows, columns = len(tables), max(value.shape[1] for value in points.values())
-        start = in_lanes(self.model.start(points, self.initial)[0])
-        result, total = np.empty((rows, len(start), LANES)), np.zeros((rows, columns))
-        for which, (symbols, frequencies) in enumerate(
-            zip(data.symbols, data.frequencies, strict=True)
-        ):
-            forward(self.model.is_on, tables, log_scales, symbols, frequencies, start, result)
-            values = result.reshape(rows, -1)[:, :columns]
-            values -= data.log_factorials[which]
-            values[values < LOG_ZERO / 2] = -np.inf
-            if (doubtful := np.isnan(values)).any():
-                chosen = {k: np.broadcast_to(v, values.shape)[doubtful] for k, v in points.items()}
-                values[doubtful] = self._careful(data, which, chosen)
-            total += values
-        return total
+    def _sum(self, points: Points) -> Floats:
+        """``[row, column]`` for points that broadcast to ``[row, group, lane]``."""
+        each = (self._block(data, self.model.per_bin(points, data.bin_width)) for data in self.sets)
+        return np.asarray(total := sum(each)).reshape(len(total), -1)  # type: ignore[arg-type]
 
-    def _careful(self, data: Encoded, which: int, points: Points) -> Floats:
-        """For the few points where the fast pass may have lost a state to underflow."""
-        start = self.model.start(points, self.initial)
-        with np.errstate(divide="ignore"):
-            ends = np.log(start)
-        stuck = ((start == 0) | (self.model.exit_rates(points) == 0)).all(axis=1)
-        ends[stuck] += data.constant(self.model.state_levels(points)[stuck], which)
-        if not stuck.all():
-            moving = {name: value[~stuck] for name, value in points.items()}
-            vectors = in_lanes(ends[~stuck])
-            for table, vector in zip(
-                in_lanes(self.model.log_tables(data.counts, moving)), vectors, strict=True
-            ):
-                log_forward(table, data.symbols[which], vector, np.empty((0, *vector.shape)))
-            ends[~stuck] = from_lanes(vectors, int(np.count_nonzero(~stuck)))
-        return np.asarray(np.logaddexp.reduce(ends, axis=1))
+    def _block(self, data: Encoded, points: Points) -> Floats:
+        n, out = self.model.n_states, np.full(np.broadcast(*points.values()).shape, np.nan)
+        if n > 1:
+            tables, log_scales = self.model.tables(data.readings).scaled(points)
+            start = self.model.start({k: v[0] for k, v in points.items()}, self.initial)
+            sequences = data.shortened(n)
+            scratch = aligned(len(sequences.uses) if len(sequences.pairs) else 0, n, n, LANES)
+            forward(fixed(n), tables, log_scales, *sequences, lanes_last(start), scratch, out)
+            out[out < LOG_ZERO / 2] = -np.inf
+        if (doubtful := np.isnan(out)).any():
+            chosen = {k: np.broadcast_to(v, out.shape)[doubtful] for k, v in points.items()}
+            out[doubtful] = self._careful(data, chosen)
+        return out
+
+    def _careful(self, data: Encoded, points: Points) -> Floats:
+        """In logarithms, for points where plain arithmetic may have lost a state to underflow."""
+        tables, start = self.model.tables(data.readings), self.model.start(points, self.initial)
+        stuck = ((start == 0) | (self.model.kinetics.exit_rates(points) == 0)).all(axis=1)
+        still, moving = ({k: v[which] for k, v in points.items()} for which in (stuck, ~stuck))
+        log_tables = None if stuck.all() else in_lanes(tables.logarithms(moving))
+        total = np.zeros(len(start))
+        for symbols, frequencies in zip(data.symbols, data.frequencies, strict=True):
+            with np.errstate(divide="ignore"):
+                ends = np.log(start)
+            ends[stuck] += tables.constant(frequencies, still)
+            if log_tables is not None:
+                vectors = in_lanes(ends[~stuck])
+                for table, vector in zip(log_tables, vectors, strict=True):
+                    log_forward(table, symbols, vector, np.empty((0, *vector.shape)))
+                ends[~stuck] = from_lanes(vectors, ends[~stuck].shape[:1])
+            total += np.logaddexp.reduce(ends, axis=1)
+        return total
 
 
 def _joint_shape(points: Mapping[str, Any]) -> tuple[int, ...]:

@@ -11,6 +11,7 @@ from ..parallel import one_of_many, progress_bar
 from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces
 from .fitting import fit
+from .priors import checked_default
 
 _DEFAULT = Continuous()
 
@@ -20,6 +21,7 @@ def fit_many(
     model: Model | str = _DEFAULT,
     *,
     executor: Executor | None = None,
+    default_priors: str = "flat",
     seed: int | None = 0,
     **priors: Any,
 ) -> list[Posterior]:
@@ -30,6 +32,7 @@ def fit_many(
     """
     model = as_model(model)
     model.check_names(priors.keys() - {"initial"}, complete=False)
+    priors["default_priors"] = checked_default(default_priors)
     if isinstance(traces, Trace | str | Mapping) or not isinstance(traces, Iterable):
         raise InputError(f"{shown(traces)} is not a list of traces. For one trace, use bl.fit.")
     if not (executor is None or hasattr(executor, "submit")):

@@ -1,76 +1,85 @@
-"""Likelihood times prior, as a function of the free parameters ``[point, parameter]``."""
+"""Likelihood times prior, as the samplers see it: a function of ``[point, free parameter]``."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Points
 from ..errors import InputError
-from ..sampling.transforms import Box, Chart, Straight
+from ..models.kinetics.base import Coordinates
+from ..sampling.mode import Peak, climb
+from ..sampling.priors import Prior
+from ..sampling.transforms import Box, Transform
 from .likelihood import Likelihood
 from .priors import settle_priors
 
+# For a kinetics with no guesses of its own: this many searches, each from the best of 256 points.
+_RANDOM_FAMILIES = 8
+# Draws that measure the ordered part of the priors: to 3% for five levels.
+_ORDER_DRAWS = 2**17
+
+
+class Guesses(NamedTuple):
+    x: Floats
+    log_prior: Floats
+    log_likelihood: Floats
+    ends: list[int]  # where each family ends
+
 
 class Target:
-    """What the optimiser climbs and the samplers draw from."""
+    """A `Density`. Its points are in the user's units."""
 
-    def __init__(self, likelihood: Likelihood, priors: Mapping[str, Any]) -> None:
-        self.likelihood, model = likelihood, likelihood.model
-        self.known, self.priors = settle_priors(likelihood, priors)
-        self.names = tuple(self.priors)
-        self.constrained = any(value is not None for value in priors.values())
-        self.box = Box(
-            *(np.array([getattr(p, end) for p in self.priors.values()]) for end in ("low", "high"))
-        )
-        scale = {name: kind.scale(likelihood.main.bin_width) for name, kind in model.kinds.items()}
-        self.scales = scales = np.array([scale[name] for name in self.names])
-        known = {name: np.asarray(value * scale[name]) for name, value in self.known.items()}
-        self.charts: list[Chart] = [self.box]
-        tops = {name: prior.landmarks[-1] * scale[name] for name, prior in self.priors.items()}
-        for straightening in model.straightenings(known, tops):
-            self.charts.append(Straight(straightening, self.names, scales, known, self.box))
+    def __init__(
+        self, likelihood: Likelihood, known: dict[str, float], priors: dict[str, Prior]
+    ) -> None:
+        self.likelihood, self.model = likelihood, likelihood.model
+        self.known, self.priors, self.names = known, priors, tuple(priors)
+        self.box = Box(*np.array([(p.low, p.high) for p in priors.values()]).reshape(-1, 2).T)
+        self._scale = self._scales(likelihood.sets[0].bin_width)
+        self.scales = np.array([self._scale[name] for name in self.names])
+        self.known_per_bin = {k: np.asarray(v * self._scale[k]) for k, v in known.items()}
+        self.transforms: list[Transform] = [self.box]
+        for coordinates in self.model.kinetics.coordinates(self.known_per_bin):
+            if coordinates.names:
+                self.transforms.append(Named(coordinates, self))
+        self._free = [self.model.parameters.index(name) for name in self.names]
+        self._fixed = np.array([[known.get(name, 0.0)] for name in self.model.parameters])
 
-        self.log_ordered = self._log_ordered() if self.names else 0.0
-        self._shaped = [i for i, p in enumerate(self.priors.values()) if p.distribution is not None]
-        self._log_flat = -np.log(np.delete(self.box.high - self.box.low, self._shaped)).sum()
-        self._free = [model.parameters.index(name) for name in self.names]
-        self._fixed = np.array([[self.known.get(name, 0.0)] for name in model.parameters])
+    @classmethod
+    def of(
+        cls, likelihood: Likelihood, given: Mapping[str, Any], default: str = "flat"
+    ) -> "Target":
+        """From priors as the user gives them."""
+        return cls(likelihood, *settle_priors(likelihood, given, default))
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """Every parameter's prior, as `fit` takes it."""
+        both = {**self.known, **{name: prior.given for name, prior in self.priors.items()}}
+        return {name: both[name] for name in self.model.parameters}
 
     def points(self, x: Floats) -> Points:
-        known = {name: np.asarray(value) for name, value in self.known.items()}
+        known = {name: np.full(len(x), value) for name, value in self.known.items()}
         return known | dict(zip(self.names, x.T, strict=True))
 
-    def _in_order(self, x: Floats) -> Bools:
-        return np.full(len(x), self.likelihood.model.in_order(self.points(x)))
-
-    def _log_ordered(self) -> float:
-        """The log of the priors' mass that has the states in order, which alone is kept."""
-        if not np.ndim(self.likelihood.model.in_order(self.points(self.box.high[None]))):
-            return 0.0
-        if (share := self._in_order(self._draw_any(2**17, np.random.default_rng(0))).mean()) < 1e-4:
-            raise InputError(
-                "These priors do not let the levels ascend, or put the longer-lived of two like "
-                "states first. Number the states that way."
-            )
-        return float(np.log(share))
-
-    def log_prior(self, x: Floats, ordered: bool = True) -> Floats:
+    def log_prior(self, x: Floats, whole_box: bool = False) -> Floats:
         inside = ((x >= self.box.low) & (x <= self.box.high)).all(axis=1)
-        if ordered:
+        if not whole_box:
             inside &= self._in_order(x)
-        out = np.where(inside, self._log_flat - self.log_ordered, -np.inf)
-        for column in self._shaped:
-            out[inside] += self.priors[self.names[column]].log_density(x[inside, column])
+        out = np.where(inside, self._log_constant, -np.inf)
+        for column, prior in enumerate(self.priors.values()):
+            if not prior.is_flat:
+                out[inside] += prior.log_density(x[inside, column])
         # A density may be infinite exactly on its limit, which carries no mass.
         return np.where(out < np.inf, out, -np.inf)
 
     def evaluate(
-        self, x: Floats, label: str | None = None, *, ordered: bool = True
+        self, x: Floats, label: str | None = None, *, whole_box: bool = False
     ) -> tuple[Floats, Floats]:
-        """The log prior and the log-likelihood. Outside the priors, both are minus infinity."""
-        log_prior = self.log_prior(x, ordered)
+        log_prior = self.log_prior(x, whole_box)
         inside = log_prior > -np.inf
         log_likelihood = np.full(len(x), -np.inf)
         points = self._fixed.repeat(np.count_nonzero(inside), axis=1)
@@ -82,36 +91,117 @@ class Target:
         x = np.empty((0, len(self.names)))
         while len(x) < n:
             more = self._draw_any(n, rng)
-            x = np.concatenate([x, more[self._in_order(more)]])
+            x = np.concatenate([x, more[np.full(n, self._in_order(more))]])
         return x[:n]
 
-    def _draw_any(self, n: int, rng: np.random.Generator) -> Floats:
-        return np.column_stack([prior.quantile(rng.random(n)) for prior in self.priors.values()])
+    def peaks(self, *, of_mass: bool = True, rival: float = -np.inf) -> list[Peak]:
+        """Those that the guesses lead to, highest first.
+
+        Climbs are dropped if they have no hope of reaching the log-likelihood of a ``rival``.
+        """
+        x, log_prior, log_likelihood, ends = self.guesses
+        u, log_jacobian = self.box.forward(x)
+        heights = log_prior + log_likelihood - of_mass * log_jacobian
+        families = np.split(np.arange(len(x)), ends[:-1])
+        best = [family[heights[family].argmax()] for family in families]
+        best = [i for i in best if heights[i] > -np.inf]
+        rival += (heights[best] - log_likelihood[best]).min()
+        tolerance = 1e-3 if of_mass else 1e-7
+        return climb(self, u[best], of_mass=of_mass, tolerance=tolerance, rival=rival)
+
+    def log_likelihood_at(self, peak: Peak) -> float:
+        return float(self.evaluate(self.box.back(peak.u[None]))[1][0])
 
     @cached_property
-    def guesses(self) -> tuple[Floats, Floats, Floats, list[int]]:
-        """The model's guesses inside the priors: points, log prior, log-likelihood, family ends."""
-        model, families = self.likelihood.model, []
+    def guesses(self) -> Guesses:
+        """The kinetics' guesses, moved inside the priors."""
+        rng, families = np.random.default_rng(0), []
         # Each bin width shows other time scales, but a few of them are enough.
         for data in self.likelihood.sets[:3]:
-            scales = {name: kind.scale(data.bin_width) for name, kind in model.kinds.items()}
-            for family in model.guesses(*data.histogram, partial(self._confine, scales)):
-                families.append(
-                    np.column_stack([family[name] / scales[name] for name in self.names])
-                )
-        if not self._in_order(np.concatenate(families)).any():
-            families.append(self.draw_prior(64, np.random.default_rng(0)))
+            scales = self._scales(data.bin_width)
+            found = self.model.kinetics.guesses(*data.histogram, partial(self._confine, scales))
+            for family in found or [{}] * _RANDOM_FAMILIES:
+                n = len(next(iter(family.values()), range(256)))
+                columns = [
+                    family[name] / scales[name] if name in family else self._scatter(name, n, rng)
+                    for name in self.names
+                ]
+                families.append(np.column_stack(columns))
+        if not self._in_order(np.concatenate(families)).any() and self._log_constant > -np.inf:
+            families.append(self.draw_prior(64, rng))
         x = np.concatenate(families)
         log_prior, log_likelihood = self.evaluate(x)
         if log_likelihood.max() == -np.inf:
             raise impossible(self.known)
-        return x, log_prior, log_likelihood, np.cumsum(list(map(len, families))).tolist()
+        return Guesses(x, log_prior, log_likelihood, np.cumsum([*map(len, families)]).tolist())
+
+    def _scatter(self, name: str, n: int, rng: np.random.Generator) -> Floats:
+        """Random values over the prior's range. Rates are spread over three decades."""
+        decades = 3 if self.model.defined[name].switches and self.priors[name].is_flat else 0
+        q = 10 ** -rng.uniform(0, decades, n) * rng.uniform(0.02, 0.98, n)
+        return self.priors[name].quantile(q)
 
     def _confine(self, scales: Mapping[str, float], name: str, values: Floats) -> Floats:
         if name in self.known:
             return np.full(values.shape, self.known[name] * scales[name])
         low, above_low, below_high, high = self.priors[name].landmarks * scales[name]
         return np.where(values <= low, above_low, np.where(values >= high, below_high, values))
+
+    def _scales(self, bin_width: float | None) -> dict[str, float]:
+        return {name: each.scale(bin_width) for name, each in self.model.defined.items()}
+
+    def _in_order(self, x: Floats) -> Bools:
+        return self.model.kinetics.in_order(self.points(x))
+
+    def _draw_any(self, n: int, rng: np.random.Generator) -> Floats:
+        return np.column_stack([prior.quantile(rng.random(n)) for prior in self.priors.values()])
+
+    @cached_property
+    def _log_constant(self) -> float:
+        """The flat priors' log density, raised because only the ordered part is kept."""
+        flat = -sum(np.log(p.high - p.low) for p in self.priors.values() if p.is_flat)
+        if not self._in_order(self.box.high[None]).ndim:
+            return float(flat)
+        kept = self._in_order(self._draw_any(_ORDER_DRAWS, np.random.default_rng(0))).mean()
+        if kept * _ORDER_DRAWS < 1:
+            raise InputError(
+                "These priors do not let the levels ascend, or put the longer-lived of two like "
+                "states first. Give them in that order."
+            )
+        return float(flat - np.log(kept))
+
+
+@dataclass(frozen=True)
+class Named:
+    """The `Transform` for a kinetics' own coordinates, with the box's for what they leave."""
+
+    coordinates: Coordinates
+    target: Target
+
+    @cached_property
+    def _left(self) -> list[int]:
+        return [i for i, name in enumerate(self.target.names) if name not in self.coordinates.names]
+
+    def forward(self, x: Floats) -> tuple[Floats, Floats]:
+        target = self.target
+        points = dict(zip(target.names, (x * target.scales).T, strict=True))
+        with np.errstate(all="ignore"):
+            new, log_jacobian = self.coordinates.forward({**target.known_per_bin, **points})
+        u = np.column_stack([new.get(name, values) for name, values in points.items()])
+        log_jacobian = log_jacobian + np.log(target.scales).sum()
+        if left := self._left:
+            u[:, left], more = target.box[left].forward(x[:, left])
+            log_jacobian = log_jacobian + more - np.log(target.scales[left]).sum()
+        return u, np.where(np.isfinite(log_jacobian), log_jacobian, np.nan)
+
+    def back(self, u: Floats) -> Floats:
+        target = self.target
+        if left := self._left:
+            u = u.copy()
+            u[:, left] = target.box[left].back(u[:, left]) * target.scales[left]
+        with np.errstate(all="ignore"):
+            points = self.coordinates.back(dict(zip(target.names, u.T, strict=True)))
+        return np.asarray(np.column_stack([points[name] for name in target.names]) / target.scales)
 
 
 def impossible(known: Mapping[str, float]) -> InputError:

@@ -1,9 +1,9 @@
-"""The backward pass over one group of points, in logarithms, for any number of states.
+"""The backward algorithm over one group of points, in logarithms, for any number of states.
 
 ``history[bin, state, lane]`` is what `log_forward` recorded.
 """
 
-# Built on lanes.py 8410a209; changing this mark renews numba's cache.
+# Built on lanes.py 630ad756; changing this mark renews numba's cache.
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from .lanes import LANES, exp, kernel, load, log_add, spread, store, total
 @kernel
 def smooth(
     log_table: Floats,
-    shares: Floats,
+    fractions: Floats,
     symbols: Ints,
     history: Floats,
     vector: Floats,
@@ -24,7 +24,7 @@ def smooth(
     """Carry ``vector[state, lane]`` back in place, scaled so that it yields probabilities.
 
     ``sums[bin]`` receives each start state's probability and then the mean of
-    ``shares[symbol, start, end, lane]``, summed over lanes. If ``pairs[bin, start, end, lane]``
+    ``fractions[symbol, start, end, lane]``, summed over lanes. If ``pairs[bin, start, end, lane]``
     is not empty, it receives the probability of each pair of states.
     """
     n_states = len(vector)
@@ -33,19 +33,19 @@ def smooth(
         s = symbols[t]
         for j in range(n_states):
             store(after, (j,), load(vector, (j,)))
-        share = spread(0.0)
+        fraction = spread(0.0)
         for i in range(n_states):
             before = chance = spread(0.0)
             for j in range(n_states):
                 onward = load(log_table, (s, i, j)) + load(after, (j,))
                 before = log_add(before, onward) if j else onward
                 pair = exp(load(history, (t, i)) + onward)
-                chance, share = chance + pair, share + pair * load(shares, (s, i, j))
+                chance, fraction = chance + pair, fraction + pair * load(fractions, (s, i, j))
                 if len(pairs):
                     store(pairs, (t, i, j), pair)
             store(vector, (i,), before)
             sums[t, i] = total(chance)
-        sums[t, n_states] = total(share)
+        sums[t, n_states] = total(fraction)
 
 
 @kernel

@@ -1,9 +1,9 @@
-"""The forward pass: the product of a trace's tables, for many parameter points at once.
+"""The forward algorithm: the product of a trace's tables, for many parameter points at once.
 
-Tables are ``[..., symbol, start, end, lane]``, and a trace is one symbol per bin.
+Tables are ``[..., symbol, start, end, lane]``, and a trace is a sequence of symbols.
 """
 
-# Built on lanes.py 8410a209; changing this mark renews numba's cache.
+# Built on lanes.py 630ad756; changing this mark renews numba's cache.
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .lanes import (
     LANES,
     LOG_2,
     Lanes,
-    States,
+    Size,
     exponent,
     kernel,
     larger,
@@ -25,6 +25,7 @@ from .lanes import (
     store,
 )
 
+# Rare enough to cost little, and often enough that 32 poor fits in a row seldom underflow.
 RESCALE_EVERY = 32
 
 # Rows of a table sum to about 1 at most, so what underflows between two rescalings cannot grow
@@ -34,32 +35,83 @@ FLOOR = 1e-280
 
 @kernel
 def forward(
-    states: States,
+    states: Size,
     tables: Floats,
     log_scales: Floats,
+    pairs: Ints,
+    uses: Floats,
     symbols: Ints,
-    frequencies: Floats,
+    spans: Ints,
     start: Floats,
+    scratch: Floats,
     out: Floats,
 ) -> None:
-    """In plain arithmetic. ``out[row, group, lane]`` is NaN if underflow may matter."""
-    end = np.empty((4, LANES))
+    """The log-likelihood ``out[row, group, lane]``, or NaN where underflow may matter.
+
+    Trace i is ``symbols[spans[i, 0]:spans[i, 1]]``. The first symbols are readings, and have
+    ``tables``. Each later one stands for one of the ``pairs``, and gets its table in ``scratch``.
+    ``uses`` says how often each symbol occurs, alone or within others.
+    """
+    n_readings, end = tables.shape[2], np.empty((3, LANES))
+    growth = np.zeros((len(scratch), LANES))
     for row, group in np.ndindex(out.shape[:2]):
-        table = tables[row, group]
-        log_scale = spread(0.0)
-        for c in range(len(frequencies)):
-            log_scale = log_scale + frequencies[c] * load(log_scales, (row, group, c))
-        if len(states) == 2:
-            total, doublings, lowest = _two_states(table, symbols, start[group])
-        else:
-            total, doublings, lowest = _any_states(states, table, symbols, start[group])
-        store(end, (0,), total)
-        store(end, (1,), doublings)
-        store(end, (2,), lowest)
-        store(end, (3,), log_scale)
+        table, floor = tables[row, group], spread(FLOOR)
+        log_scale = doublings = spread(0.0)
+        for s in range(n_readings):
+            log_scale = log_scale + uses[s] * load(log_scales, (row, group, s))
+        if len(pairs):
+            doublings, most = _multiply_pairs(states, table, pairs, uses, scratch, growth)
+            table, floor = scratch, FLOOR * power_of_two(smaller(most, 1000.0))
+        product = lowest = spread(1.0)
+        for first, last in spans:
+            if len(states) == 2:
+                total, taken, low = _two_states(table, symbols[first:last], start[group])
+            else:
+                total, taken, low = _any_states(states, table, symbols[first:last], start[group])
+            product, lowest = product * total, smaller(lowest, low)
+            shift = exponent(product)
+            product, doublings = product * power_of_two(0.0 - shift), doublings + (taken + shift)
+        store(end, (0,), product)
+        store(end, (1,), LOG_2 * doublings + log_scale)
+        store(end, (2,), lowest - floor)
         for lane in range(LANES):
-            value = np.log(end[0, lane]) + LOG_2 * end[1, lane] + end[3, lane]
-            out[row, group, lane] = value if end[2, lane] > FLOOR else np.nan
+            value = np.log(end[0, lane]) + end[1, lane]
+            out[row, group, lane] = value if end[2, lane] > 0 else np.nan
+
+
+@kernel
+def _multiply_pairs(
+    states: Size, table: Floats, pairs: Ints, uses: Floats, out: Floats, growth: Floats
+) -> tuple[Lanes, Lanes]:
+    """Fill ``out`` with the readings' tables, and then with the pairs', rescaled.
+
+    Gives the doublings taken out, and the most doublings by which that has enlarged an underflow.
+    """
+    n = len(states)
+    for s, i, j in np.ndindex(table.shape[:3]):
+        store(out, (s, i, j), load(table, (s, i, j)))
+    doublings = most = spread(0.0)
+    for place in range(len(pairs)):
+        a, b, s = pairs[place, 0], pairs[place, 1], len(table) + place
+        largest = spread(0.0)
+        for i in range(n):
+            row_sum = spread(0.0)
+            for j in range(n):
+                value = load(out, (a, i, 0)) * load(out, (b, 0, j))
+                for k in range(1, n):
+                    value = value + load(out, (a, i, k)) * load(out, (b, k, j))
+                store(out, (s, i, j), value)
+                row_sum = row_sum + value
+            largest = larger(largest, row_sum)
+        shift = exponent(largest) + 1.0
+        scale = power_of_two(0.0 - shift)
+        for i in range(n):
+            for j in range(n):
+                store(out, (s, i, j), load(out, (s, i, j)) * scale)
+        grown = larger(load(growth, (a,)), load(growth, (b,))) + (1.0 - shift)
+        store(growth, (s,), grown)
+        doublings, most = doublings + uses[s] * shift, larger(most, grown)
+    return doublings, most
 
 
 @kernel
@@ -101,7 +153,7 @@ def _two_states(table: Floats, symbols: Ints, start: Floats) -> tuple[Lanes, Lan
 
 @kernel
 def _any_states(
-    states: States, table: Floats, symbols: Ints, start: Floats
+    states: Size, table: Floats, symbols: Ints, start: Floats
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The same from one end only, since more states give the processor enough to do."""
     n, old, new = len(states), registers(states), registers(states)

@@ -21,8 +21,8 @@ from ..arrays import Floats
 
 LANES = 16
 Lanes = Any  # exists only inside compiled code
-# One entry for each state. A tuple's length is known when compiling, so loops over it unroll.
-States = tuple[bool, ...]
+# A size, as a tuple of that length. It is then known when compiling, so loops over it unroll.
+Size = tuple[bool, ...]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
@@ -38,12 +38,17 @@ def kernel(function: Function) -> Function:
         return cast(Function, njit(**options)(function))
 
 
-def _inlined(function: Function) -> Function:
+def inlined(function: Function) -> Function:
     return cast(Function, njit(forceinline=True)(function))
 
 
 def _intrinsic(function: Callable[..., Any]) -> Any:
     return intrinsic(function)
+
+
+def fixed(size: int) -> Size:
+    """A size for which a kernel is compiled specially."""
+    return (True,) * size
 
 
 def aligned(*shape: int) -> Floats:
@@ -52,6 +57,16 @@ def aligned(*shape: int) -> Floats:
     raw = np.empty(size + 8)
     skip = -raw.ctypes.data % 64 // 8
     return raw[skip : skip + size].reshape(shape)
+
+
+def lanes_last(values: Floats) -> Floats:
+    """``[group, lane, ...]`` as ``[group, ..., lane]``, copied only if it is not stored so."""
+    moved = values.transpose(0, *range(2, values.ndim), 1)
+    if moved.flags.c_contiguous and moved.flags.writeable:
+        return moved
+    out = aligned(*moved.shape)
+    out[...] = moved
+    return out
 
 
 def in_lanes(values: Floats) -> Floats:
@@ -64,9 +79,13 @@ def in_lanes(values: Floats) -> Floats:
     return out
 
 
-def from_lanes(values: Floats, n_points: int) -> Floats:
-    """The inverse of `in_lanes`."""
-    return np.moveaxis(values, -1, 1).reshape(len(values) * LANES, *values.shape[1:-1])[:n_points]
+def from_lanes(values: Floats, shape: tuple[int, ...]) -> Floats:
+    """``[group, ..., lane]`` as ``[*shape, ...]``, copied only if the shape needs it."""
+    moved = values.transpose(0, -1, *range(1, values.ndim - 1))
+    if moved.shape[:2] == shape:
+        return moved
+    rest = moved.shape[2:]
+    return moved.reshape(len(values) * LANES, *rest)[: math.prod(shape)].reshape(shape + rest)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -153,22 +172,22 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @_intrinsic
-def registers(_: Any, states: Any) -> Any:
-    """An empty ``[state, lane]`` on the stack, which unrolled loops keep in registers.
+def registers(_: Any, size: Any) -> Any:
+    """An empty ``[size, lane]`` on the stack, which unrolled loops keep in registers.
 
     It must not be returned.
     """
     kind = types.Array(types.float64, 2, "C")
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = cgutils.alloca_once(builder, ir.ArrayType(_DOUBLES, len(states)))
+        data = cgutils.alloca_once(builder, ir.ArrayType(_DOUBLES, len(size)))
         array = context.make_array(kind)(context, builder)
-        shape = [context.get_constant(types.intp, n) for n in (len(states), LANES)]
+        shape = [context.get_constant(types.intp, n) for n in (len(size), LANES)]
         strides = [context.get_constant(types.intp, n) for n in (8 * LANES, 8)]
         data = builder.bitcast(data, array.data.type)
         return populate_array(array, data, shape, strides, strides[1], None)._getvalue()
 
-    return kind(states), generate
+    return kind(size), generate
 
 
 def _total(ll: Any, a: Any) -> Any:
@@ -214,7 +233,7 @@ _LOG_SERIES = tuple(2 / n for n in range(19, 0, -2))
 _ROUNDER = 1.5 * 2.0**52
 
 
-@_inlined
+@inlined
 def exp(x: Lanes) -> Lanes:
     """e^x to a relative 1e-13, for x below 709. It is zero below -709, and for NaN."""
     x = larger(x, -1023 * LOG_2)
@@ -229,7 +248,7 @@ def exp(x: Lanes) -> Lanes:
     return (low + (middle + high * fourth) * fourth) * power_of_two(whole)
 
 
-@_inlined
+@inlined
 def _log_mantissa(x: Lanes) -> Lanes:
     # The atanh series about the square root of two converges fast all over [1, 2].
     ratio = (x - math.sqrt(2)) / (x + math.sqrt(2))
@@ -239,14 +258,14 @@ def _log_mantissa(x: Lanes) -> Lanes:
     return series * ratio + LOG_2 / 2
 
 
-@_inlined
+@inlined
 def log(x: Lanes) -> Lanes:
     """The logarithm of an x from 1e-300 to 1e300. NaN stays NaN."""
     whole = exponent(x)
     return whole * LOG_2 + _log_mantissa(x * power_of_two(0.0 - whole))
 
 
-@_inlined
+@inlined
 def log_add(x: Lanes, y: Lanes) -> Lanes:
     """log(e^x + e^y); either or both may be minus infinity."""
     top = larger(x, y)

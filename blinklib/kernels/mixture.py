@@ -1,107 +1,120 @@
-"""Tables as mixtures of Poisson distributions, one for each share of the bin spent on."""
+"""Tables as sums over the nodes of a bin's brightness, for a detector in natural form."""
 
-# Built on lanes.py 8410a209; changing this mark renews numba's cache.
+# Built on lanes.py 630ad756; changing this mark renews numba's cache.
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .lanes import LANES, all_below, exp, first_lane, kernel, larger, load, spread, store
+from .lanes import (
+    LANES,
+    Lanes,
+    Size,
+    all_below,
+    exp,
+    first_lane,
+    inlined,
+    kernel,
+    larger,
+    load,
+    registers,
+    spread,
+    store,
+)
 
-# Stands for log(0). Times a count of zero it is zero, where minus infinity would give NaN.
+# Stands for log(0). Times a reading of zero it is zero, where minus infinity would give NaN.
 LOG_ZERO = -(2.0**900)
 
 
 @kernel
 def mix(
-    counts: Floats,
-    shares: Floats,
+    at_once: Size,
+    readings: Floats,
+    form: Floats,
     weights: Floats,
-    levels: Floats,
+    n_levels: int,
     shared: bool,
     depth: float,
     tables: Floats,
     log_scales: Floats,
 ) -> None:
-    """Sum Poisson(count; background + share × fluorescence) × weight over the shares.
+    """Sum exp(reading × slope + offset) × weight over the nodes, ``at_once`` entries at a time.
 
-    Counts and shares ascend; a count of -1 is a missing bin. ``levels[row, group, 0 or 1, lane]``
-    holds background and fluorescence. If they are ``shared``, each row has one pair for all its
-    groups and lanes. Every row uses the same ``weights[group, share, start, end, lane]``.
-    ``tables[row, group, count, start, end, lane]`` leaves out a factor of
-    exp(``log_scales[row, group, count, lane]``) / count!.
+    Readings ascend, and NaN is a missing bin. The first nodes are the levels, and the others
+    ascend. ``form[row, group, 0 or 1, node, lane]`` holds slope and offset. If it is ``shared``,
+    each row has one for all its groups. Every row uses the same ``weights[group, node, entry,
+    lane]``. ``tables[row, group, reading, entry, lane]`` leaves out a factor of
+    exp(``log_scales[row, group, reading, lane]``).
     """
-    n = len(shares)
-    means, log_means = np.empty((n, LANES)), np.empty((n, LANES))
-    windows = np.empty((len(counts), 2), np.int64)
-    peaks = np.empty((len(counts), LANES))
-    kept = np.empty(0)
-    for row in range(len(levels)):
-        for group in range(len(weights)):
-            fresh = group == 0 or not shared
-            if fresh:
-                for k in range(n):
-                    for lane in range(LANES):
-                        mean = levels[row, group, 0, lane] + shares[k] * levels[row, group, 1, lane]
-                        means[k, lane] = mean
-                        log_means[k, lane] = np.log(mean) if mean > 0 else LOG_ZERO
-                n_terms = _find_windows(counts, means, log_means, depth, windows, peaks)
-                if shared:
-                    kept = np.empty(n_terms)
-            used = 0
-            for c in range(len(counts)):
-                count, low, high = counts[c], windows[c, 0], windows[c, 1]
-                t00 = t01 = t10 = t11 = spread(0.0)
-                for place in range(low - 1, high + 1):
-                    # The two ends always count: if switches are rare they hold all the weight.
-                    k = 0 if place < low else n - 1 if place == high else place
+    windows, peaks = np.empty((len(readings), 2), np.int64), np.empty((len(readings), LANES))
+    terms, kept = np.empty((weights.shape[1], LANES)), np.empty(0)
+    sums = registers(at_once)
+    for row, group in np.ndindex(tables.shape[:2]):
+        own, fresh, used = form[row, 0 if shared else group], group == 0 or not shared, 0
+        if fresh:
+            n_terms = _find_windows(readings, own, n_levels, depth, windows, peaks)
+            if shared:
+                kept = np.empty(n_terms)
+        for c, reading in enumerate(readings):
+            # The levels always count: if switches are rare they hold all the weight.
+            skipped, n_terms = windows[c, 0] - n_levels, windows[c, 1] - windows[c, 0] + n_levels
+            for first in range(0, weights.shape[2], len(at_once)):
+                for entry in range(len(at_once)):
+                    store(sums, (entry,), 0.0)
+                for t in range(n_terms):
+                    node = np.uint64(t if t < n_levels else t + skipped)
                     if not fresh:
-                        term = spread(kept[np.uint64(used)])
-                    elif count < 0:
-                        term = spread(1.0)
+                        term = spread(kept[np.uint64(used + t)])
+                    elif first:
+                        term = load(terms, (t,))
                     else:
-                        term = exp(
-                            count * load(log_means, (k,)) - load(means, (k,)) - load(peaks, (c,))
-                        )
-                    if fresh and shared:
-                        kept[np.uint64(used)] = first_lane(term)
-                    used += 1
-                    t00 = t00 + term * load(weights, (group, k, 0, 0))
-                    t01 = t01 + term * load(weights, (group, k, 0, 1))
-                    t10 = t10 + term * load(weights, (group, k, 1, 0))
-                    t11 = t11 + term * load(weights, (group, k, 1, 1))
-                store(tables, (row, group, c, 0, 0), t00)
-                store(tables, (row, group, c, 0, 1), t01)
-                store(tables, (row, group, c, 1, 0), t10)
-                store(tables, (row, group, c, 1, 1), t11)
-                store(log_scales, (row, group, c), load(peaks, (c,)))
+                        term = spread(1.0)
+                        if not np.isnan(reading):
+                            term = exp(_log_term(reading, own, node) - load(peaks, (c,)))
+                        store(terms, (t,), term)
+                        if shared:
+                            kept[np.uint64(used + t)] = first_lane(term)
+                    for entry in range(len(at_once)):
+                        weight = load(weights, (group, node, first + entry))
+                        store(sums, (entry,), load(sums, (entry,)) + term * weight)
+                for entry in range(len(at_once)):
+                    store(tables, (row, group, c, first + entry), load(sums, (entry,)))
+            store(log_scales, (row, group, c), load(peaks, (c,)))
+            used += n_terms
+
+
+@inlined
+def _log_term(reading: float, form: Floats, node: int | np.uint64) -> Lanes:
+    return reading * load(form, (0, node)) + load(form, (1, node))
 
 
 @kernel
 def _find_windows(
-    counts: Floats, means: Floats, log_means: Floats, depth: float, windows: Ints, peaks: Floats
+    readings: Floats, form: Floats, n_levels: int, depth: float, windows: Ints, peaks: Floats
 ) -> int:
-    """For each count, its largest log Poisson term and the inner shares within ``depth`` of it.
+    """For each reading, its largest log term and the range of inner nodes within ``depth`` of it.
 
-    A bright bin fits only a few shares. The terms have one peak, which moves up with the count.
+    A bright bin fits only a few nodes. The terms have one peak, which moves up with the reading.
     """
-    n, low, n_terms = len(means), 0, 0
-    for c in range(len(counts)):
-        high = n - 1
-        peak = spread(0.0 if counts[c] < 0 else -np.inf)
-        if counts[c] >= 0:
+    n, low, n_terms = form.shape[1], n_levels, 0
+    for c, reading in enumerate(readings):
+        high, peak = n - 1, spread(-np.inf)
+        if np.isnan(reading):
+            low, peak = n_levels, spread(0.0)
+        else:
             for high in range(low, n):
-                term = counts[c] * load(log_means, (high,)) - load(means, (high,))
+                term = _log_term(reading, form, high)
                 peak = larger(peak, term)
                 if all_below(term, peak - depth):
                     break
-            # One share beyond each end of the window stays, for entries that cannot use the best.
+            # One node beyond each end of the window stays, for entries that cannot use the best.
             while low < high:
-                edge = counts[c] * load(log_means, (low,)) - load(means, (low,))
-                inner = counts[c] * load(log_means, (low + 1,)) - load(means, (low + 1,))
-                if not all_below(larger(edge, inner), peak - depth):
+                edge = larger(_log_term(reading, form, low), _log_term(reading, form, low + 1))
+                if not all_below(edge, peak - depth):
                     break
                 low += 1
+            for level in range(n_levels):
+                peak = larger(peak, _log_term(reading, form, level))
         store(peaks, (c,), peak)
-        windows[c, 0], windows[c, 1] = max(low, 1), min(high + 1, n - 1)
-        n_terms += windows[c, 1] - windows[c, 0] + 2
+        windows[c, 0], windows[c, 1] = low, high + 1
+        n_terms += high + 1 - low + n_levels
     return n_terms

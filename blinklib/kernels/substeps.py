@@ -1,6 +1,6 @@
 """How many of a bin's sub-steps are spent on."""
 
-# Built on lanes.py 8410a209; changing this mark renews numba's cache.
+# Built on lanes.py 630ad756; changing this mark renews numba's cache.
 
 import math
 
@@ -12,7 +12,9 @@ from .lanes import kernel
 
 @kernel
 def log_substep_weights(rate_on: Floats, rate_off: Floats, out: Floats) -> None:
-    """``out[point, k, start, end]``: log P(k of the d sub-steps are on, end | start).
+    """``out[point, node, start, end]``: log P(k of the d sub-steps are on, end | start).
+
+    The nodes are k = 0, then k = d, and then those between.
 
     A path that stays for m steps in the state where it started and spends n in the other, and
     returns r times, has probability  leave^r back^r stay^(m-r) remain^(n-r),  times leave/stay if
@@ -34,7 +36,8 @@ def log_substep_weights(rate_on: Floats, rate_off: Floats, out: Floats) -> None:
                     same = still
                     if n:
                         same += np.log(m) + log_odds + _log_series(m - 1, n - 1, 1, log_odds)
-                out[point, k, start, start], out[point, k, start, 1 - start] = same, other
+                node = 1 if k == d else k + (k > 0)
+                out[point, node, start, start], out[point, node, start, 1 - start] = same, other
 
 
 @kernel

@@ -6,6 +6,7 @@ own in the same style, use ``plt.style.use(bl.plot.STYLE)``.
 
 from ._check import check
 from ._posterior import marginals, posterior, regions
+from ._scheme import scheme
 from ._states import states
 from ._style import STYLE, letter, save
 from ._trace import histogram, trace
@@ -20,6 +21,7 @@ __all__ = [
     "posterior",
     "regions",
     "save",
+    "scheme",
     "states",
     "trace",
     "trend",

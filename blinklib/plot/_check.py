@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ..analysis.checking import Check
 from ..analysis.checking.residuals import run_lengths
 from ..errors import InputError, shown
-from ._style import BLUE, GREY, ORANGE, letter, styled
+from ._style import BLUE, ORANGE, STATE_COLOURS, letter, styled
 from ._trace import check_panels, draw_histogram
 
 
@@ -42,12 +42,8 @@ def _autocorrelation(ax: Any, check: Check) -> None:
     counts = counts - np.nanmean(counts)
     products = (np.ma.masked_invalid(counts[lag:] * counts[:-lag]) for lag in lags)
     seen = np.array([each.mean() if each.count() else np.nan for each in products])
-    start = check.posterior.model.stationary(residuals.point)[0]
-    moves, photons = (
-        residuals.tables.sum(axis=0),
-        np.tensordot(residuals.counts, residuals.tables, 1),
-    )
-    moves /= moves.sum(axis=1, keepdims=True)
+    start = residuals.model.kinetics.stationary(residuals.point)[0]
+    moves, photons = residuals.transitions, residuals.weighted
     after, before = photons.sum(axis=1), start @ photons
     expected = np.array(
         [before @ np.linalg.matrix_power(moves, lag - 1) @ (after - before.sum()) for lag in lags]
@@ -60,24 +56,21 @@ def _autocorrelation(ax: Any, check: Check) -> None:
 
 def _dwells(ax: Any, check: Check) -> None:
     residuals = check._residuals
-    unit, stays = residuals.trace.bin_width, np.diag(residuals.tables.sum(axis=0))
-    for state, colour in zip(
-        range(len(stays)), [GREY, BLUE, "#009E73", "#CC79A7", "#56B4E9"], strict=False
-    ):
+    unit, stays = residuals.trace.bin_width, np.diag(residuals.transitions)
+    for state, colour in enumerate(STATE_COLOURS[: len(stays)]):
         if len(lengths := np.sort(run_lengths(residuals.paths[0], state))):
             values, shorter = np.unique(lengths, return_index=True)
-            name = ("off", "on")[state] if len(stays) == 2 else f"state {state}"
             ax.loglog(
                 values * (unit or 1),
                 1 - shorter / len(lengths),
                 ".",
                 color=colour,
                 markersize=3,
-                label=name,
+                label=residuals.model.kinetics.in_words(state),
             )
             times = np.geomspace(1, 1.5 * values[-1])
             ax.loglog(times * (unit or 1), stays[state] ** (times - 1), color=colour, alpha=0.6)
-    ax.set(xlabel=f"dwell time ({'s' if unit else 'bins'})", ylabel="share at least as long")
+    ax.set(xlabel=f"dwell time ({'s' if unit else 'bins'})", ylabel="fraction at least as long")
     ax.set_ylim(0.5 / (np.count_nonzero(np.diff(residuals.paths[0])) + 2), 1.3)
     ax.legend(
         loc="lower right",
@@ -95,7 +88,9 @@ def _drift(ax: Any, check: Check) -> None:
     times = [residuals.time(residuals.seen[part].mean()) for part in parts]
     reach = 2 / np.sqrt(len(parts[0]))
     ax.axhspan(-reach, reach, color=ORANGE, alpha=0.3, linewidth=0, label="model, 95%")
-    ax.plot(times, [residuals.tamed[part].mean() for part in parts], "o", color=BLUE, markersize=3)
+    ax.plot(
+        times, [residuals.clipped[part].mean() for part in parts], "o", color=BLUE, markersize=3
+    )
     ax.set(
         xlabel=f"time ({'s' if residuals.trace.bin_width else 'bins'})",
         ylabel="mean residual (noise sd)",

@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from ..arrays import Floats
 from ..errors import InputError, credibility
 from ..posterior.posterior import Posterior, as_posterior
-from ._style import BLUE, RED, letter, panel, styled
+from ._style import BLUE, RED, letter, panel, styled, unit_label
 
 Truth = Mapping[str, float] | None
 
@@ -197,5 +197,5 @@ def _frame(
 
 
 def axis_label(posterior: Posterior, name: str) -> str:
-    unit = posterior.unit(name)
-    return f"{name} ({'per ' + unit[1:] if unit[0] == '/' else unit})"
+    unit = unit_label(posterior.unit(name))
+    return posterior.model.defined[name].label + f" ({unit})" * bool(unit)

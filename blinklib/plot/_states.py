@@ -7,9 +7,8 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError, shown
 from ..inference.states import States
-from ..models import SingleStep
 from ..trace import Trace
-from ._style import BLUE, GREY, RED, styled
+from ._style import BLUE, GREY, RED, STATE_COLOURS, styled
 from ._trace import check_panels, draw_counts, steps
 
 # Beyond this many bins the band would be a blur.
@@ -23,9 +22,9 @@ def states(
     start: float | str | None = None,
     stop: float | str | None = None,
 ) -> Figure:
-    """The counts from ``start`` to ``stop``, and under them the share of each bin spent on.
+    """The counts from ``start`` to ``stop``, and under them the fraction of each bin spent on.
 
-    A short stretch also shows the share's 95% interval and, if it was simulated, the truth. With
+    A short stretch also shows the fraction's 95% interval and, if it was simulated, the truth. With
     over two states, on means above the lowest level, and a third panel tells them all apart.
     """
     each = states if isinstance(states, list) else [states]
@@ -38,7 +37,7 @@ def states(
         upper, *others = part.subplots(rows, sharex=True)
         bins, stretch = one.trace._stretch(start, stop)[0], one.trace.between(start, stop)
         draw_counts(upper, stretch, GREY)
-        _draw_share(others[0], one, bins, stretch)
+        _draw_fraction(others[0], one, bins, stretch)
         if rows == 3:
             _draw_each(others[1], one, bins, stretch)
         others[-1].set_xlabel(upper.get_xlabel())
@@ -48,9 +47,9 @@ def states(
     return figure
 
 
-def _draw_share(ax: Axes, states: States, bins: slice, part: Trace) -> None:
-    whole_bins = isinstance(states.posterior.model, SingleStep)
-    label = "probability of on" if whole_bins else "share of bin on"
+def _draw_fraction(ax: Axes, states: States, bins: slice, part: Trace) -> None:
+    whole_bins = states.posterior.model.has_probabilities
+    label = "probability of on" if whole_bins else "fraction of bin on"
     ax.plot(*steps(part, states.on_fraction[bins]), color=BLUE, linewidth=0.9, label="inferred")
     if len(part) <= _MOST_WITH_BAND:
         if not whole_bins:
@@ -81,7 +80,8 @@ def _draw_each(ax: Axes, states: States, bins: slice, part: Trace) -> None:
         np.vstack([means, means[-1]]).T,
         step="post",
         linewidth=0,
-        labels=[f"state {state}" for state in range(means.shape[1])],
+        labels=map(states.posterior.model.kinetics.in_words, range(means.shape[1])),
+        colors=STATE_COLOURS,
     )
     _finish(ax, "probability")
 

@@ -14,6 +14,8 @@ from ..files import PathLike, as_path, replacing
 STYLE = str(Path(__file__).with_name("blinklib.mplstyle"))
 
 BLUE, ORANGE, GREY, RED = "#0072B2", "#E69F00", "#707070", "#D7191C"
+# One for each of up to eight states.
+STATE_COLOURS = (GREY, BLUE, ORANGE, "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 
 Arguments = ParamSpec("Arguments")
 Drawn = TypeVar("Drawn")
@@ -35,6 +37,11 @@ def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
 def panel(ax: Axes | None, width: float, height: float) -> Axes:
     """The user's axes, or new ones of this size in inches."""
     return plt.subplots(figsize=(width, height))[1] if ax is None else ax
+
+
+def unit_label(unit: str) -> str:
+    """A unit as a figure prints it, where "per second" is a power."""
+    return f"{unit[1:]}$^{{-1}}$" if unit.startswith("/") else unit
 
 
 def letter(*axes: Axes) -> None:

@@ -76,9 +76,9 @@ def draw_histogram(
         counts = (edges[:-1, None] + 0.5 + offsets).ravel()
         expected = np.zeros(len(counts))
         for each, n_seen in zip(traces, map(len, seen), strict=True):
-            point = source._points(np.array([[*source.mode().values()]]), each.bin_width)
-            table = np.exp(source.model.log_tables(counts, point)[0])
-            expected += n_seen * step * table.sum(axis=2) @ source.model.stationary(point)[0]
+            point, model = source._at_mode(each.bin_width), source.model
+            table = np.exp(model.tables(counts).logarithms(point)[0])
+            expected += n_seen * step * table.sum(axis=2) @ model.kinetics.stationary(point)[0]
         line = [(edges[1:] + edges[:-1]) / 2, expected.reshape(-1, len(offsets)).mean(axis=1)]
         ax.plot(*line[:: 1 if orientation == "vertical" else -1], color=ORANGE, label="model")
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)

@@ -51,9 +51,9 @@ class Draws:
         if len(columns) <= 2:
             return _highest(*self.marginal(columns))
         x = self.x[:, columns]
-        bells = smoothing.bells(x, self.weights, self.box[columns])
+        smooth = smoothing.mixture(x, self.weights, self.box[columns])
         x = x[np.unique(resample(self.weights, 4000, np.random.default_rng(0)))]
-        return np.asarray(x[bells.log_density(x).argmax()])
+        return np.asarray(x[smooth.log_density(x).argmax()])
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         return np.asarray(self.x[rng.permutation(resample(self.weights, n, rng))])

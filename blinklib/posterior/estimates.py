@@ -11,14 +11,26 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..errors import InputError, credibility, random_generator, shown, suggest, whole_number
-from ..models.base import real_numbers
+from ..errors import (
+    InputError,
+    credibility,
+    random_generator,
+    real_numbers,
+    shown,
+    suggest,
+    whole_number,
+)
 from ..units import roughly, rounded
 from .densities import Columns, Draws, Grid
 
 Row = tuple[str, ...]
 
 SHOWN = np.array([0.025, 0.5, 0.975])
+# Quantiles that trace out a whole marginal.
+PROBES = np.linspace(0, 1, 4001)
+# A prior holds a value in place if a wider one moves an end of its 95% interval by this part of
+# its width: one standard deviation, and eight times the Monte Carlo error.
+_MOVED = 0.25
 _HEAD = ("", "median", "sd", "95% interval", "unit")
 
 
@@ -59,12 +71,12 @@ class Estimates(ABC):
         return pd.DataFrame(rows, pd.Index(self.names, name="parameter"), columns)
 
     def quantile(self, name: str, q: ArrayLike) -> Any:
-        """The value below which a share ``q`` of the posterior lies."""
-        shares = real_numbers("q", q)
-        if not ((shares >= 0) & (shares <= 1)).all():
+        """The value below which a fraction ``q`` of the posterior lies."""
+        levels = real_numbers("q", q)
+        if not ((levels >= 0) & (levels <= 1)).all():
             raise InputError(f"q={shown(q)} is not between 0 and 1. For the median, give 0.5.")
-        values = self._density.quantile(self._columns([name])[0], shares)
-        return values if shares.ndim else float(values)
+        values = self._density.quantile(self._columns([name])[0], levels)
+        return values if levels.ndim else float(values)
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
         """The equal-tailed credible interval."""
@@ -81,12 +93,12 @@ class Estimates(ABC):
         title, rows = self._shown()
         widths = [max(map(len, column)) for column in zip(_HEAD, *rows, strict=True)]
         layout = "  ".join(f"{{:{side}{n}}}" for side, n in zip("<>>><", widths, strict=True))
-        doubts = [
+        warnings = [
             textwrap.fill(f"Warning ({code}): {text}", 100, subsequent_indent="  ")
             for code, text in self.warnings.items()
         ]
         return "\n".join(
-            [title, *(layout.format(*row).rstrip() for row in (_HEAD, *rows)), *doubts]
+            [title, *(layout.format(*row).rstrip() for row in (_HEAD, *rows)), *warnings]
         )
 
     def _repr_html_(self) -> str:
@@ -96,14 +108,14 @@ class Estimates(ABC):
             f"<tr><th>{escape(name)}</th>{''.join(f'<td>{escape(c)}</td>' for c in rest)}</tr>"
             for name, *rest in rows
         )
-        doubts = "".join(
+        warnings = "".join(
             '\n<p style="border-left: 4px solid #d55e00; padding-left: 0.7em">'
             f"<b>Warning ({escape(code)}).</b> {escape(text)}</p>"
             for code, text in self.warnings.items()
         )
         return (
             f'<p>{escape(title)}</p>\n<table style="margin-left: 0">\n'
-            f"<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table>{doubts}"
+            f"<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table>{warnings}"
         )
 
     def _rows(self) -> list[Row]:
@@ -154,3 +166,23 @@ def cells(quantiles: Floats, limit: str | None, sd: float | None = None) -> tupl
     step = min(median - low, high - median) / 2
     interval = f"{rounded(low, step)} to {rounded(high, step)}"
     return rounded(median, step), "" if sd is None else rounded(sd, step), interval
+
+
+def cuts_off(values: Floats, edge: float) -> bool:
+    """Whether 1% would lie beyond an edge, if the tail went on falling as it does just before.
+
+    ``values`` are the quantiles at `PROBES`.
+    """
+    median = values[len(values) // 2]
+    below = np.interp(edge + (median - edge) * np.array([0, 0.2, 0.4]), values, PROBES)
+    last, before = np.abs(np.diff(below))
+    # The cap keeps the geometric series finite for a tail that is flat, or rises.
+    ratio = min(last / max(before, 1e-9), 0.8)
+    return bool(last * ratio / (1 - ratio) > 0.01)
+
+
+def limit_from(before: Floats, after: Floats) -> str:
+    """The kind of limit that a 95% interval is, if other priors turn it into that one, or ""."""
+    margin = _MOVED * (before[1] - before[0])
+    rises, falls = after[1] > before[1] + margin, after[0] < before[0] - margin
+    return "none" if rises and falls else "lower" if rises else "upper" if falls else ""

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Points
-from ..errors import InputError, shown
+from ..errors import InputError, real_numbers, shown
 from ..files import PathLike
-from ..inference.priors import describe
 from ..models import Model
-from ..models.base import real_numbers
+from ..sampling.priors import describe
 from ..trace import Trace, as_list
+from . import storage, table
 from .densities import Draws, Grid
 from .estimates import Estimates, Row
 from .surfaces import Surface, refined
@@ -35,12 +35,13 @@ class Posterior(Estimates):
     warnings: dict[str, str] = field(default_factory=dict)
     # Parameters for which the data give only a "lower" or an "upper" limit, or "none" at all.
     limits: dict[str, str] = field(default_factory=dict)
+    _default_priors: str | None = None  # None if every rate had its own
     _surfaces: dict[tuple[str, ...], Surface] = field(default_factory=dict)
 
     def unit(self, name: str) -> str:
         """A parameter's unit."""
         self.model.check_names([name], complete=False)
-        return self.model.kinds[name].unit(as_list(self.trace)[0].bin_width)
+        return self.model.defined[name].unit(as_list(self.trace)[0].bin_width)
 
     def mode(self, *names: str) -> dict[str, float]:
         """The maximum of the marginal over these names, or of the whole posterior."""
@@ -80,14 +81,15 @@ class Posterior(Estimates):
 
     def save(self, path: PathLike) -> None:
         """Write one ``.npz`` that `load` opens, with the trace, the model and the priors."""
-        from .storage import save
-
-        save(self, path)
+        storage.write(path, vars(self))
 
     def _shown(self) -> tuple[str, list[Row]]:
-        from .table import rows, title
-
-        return title(self), rows(self)
+        traces = as_list(self.trace)
+        width = traces[0].bin_width
+        # Far more than there are draws, so that each is taken as often as its weight says.
+        points = self._points(self.sample(50_000, seed=0).to_numpy(), width)
+        derived = table.derived_rows(self.model.kinetics, points, self.limits, width)
+        return table.title(self.model, traces), self._rows() + derived
 
     def _surface(self, *names: str) -> Surface:
         """A marginal, fine enough for smooth contours."""
@@ -97,11 +99,20 @@ class Posterior(Estimates):
             )
         return self._surfaces[names]
 
+    def _at_mode(self, bin_width: float | None) -> Points:
+        """The single point at the maximum, per bin."""
+        return self._points(np.array([[*self.mode().values()]]), bin_width)
+
     def _points(self, x: Floats, bin_width: float | None) -> Points:
         """Every parameter per bin, from values ``x[point, free parameter]``."""
         values = {name: np.full(len(x), value) for name, value in self.known.items()}
         values.update(zip(self.names, x.T, strict=True))
         return self.model.per_bin(values, bin_width)
+
+
+def load(path: PathLike) -> Posterior:
+    """Open what `Posterior.save` wrote. Nothing in the file is run."""
+    return Posterior(**storage.read(path))
 
 
 def as_posterior(value: object) -> Posterior:

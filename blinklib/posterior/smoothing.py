@@ -8,6 +8,7 @@ from ..sampling.transforms import Box
 from ..sampling.weights import effective_size, normalised, quantile
 from .surfaces import cell_volumes
 
+# Quantiles, closer together in the tails, where a log density bends most.
 _KNOTS = np.array([0.002, 0.02, 0.12, 0.35, 0.65, 0.88, 0.98, 0.998])
 
 
@@ -19,30 +20,30 @@ def marginal(x: Floats, weights: Floats, box: Box) -> tuple[list[Floats], Floats
     if len(axes) == 1:
         u, log_jacobian = box.forward(points)
         log_density = _log_spline(box.forward(x)[0][:, 0], weights, u[:, 0]) + log_jacobian
-        # Right at a limit the chart magnifies the noise of a few draws into a spike.
+        # Right at a limit the transform magnifies the noise of a few draws into a spike.
         first, last = np.searchsorted(axes[0], quantile(x[:, 0], weights, np.array([0.01, 0.99])))
         log_density[:first] = np.minimum(log_density[:first], log_density[first])
         log_density[last:] = np.minimum(log_density[last:], log_density[last - 1])
     else:
-        log_density = bells(x, weights, box).log_density(points)
+        log_density = mixture(x, weights, box).log_density(points)
     density = normalised(log_density)[0].reshape([len(axis) for axis in axes])
     return axes, density / (density * cell_volumes(axes)).sum()
 
 
-def bells(x: Floats, weights: Floats, box: Box) -> Mixture:
+def mixture(x: Floats, weights: Floats, box: Box) -> Mixture:
     """Gaussian mixtures of the size that Akaike's criterion prefers."""
-    rng, worth, n = np.random.default_rng(0), effective_size(weights), x.shape[1]
+    rng, n_effective, n = np.random.default_rng(0), effective_size(weights), x.shape[1]
 
     def fitted(k: int) -> Mixture:
         return Mixture.fitted([box], x, weights, k, rng, rounds=1 if k == 1 else 40, most=20000)
 
     def merit(fit: Mixture) -> float:
-        n_numbers = len(fit.share) * (n + 1) * (n + 2) / 2
-        return float(worth * weights @ fit.log_density(x) - n_numbers)
+        n_numbers = len(fit.weight) * (n + 1) * (n + 2) / 2
+        return float(n_effective * weights @ fit.log_density(x) - n_numbers)
 
     best = max(map(fitted, (1, 3, 8)), key=merit)
     # Each fit keeps lumps from its random start, which a mean over several smooths away.
-    size = len(best.share)
+    size = len(best.weight)
     for count in (2, 3, 4):
         best = best.joined(fitted(size), 1 / count)
     return best
@@ -56,7 +57,7 @@ def _axis(values: Floats, weights: Floats, box: Box, size: int) -> Floats:
     pad = 0.05 * (last - first)
     low, high = max(first - pad, box.low[0]), min(last + pad, box.high[0])
     if np.diff(marks).min() > (high - low) / 200:
-        # A limit itself lies at infinity in the box's chart, so the axis stops just short of it.
+        # A limit itself lies at infinity in the box's coordinates, so the axis stops just short of it.
         gap = (high - low) / size / 4
         return np.linspace(low + gap, high - gap, size)
     ends = box.forward(np.array([[first], [last]]))[0][:, 0]

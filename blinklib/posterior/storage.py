@@ -1,38 +1,41 @@
 """A posterior as one ``.npz``: plain arrays and a JSON record. docs/files.md has the format."""
 
 import json
+import re
 import zipfile
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..files import PathLike, as_path, replacing
-from ..models import as_model
+from ..models import Model, as_model
 from ..sampling.transforms import Box
 from ..trace import MISSING, Trace, as_list
 from ..version import __version__
 from .densities import Draws, Grid
-from .posterior import Posterior
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# The models that format 1 can hold. They are still saved in it, so that older releases open them.
+_IN_FORMAT_1 = re.compile(r"continuous|single-step|(multi-step|states):[\d,]+")
+# The fields of a posterior that its record holds as they are.
+_PLAIN = ("seed", "method", "log_evidence", "warnings", "limits")
 
 
-def save(posterior: Posterior, path: PathLike) -> None:
-    traces, density = as_list(posterior.trace), posterior._density
+def write(path: PathLike, fields: Mapping[str, Any]) -> None:
+    """Save the fields of a `Posterior`."""
+    traces, density, initial = as_list(fields["trace"]), fields["_density"], fields["initial"]
     record = {
         "library_version": __version__,
-        "model": posterior.model.name,
-        "priors": {name: _stored_prior(prior) for name, prior in posterior.priors.items()},
-        "initial": None if posterior.initial is None else posterior.initial.tolist(),
-        "seed": posterior.seed,
-        "method": posterior.method,
-        "log_evidence": posterior.log_evidence,
-        "warnings": posterior.warnings,
-        "limits": posterior.limits,
-        "is_list": isinstance(posterior.trace, list),
+        "model": (model := stored_name(fields["model"])),
+        "priors": {name: _stored_prior(prior) for name, prior in fields["priors"].items()},
+        "default_priors": fields["_default_priors"],
+        "initial": None if initial is None else initial.tolist(),
+        **{name: fields[name] for name in _PLAIN},
+        "is_list": isinstance(fields["trace"], list),
         "traces": [
             {"name": t.name, "bin_width": t.bin_width, "clock": t._clock, "notes": t.notes}
             for t in traces
@@ -49,7 +52,8 @@ def save(posterior: Posterior, path: PathLike) -> None:
     else:
         arrays |= {"draws": density.x, "weights": density.weights, "mode": density.top}
         arrays["bounds"] = np.array([density.box.low, density.box.high])
-    arrays |= {"format_version": FORMAT_VERSION, "record": json.dumps(record)}
+    version = 1 if _IN_FORMAT_1.fullmatch(model) else FORMAT_VERSION
+    arrays |= {"format_version": version, "record": json.dumps(record)}
     with replacing(path) as file, zipfile.ZipFile(file, "w", compresslevel=1) as archive:
         for name, values in arrays.items():
             # Random draws hardly shrink, and trying takes a tenth as long as a whole analysis.
@@ -59,8 +63,20 @@ def save(posterior: Posterior, path: PathLike) -> None:
                 np.save(member, values, allow_pickle=False)
 
 
-def load(path: PathLike) -> Posterior:
-    """Open what `Posterior.save` wrote. Nothing in the file is run."""
+def stored_name(model: Model) -> str:
+    """A file holds only the model's name, so that has to lead back to the very same model."""
+    with suppress(InputError):
+        if as_model(model.name) == model:
+            return model.name
+    raise InputError(
+        f"A posterior of {model} cannot be saved: a file holds only the name {model.name!r}, which "
+        "would not give this model back. Keep its summary() and sample(n) instead, or give the "
+        "model a name of its own in blinklib.models."
+    )
+
+
+def read(path: PathLike) -> dict[str, Any]:
+    """The fields that `write` saved."""
     path = as_path(path)
     try:
         file = path.open("rb")
@@ -92,7 +108,7 @@ def load(path: PathLike) -> Posterior:
     )
 
 
-def _restored(arrays: Mapping[str, Any]) -> Posterior:
+def _restored(arrays: Mapping[str, Any]) -> dict[str, Any]:
     record = json.loads(str(arrays["record"]))
     model, traces = as_model(record["model"]), []
     for i, about in enumerate(record["traces"]):
@@ -113,18 +129,15 @@ def _restored(arrays: Mapping[str, Any]) -> Posterior:
         weights, fits = density.weights, density.x.shape == (len(density.weights), n_free)
     if not (fits and abs(weights.sum() - 1) < 1e-6):
         raise ValueError("its arrays do not fit together")
-    return Posterior(
-        traces if record["is_list"] else traces[0],
-        model,
-        priors,
-        None if record["initial"] is None else np.array(record["initial"]),
-        record["seed"],
-        record["method"],
-        record["log_evidence"],
-        density,
-        record["warnings"],
-        record["limits"],
-    )
+    return {
+        "trace": traces if record["is_list"] else traces[0],
+        "model": model,
+        "priors": priors,
+        "initial": None if record["initial"] is None else np.array(record["initial"]),
+        "_density": density,
+        "_default_priors": record.get("default_priors", "flat"),
+        **{name: record[name] for name in _PLAIN},
+    }
 
 
 def _stored_prior(prior: Any) -> Any:

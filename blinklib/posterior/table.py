@@ -1,45 +1,57 @@
-"""The title and rows of a posterior's table, with the times and shares that follow from it."""
+"""The title of a posterior's table, and the rows that follow from its parameters."""
 
-from collections.abc import Iterable
-from itertools import chain
+from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import Floats
-from ..inference.doubts import limit_through
-from ..trace import as_list
+from ..arrays import Floats, Points
+from ..models import Kinetics, Model
+from ..trace import Trace
 from ..units import PER_SECOND, time_text
-from .estimates import SHOWN, Row, cells
-from .posterior import Posterior
+from .estimates import SHOWN, Row, cells, limit_from
+
+# What a value that is only a limit could as well be, as factors.
+_ALTERNATIVES = {"lower": (5.0,), "upper": (0.2,), "none": (5.0, 0.2)}
 
 
-def title(posterior: Posterior) -> str:
-    traces = as_list(posterior.trace)
+def title(model: Model, traces: list[Trace]) -> str:
     data = f"{sum(map(len, traces)):,} bins"
     if len(widths := {trace.bin_width for trace in traces}) == 1 and (width := widths.pop()):
         data += f" of {time_text(width)}"
     if missing := sum(np.ma.count_masked(trace.counts) for trace in traces):
         data += f" ({missing:,} missing)"
-    return f"{posterior.model} on {data}" + (f" in {len(traces)} traces" if len(traces) > 1 else "")
+    return f"{model} on {data}" + (f" in {len(traces)} traces" if len(traces) > 1 else "")
 
 
-def rows(posterior: Posterior) -> list[Row]:
-    model, limits = posterior.model, posterior.limits
-    rows = posterior._rows()
-    width = as_list(posterior.trace)[0].bin_width
-    draws = posterior.sample(50_000, seed=0)
-    points = posterior._points(draws.to_numpy(), width)
+def derived_rows(
+    kinetics: Kinetics, points: Points, limits: Mapping[str, str], width: float | None
+) -> list[Row]:
+    """The mean times and the time on, from draws per bin. What rests on a limit is a limit too."""
+    quantiles = _quantiles(kinetics, points)
+    kinds: list[set[str]] = [set() for _ in quantiles]
+    for name in limits.keys() & kinetics.transitions.keys():
+        for factor in _ALTERNATIVES[limits[name]]:
+            others = _quantiles(kinetics, {**points, name: factor * points[name]})
+            for found, before, after in zip(kinds, quantiles, others, strict=True):
+                if limits[name] == "none" and not np.array_equal(before, after):
+                    found.add("none")
+                elif np.isfinite([before, after]).all():
+                    found.add(limit_from(before[::2], after[::2]))
+    shown = ["none" if len(each := found - {""}) > 1 else "".join(each) for found in kinds]
 
-    def derived(values: Floats, names: Iterable[str]) -> tuple[str, str, str]:
-        sources = {name: limits[name] for name in names if name in limits}
-        limit = "none" if "none" in sources.values() else limit_through(values, draws, sources)
-        return cells(np.quantile(values, SHOWN, method="nearest"), limit)
+    rows = []
+    for state, times, limit in zip(kinetics.states, quantiles, shown, strict=False):
+        unit = time_text(times[1] * width).split()[1] if width else "bins"
+        label = f"mean {state} time" if state in ("on", "off") else f"mean time in {state}"
+        rows.append((label, *cells(times * (width or 1) * PER_SECOND.get(unit, 1), limit), unit))
+    if kinetics.states == ("off", "on"):
+        rows.reverse()
+    return [*rows, ("share of time on", *cells(100 * quantiles[-1], shown[-1]), "%")]
 
-    for label, names in model.dwell_times.items():
-        with np.errstate(divide="ignore"):
-            times = (width or 1) / np.sum([points[name] for name in names], axis=0)
-        unit = time_text(np.median(times)).split()[1] if width else "bins"
-        rows.append((label, *derived(times * PER_SECOND.get(unit, 1), names), unit))
-    share = 100 * model.stationary(points) @ np.array(model.is_on)
-    rows.append(("share of time on", *derived(share, chain(*model.dwell_times.values())), "%"))
-    return rows
+
+def _quantiles(kinetics: Kinetics, points: Points) -> Floats:
+    """``[quantity, quantile]`` of each state's mean time, and then of the fraction of time on."""
+    with np.errstate(divide="ignore"):
+        times = 1 / kinetics.exit_rates(points)
+    values = np.column_stack([times, kinetics.stationary(points) @ kinetics.is_on])
+    return np.asarray(np.quantile(values, SHOWN, axis=0, method="nearest").T)

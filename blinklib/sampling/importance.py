@@ -1,38 +1,26 @@
-"""The quick sampler: importance sampling that refits its proposal until the weights are tame."""
+"""Adaptive multiple importance sampling (Cornuet et al., 2012), with a mixture as its proposal."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Floats
-from ..inference.mode import Peak
-from ..inference.target import Target
+from .density import Density
 from .mixture import Mixture
+from .mode import Peak
 from .surrogate import Surrogate
-from .transforms import Chart
-from .weights import distribution, effective_size, gentlest_power, normalised, tail_shape
+from .weights import distribution, effective_size, normalised, pareto_shape, tempering_power
 
-# Enough for the ends of a 95% interval to about 1% of its width.
+# The effective sample size that gives the ends of a 95% interval to about 1% of its width.
 WANTED_SIZE = 4000
-# In the log evidence: what lies further below it holds under a thousandth of the mass.
-_MARGIN = 7
-
-
-class Goal(Protocol):
-    """What the samplers need of a posterior. `Target` is one."""
-
-    names: tuple[str, ...]
-    charts: list[Chart]
-
-    def log_prior(self, x: Floats) -> Floats: ...
-
-    def evaluate(self, x: Floats, label: str | None = None) -> tuple[Floats, Floats]:
-        """The log prior and the log-likelihood."""
-
-    def draw_prior(self, n: int, rng: np.random.Generator) -> Floats: ...
+# The one that gives them to about 2%, which is still fit to report.
+_USABLE_SIZE = 1000
+# Weights have a finite variance below the first Pareto shape, and are reliable below the second.
+_WANTED_SHAPE, _USABLE_SHAPE = 0.5, 0.7
+# The least curvature that a peak is taken to have, so that a flat direction gets a width of 2.
+_FLATTEST = 0.25
 
 
 @dataclass(frozen=True)
@@ -53,30 +41,31 @@ class Sample:
         return self.precise or _usable(self.weights)
 
 
-def around_peaks(target: Target, peaks: Sequence[Peak]) -> Mixture:
-    """A first proposal: Laplace's approximation at each peak that holds mass, in each chart."""
-    masses, parts = [], []
+def around_peaks(target: Density, peaks: Sequence[Peak]) -> Mixture:
+    """A first proposal: Laplace's approximation at each peak that holds mass, in each transform."""
+    masses, parts, step = [], [], 1e-3
     for peak in peaks:
         sizes, directions = np.linalg.eigh(peak.curvature)
-        axes = directions / np.sqrt(np.maximum(sizes, 0.25))
-        x = target.box.back(peak.u + 1e-3 * np.vstack([np.zeros(len(axes)), axes.T]))
-        for index, chart in enumerate(target.charts):
-            u = chart.forward(x)[0]
+        axes = directions / np.sqrt(sizes := np.maximum(sizes, _FLATTEST))
+        x = target.box.back(peak.u + step * np.vstack([np.zeros(len(axes)), axes.T]))
+        for index, transform in enumerate(target.transforms):
+            u = transform.forward(x)[0]
             if np.isfinite(u).all():
-                mapped = (u[1:] - u[0]) / 1e-3
+                mapped = (u[1:] - u[0]) / step
                 covariance = mapped.T @ mapped
                 covariance += np.diag(1e-12 * np.diag(covariance) + 1e-24)
                 parts.append((index, u[0], np.linalg.cholesky(covariance)))
-                masses.append(peak.height - np.log(np.maximum(sizes, 0.25)).sum() / 2)
-    shares = normalised(np.array(masses))[0]
-    kept = shares > 1e-7
-    shares = np.maximum(shares[kept], 0.03)
-    charts, means, factors = (np.array(column)[kept] for column in zip(*parts, strict=True))
-    return Mixture(target.charts, charts, shares / shares.sum(), means, factors, shares > 0)
+                masses.append(peak.height - np.log(sizes).sum() / 2)
+    weights = normalised(np.array(masses))[0]
+    # Laplace's mass can be far too low on a ridge, so even a faint peak gets some draws.
+    kept = weights > 1e-7
+    weights = np.maximum(weights[kept], 0.03)
+    under, means, factors = (np.array(column)[kept] for column in zip(*parts, strict=True))
+    return Mixture(target.transforms, under, weights / weights.sum(), means, factors, weights > 0)
 
 
 def importance_sample(
-    target: Goal,
+    target: Density,
     proposal: Mixture,
     rng: np.random.Generator,
     *,
@@ -85,14 +74,16 @@ def importance_sample(
     n: int = 512,
     plenty: float = np.inf,
     overtime: int = 0,
+    rough: bool = False,
 ) -> Sample:
     """Draw in rounds, the first of n, and weigh every draw against all the proposals together.
 
-    That way a region which one round nearly missed is tamed by the next, which aims at it.
-    Draws that are worth ``plenty`` are precise even if the end of some long tail is not.
-    Those that are not even usable after the ``rounds`` get up to ``overtime`` more.
+    That way a large weight in a region that one round nearly missed shrinks when the next aims
+    there. An effective sample size of ``plenty`` is precise even if the end of some long tail is
+    not. Draws that are not even usable after the ``rounds`` get up to ``overtime`` more. If
+    ``rough``, usable draws are enough from the start.
     """
-    x = np.empty((0, len(target.names)))
+    x = np.empty((0, len(target.box.low)))
     log_prior = log_likelihood = log_cover = np.empty(0)
     first = pooled = proposal
     drawn, surrogate = 0, None
@@ -116,28 +107,27 @@ def importance_sample(
         log_weights = log_prior + log_likelihood - log_cover
         weights, log_evidence = normalised(log_weights)
         size = effective_size(weights)
-        precise = size >= WANTED_SIZE and _tame(weights, 0.5)
+        precise = size >= WANTED_SIZE and _light_tailed(weights, _WANTED_SHAPE)
         precise = precise and (size >= plenty or _intervals_settled(x, weights))
-        if (
-            precise
-            or round_ == rounds + overtime - 1
-            or (round_ >= rounds - 1 and _usable(weights))
-        ):
+        enough = (rough or round_ >= rounds - 1) and _usable(weights)
+        if precise or enough or round_ == rounds + overtime - 1:
             break
         # It serves only draws of the same shape as its own: later rounds aim at what those missed.
         surrogate = None
         if round_ == 0 and (light := _light(proposal, x, weights)):
-            tries = (Surrogate(chart, x, log_likelihood, weights) for chart in target.charts)
+            tries = (Surrogate(each, x, log_likelihood, weights) for each in target.transforms)
             surrogate = next((each for each in tries if each.accurate), None)
             proposal, n = light, 4096
         elif not proposal.heavy.all() and size > 0.7 * drawn:
+            # The shape is right, and only the tails need more draws.
             proposal, n = proposal.tailed(heavy=True), 1024
         else:
             if size < 0.6 * drawn or size >= WANTED_SIZE or not proposal.heavy.all():
                 # The first proposal goes on probing regions that the draws have not yet shown.
                 proposal = _refitted(pooled, x, log_weights, components, rng).joined(first, 0.1)
+            # Rounds stay small while the proposal is still poor, but large enough to refit it.
             n = 1024 if size < 100 else 2048 if size < 300 else 4096 if round_ < 8 else 8192
-            n = max(n, 2 ** math.ceil(math.log2(32 * len(target.names) ** 2)))
+            n = max(n, 2 ** math.ceil(math.log2(32 * x.shape[1] ** 2)))
     return Sample(x, weights, log_prior, log_likelihood, float(log_evidence), pooled, precise)
 
 
@@ -148,21 +138,21 @@ def _refitted(
     weights = normalised(log_weights)[0]
     heaviest = np.argsort(-weights)[: 1 + min(len(x) // 200, 8)]
     capped = np.minimum(log_weights, log_weights[heaviest[-1]])
-    # A covariance needs draws in proportion to its entries. If they are too few, flatten them.
+    # A covariance needs draws in proportion to its entries. If they are too few, temper them.
     needed = max(min(6 * x.shape[1] ** 2, len(x) / 4), 100)
-    tamed = normalised(gentlest_power(capped, needed) * capped)[0]
-    components = int(min(components, 2 + effective_size(tamed) / 60))
-    centres = x[rng.choice(len(x), components, p=tamed)]
+    tempered = normalised(tempering_power(capped, needed) * capped)[0]
+    components = int(min(components, 2 + effective_size(tempered) / 60))
+    centres = x[rng.choice(len(x), components, p=tempered)]
     start = pooled.moved_to(centres, np.ones(components))
-    bulk = start.refined(x, tamed, rng, rounds=8, most=max(2000, 200 * components))
+    bulk = start.refined(x, tempered, rng, rounds=8, most=max(2000, 200 * components))
     if len(lone := heaviest[weights[heaviest] > 2 * weights[heaviest[-1]]]):
-        share = float(np.clip(weights[lone].sum(), 0.1, 0.5))
         near = bulk.moved_to(x[lone], weights[lone])
-        bulk = bulk.joined(replace(near, factor=0.7 * near.factor), share)
+        narrower = replace(near, factor=0.7 * near.factor)
+        bulk = bulk.joined(narrower, float(np.clip(weights[lone].sum(), 0.1, 0.5)))
     return bulk.tailed(heavy=True)
 
 
-def _evaluate(target: Goal, x: Floats, surrogate: Surrogate | None) -> tuple[Floats, Floats]:
+def _evaluate(target: Density, x: Floats, surrogate: Surrogate | None) -> tuple[Floats, Floats]:
     if surrogate is None:
         return target.evaluate(x, "sampling")
     log_prior, log_likelihood = target.log_prior(x), np.full(len(x), -np.inf)
@@ -174,24 +164,27 @@ def _evaluate(target: Goal, x: Floats, surrogate: Surrogate | None) -> tuple[Flo
 
 
 def _light(heavy: Mixture, x: Floats, weights: Floats) -> Mixture | None:
-    """A Gaussian form of the proposal, if the draws say that it would waste few.
+    """A Gaussian form of the proposal, if the draws predict that it would waste under 15%.
 
     The heavy draws stay in the pool, as a ninth of it, and keep the weights in the tails bounded.
     """
     if effective_size(weights) < 100:
         return None
-    light = replace(heavy.tailed(heavy=False), factor=1.05 * heavy.factor).reshared(x, weights)
+    light = replace(heavy.tailed(heavy=False), factor=1.05 * heavy.factor).reweighted(x, weights)
     cover = 1 / 9 + 8 / 9 * np.exp(light.log_density(x) - heavy.log_density(x))
     return light if len(x) * weights**2 @ (1 / cover) < 1 / 0.85 else None
 
 
 def _usable(weights: Floats) -> bool:
-    return effective_size(weights) > 1000 and _tame(weights, 0.7)
+    return effective_size(weights) > _USABLE_SIZE and _light_tailed(weights, _USABLE_SHAPE)
 
 
-def _tame(weights: Floats, shape: float) -> bool:
-    """A heavy tail of weights means mass that the proposal barely reaches, whatever the size."""
-    return bool(weights.max() < 5e-4 or tail_shape(weights) < shape)
+def _light_tailed(weights: Floats, shape: float) -> bool:
+    """A heavy tail of weights means mass that the proposal barely reaches, whatever their size.
+
+    Where even the largest weight is tiny, the shape is noise and says nothing.
+    """
+    return bool(weights.max() < 5e-4 or pareto_shape(weights) < shape)
 
 
 def _intervals_settled(x: Floats, weights: Floats) -> bool:
@@ -206,20 +199,3 @@ def _intervals_settled(x: Floats, weights: Floats) -> bool:
         if (((above - below) / 2 > 0.015 * (ends[1] - ends[0])) & (error > 5e-4)).any():
             return False
     return True
-
-
-def overlooks_mass(target: Target, sample: Sample) -> bool:
-    """Whether a quite different explanation may hold mass where the sampler did not look.
-
-    The model's guesses span all speeds of switching. Even spread over the whole prior, a guess
-    cannot add more to the evidence than its own likelihood.
-    """
-    x, log_prior, log_likelihood, _ = target.guesses
-    rivals = log_likelihood > sample.log_evidence - _MARGIN
-    log_weights = (log_prior + log_likelihood)[rivals] - sample.proposal.log_density(x[rivals])
-    return rivalled_by_steady(target, sample) or bool((log_weights > sample.log_evidence + 3).any())
-
-
-def rivalled_by_steady(target: Target, sample: Sample) -> bool:
-    """The same for an emitter that does not blink."""
-    return target.likelihood.steady() > sample.log_evidence - _MARGIN

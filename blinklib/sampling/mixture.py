@@ -1,4 +1,4 @@
-"""Mixtures of bell curves, each in its own chart, fitted to weighted points."""
+"""Mixtures of Gaussian and Student-t components, each under its own transform."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,62 +9,62 @@ import numpy as np
 from scipy.special import gammaln, ndtri
 
 from ..arrays import Bools, Floats, Ints
-from ..kernels.bells import log_bells
+from ..kernels.components import log_components
 from ..kernels.lanes import LANES
-from .transforms import Chart
+from .transforms import Transform
 from .weights import effective_size, normalised, resample
 
-# Heavy components are Student-t with this many degrees of freedom, so that they cover any tail.
+# The degrees of freedom of a heavy component: enough for a variance, few enough to cover any tail.
 FREEDOM = 4
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Components with a ``share``, a ``mean`` and a Cholesky ``factor`` in ``charts[chart]``.
+    """Each component has a ``weight``, a ``mean`` and a ``factor`` ``under`` a transform.
 
     They are Student-t where ``heavy``, else Gaussian.
     """
 
-    charts: Sequence[Chart]
-    chart: Ints
-    share: Floats
+    transforms: Sequence[Transform]
+    under: Ints
+    weight: Floats
     mean: Floats
     factor: Floats
     heavy: Bools
 
     def tailed(self, heavy: bool) -> "Mixture":
-        return replace(self, heavy=np.full(len(self.share), heavy))
+        return replace(self, heavy=np.full(len(self.weight), heavy))
 
-    def reshared(self, x: Floats, weights: Floats) -> "Mixture":
-        """The same components, with the shares that suit these points. Useless ones go."""
-        terms, share = normalised(self._log_terms_at(x))[0] / self.share[:, None], self.share
-        for _ in range(30):
-            share = share * (terms @ (weights / np.maximum(share @ terms, 1e-300)))
-        kept = share > 1e-3
-        parts = (self.chart, share / share[kept].sum(), self.mean, self.factor, self.heavy)
-        return Mixture(self.charts, *(part[kept] for part in parts))
+    def reweighted(self, x: Floats, weights: Floats) -> "Mixture":
+        """The same components, with the weights that suit these points. Useless ones go."""
+        terms, weight = normalised(self._log_terms_at(x))[0] / self.weight[:, None], self.weight
+        for _ in range(30):  # expectation–maximisation, which has settled by then
+            weight = weight * (terms @ (weights / np.maximum(weight @ terms, 1e-300)))
+        kept = weight > 1e-3
+        parts = (self.under, weight / weight[kept].sum(), self.mean, self.factor, self.heavy)
+        return Mixture(self.transforms, *(part[kept] for part in parts))
 
     def moved_to(self, x: Floats, weights: Floats) -> "Mixture":
         """A Gaussian at each point, shaped like the component that gives it the most density."""
         nearest = self.tailed(heavy=True)._log_terms_at(x).argmax(axis=0)
-        chart, shares = self.chart[nearest], weights / weights.sum()
-        mean = charted(self.charts, x)[0][chart, :, np.arange(len(x))]
-        return Mixture(self.charts, chart, shares, mean, self.factor[nearest], shares < 0)
+        under, portions = self.under[nearest], weights / weights.sum()
+        mean = transformed(self.transforms, x)[0][under, :, np.arange(len(x))]
+        return Mixture(self.transforms, under, portions, mean, self.factor[nearest], portions < 0)
 
     def log_density(self, x: Floats) -> Floats:
         # In pieces that stay in the processor's cache.
-        pieces = np.array_split(x, 1 + len(x) * len(self.share) // 2**18)
+        pieces = np.array_split(x, 1 + len(x) * len(self.weight) // 2**18)
         return np.concatenate([normalised(self._log_terms_at(piece))[1] for piece in pieces])
 
     def _log_terms_at(self, x: Floats) -> Floats:
-        return self._log_terms(*charted(self.charts[: self.chart.max() + 1], x))
+        return self._log_terms(*transformed(self.transforms[: self.under.max() + 1], x))
 
     def _log_terms(self, u: Floats, log_jacobian: Floats) -> Floats:
-        """``[component, point]``: the log of each share times its density."""
-        out = np.empty((len(self.share), -(-u.shape[2] // LANES), LANES))
+        """``[component, point]``: the log of each weight times its density."""
+        out = np.empty((len(self.weight), -(-u.shape[2] // LANES), LANES))
         padded, jacobians = _padded(u, out.shape[1]), _padded(log_jacobian, out.shape[1])
-        log_bells(
-            padded, jacobians, self.chart, np.ascontiguousarray(self.mean), *self._shapes, out
+        log_components(
+            padded, jacobians, self.under, np.ascontiguousarray(self.mean), *self._shapes, out
         )
         return out.reshape(len(out), -1)[:, : u.shape[2]]
 
@@ -72,7 +72,7 @@ class Mixture:
     def _shapes(self) -> tuple[Floats, Floats, Floats]:
         n = self.mean.shape[1]
         student = gammaln((FREEDOM + n) / 2) - gammaln(FREEDOM / 2) - n / 2 * np.log(FREEDOM / 2)
-        log_height = np.log(self.share) + student * self.heavy - n / 2 * np.log(2 * np.pi)
+        log_height = np.log(self.weight) + student * self.heavy - n / 2 * np.log(2 * np.pi)
         log_height -= np.log(np.einsum("kii->ki", self.factor)).sum(axis=1)
         return np.linalg.inv(self.factor), log_height, float(FREEDOM) * self.heavy
 
@@ -82,21 +82,23 @@ class Mixture:
         net = _sobol(n, size + 1 + FREEDOM // 2)
         # Flipping the same random bits makes each point uniform, and keeps the net even.
         cube = ((net ^ rng.integers(2**30, size=net.shape[1])) + 0.5) * 2.0**-30
-        which = np.searchsorted(np.cumsum(self.share)[:-1], cube[:, 0])
+        which = np.searchsorted(np.cumsum(self.weight)[:-1], cube[:, 0])
         z, heavy = ndtri(cube[:, 1 : size + 1]), self.heavy[which]
         chi_squared = -2 * np.log(cube[heavy, size + 1 :]).sum(axis=1, keepdims=True)
         z[heavy] *= np.sqrt(FREEDOM / chi_squared)
         x = np.empty((n, size))
-        for k, chart in enumerate(self.chart):
-            x[which == k] = self.charts[chart].back(self.mean[k] + z[which == k] @ self.factor[k].T)
+        for k, under in enumerate(self.under):
+            x[which == k] = self.transforms[under].back(
+                self.mean[k] + z[which == k] @ self.factor[k].T
+            )
         return x
 
-    def joined(self, other: "Mixture", share: float) -> "Mixture":
-        """This mixture, with a share given to another."""
+    def joined(self, other: "Mixture", weight: float) -> "Mixture":
+        """This mixture, with some of the weight given to another."""
         return Mixture(
-            self.charts,
-            np.concatenate([self.chart, other.chart]),
-            np.concatenate([self.share * (1 - share), other.share * share]),
+            self.transforms,
+            np.concatenate([self.under, other.under]),
+            np.concatenate([self.weight * (1 - weight), other.weight * weight]),
             np.concatenate([self.mean, other.mean]),
             np.concatenate([self.factor, other.factor]),
             np.concatenate([self.heavy, other.heavy]),
@@ -105,7 +107,7 @@ class Mixture:
     @classmethod
     def fitted(
         cls,
-        charts: Sequence[Chart],
+        transforms: Sequence[Transform],
         x: Floats,
         weights: Floats,
         components: int,
@@ -113,22 +115,22 @@ class Mixture:
         rounds: int = 12,
         most: int = 2000,
     ) -> "Mixture":
-        """Gaussians, from random starts. Each chart keeps the components that suit it."""
-        points = _Points.of(charts, x, weights, most, rng)
-        members = np.tile(points.weights, (len(charts), 1))
-        mixture = cls._from_members(charts, np.arange(len(charts)), points, members)
-        if components > len(charts):
-            chart = np.arange(components) % len(charts)
+        """Gaussians, from random starts. Each transform keeps the components that suit it."""
+        points = _Points.of(transforms, x, weights, most, rng)
+        members = np.tile(points.weights, (len(transforms), 1))
+        mixture = cls._from_members(transforms, np.arange(len(transforms)), points, members)
+        if components > len(transforms):
+            under = np.arange(components) % len(transforms)
             centres = rng.choice(len(points.weights), components, p=points.weights)
-            shares, means = np.full(components, 1 / components), points.u[chart, :, centres]
-            mixture = cls(charts, chart, shares, means, mixture.factor[chart], shares < 0)
+            portions, means = np.full(components, 1 / components), points.u[under, :, centres]
+            mixture = cls(transforms, under, portions, means, mixture.factor[under], portions < 0)
         return mixture._improved(points, rounds)
 
     def refined(
         self, x: Floats, weights: Floats, rng: np.random.Generator, rounds: int, most: int
     ) -> "Mixture":
         """The same, starting from these components."""
-        return self._improved(_Points.of(self.charts, x, weights, most, rng), rounds)
+        return self._improved(_Points.of(self.transforms, x, weights, most, rng), rounds)
 
     def _improved(self, points: "_Points", rounds: int) -> "Mixture":
         """By expectation–maximisation."""
@@ -137,47 +139,49 @@ class Mixture:
             terms = mixture._log_terms(points.u, points.log_jacobian)
             members = normalised(terms)[0] * points.weights
             # A component needs a few points for each dimension, or it collapses onto them.
-            alive = members.sum(axis=1) * min(points.worth, points.most) > 4 * len(points.u[0])
+            alive = members.sum(axis=1) * min(points.size, points.most) > 4 * len(points.u[0])
             alive[members.sum(axis=1).argmax()] = True
-            mixture = self._from_members(self.charts, mixture.chart[alive], points, members[alive])
+            mixture = self._from_members(
+                self.transforms, mixture.under[alive], points, members[alive]
+            )
         return mixture
 
     @classmethod
     def _from_members(
-        cls, charts: Sequence[Chart], chart: Ints, points: "_Points", members: Floats
+        cls, transforms: Sequence[Transform], under: Ints, points: "_Points", members: Floats
     ) -> "Mixture":
-        share = members.sum(axis=1)
-        members, u = members / share[:, None], points.u[chart]
+        weight = members.sum(axis=1)
+        members, u = members / weight[:, None], points.u[under]
         mean = (u @ members[:, :, None])[:, :, 0]
         apart = u - mean[:, :, None]
         covariance = (apart * members[:, None]) @ apart.transpose(0, 2, 1)
         # Few points give too thin a shape; a little of the diagonal keeps it from degenerating.
-        padding = np.einsum("kii->ki", covariance) / (1 + share[:, None] * points.worth) ** 2
+        padding = np.einsum("kii->ki", covariance) / (1 + weight[:, None] * points.size) ** 2
         covariance += (padding[:, :, None] + 1e-20) * np.eye(len(u[0]))
-        factor, heavy = np.linalg.cholesky(covariance), np.zeros(len(chart), bool)
-        return cls(charts, chart, share / share.sum(), mean, factor, heavy)
+        factor, heavy = np.linalg.cholesky(covariance), np.zeros(len(under), bool)
+        return cls(transforms, under, weight / weight.sum(), mean, factor, heavy)
 
 
 class _Points(NamedTuple):
-    """At ``most`` so many of some weighted points, in every chart, and what they all were worth."""
+    """At ``most`` so many weighted points, under every transform, and their effective ``size``."""
 
     u: Floats
     log_jacobian: Floats
     weights: Floats
-    worth: float
+    size: float
     most: int
 
     @classmethod
     def of(
         cls,
-        charts: Sequence[Chart],
+        transforms: Sequence[Transform],
         x: Floats,
         weights: Floats,
         most: int,
         rng: np.random.Generator,
     ) -> "_Points":
         chosen, repeats = np.unique(resample(weights, most, rng), return_counts=True)
-        u, log_jacobian = charted(charts, x[chosen])
+        u, log_jacobian = transformed(transforms, x[chosen])
         u = np.nan_to_num(u, posinf=0, neginf=0)
         return cls(u, log_jacobian, repeats / most, effective_size(weights), most)
 
@@ -196,7 +200,7 @@ def _sobol(n: int, dimensions: int) -> Ints:
     return np.asarray(qmc.Sobol(dimensions, rng=0).random(n) * 2**30, np.int64)
 
 
-def charted(charts: Sequence[Chart], x: Floats) -> tuple[Floats, Floats]:
-    """``[chart, parameter, point]`` and the log Jacobians ``[chart, point]``."""
-    pairs = [chart.forward(x) for chart in charts]
+def transformed(transforms: Sequence[Transform], x: Floats) -> tuple[Floats, Floats]:
+    """``[transform, parameter, point]`` and the log Jacobians ``[transform, point]``."""
+    pairs = [each.forward(x) for each in transforms]
     return np.array([u.T for u, _ in pairs]), np.array([log_jacobian for _, log_jacobian in pairs])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..kernels.polynomial import monomials, orthonormalise
-from .transforms import Chart
+from .transforms import Transform
 
 # In standard deviations: how far out it is fitted, and how far out it is used.
 _FITTED, _USED = 6.5, 5.0
@@ -20,9 +20,11 @@ _TYPICAL, _WORST = 0.002, 0.05
 class Surrogate:
     """Fitted to exact values at weighted draws from heavy tails, and ``accurate`` or not."""
 
-    def __init__(self, chart: Chart, x: Floats, log_likelihood: Floats, weights: Floats) -> None:
-        self.chart, self.accurate = chart, False
-        if not np.isfinite(u := chart.forward(x)[0]).all():
+    def __init__(
+        self, transform: Transform, x: Floats, log_likelihood: Floats, weights: Floats
+    ) -> None:
+        self.transform, self.accurate = transform, False
+        if not np.isfinite(u := transform.forward(x)[0]).all():
             return
         self.mean = weights @ u
         sizes, directions = np.linalg.eigh((u - self.mean).T * weights @ (u - self.mean))
@@ -57,8 +59,8 @@ class Surrogate:
 
     def _terms(self, x: Floats) -> tuple[Floats, Floats]:
         """``[term, point]``, and each point's distance from the middle."""
-        with np.errstate(invalid="ignore", over="ignore"):  # a chart may not reach every point
-            z = self.whitening.T @ (self.chart.forward(x)[0] - self.mean).T
+        with np.errstate(invalid="ignore", over="ignore"):  # a transform may not reach every point
+            z = self.whitening.T @ (self.transform.forward(x)[0] - self.mean).T
             radius = np.sqrt(np.einsum("dp,dp->p", z, z))
         recipe, z = _recipe(len(z), self.degree), np.where(radius < _FITTED, z / 3, 0)
         terms = np.empty((1 + len(recipe) + len(z), len(x)))

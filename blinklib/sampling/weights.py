@@ -14,7 +14,7 @@ def normalised(log_weights: Floats) -> tuple[Floats, Floats]:
 
 
 def effective_size(weights: Floats) -> float:
-    """How many equally weighted points these are worth."""
+    """Kish's effective sample size."""
     return float(weights.sum() ** 2 / max(np.square(weights).sum(), 1e-300))
 
 
@@ -27,7 +27,7 @@ def resample(weights: Floats, n: int, rng: np.random.Generator) -> Ints:
 
 
 def distribution(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The share of the weight below each value, and the values, ascending."""
+    """The cumulative weight at each value, and the values, ascending."""
     order = np.argsort(values)
     running = np.cumsum(weights[order])
     return (running - weights[order] / 2) / running[-1], values[order]
@@ -37,8 +37,8 @@ def quantile(values: Floats, weights: Floats, q: Floats) -> Floats:
     return np.interp(q, *distribution(values, weights))
 
 
-def tail_shape(weights: Floats) -> float:
-    """The Pareto shape k of the largest weights. Above 0.5 their variance is infinite.
+def pareto_shape(weights: Floats) -> float:
+    """The Pareto shape k̂ of the largest weights. Above 0.5 their variance is infinite.
 
     This is the estimator of Zhang and Stephens (2009), as Pareto-smoothed importance sampling
     uses it: a likelihood-weighted mean over a grid of the ratio of shape to scale.
@@ -54,13 +54,13 @@ def tail_shape(weights: Floats) -> float:
     return float(np.log1p(chances @ ratios * excess).mean())
 
 
-def gentlest_power(log_weights: Floats, size: float, most: float = 1.0) -> float:
-    """The largest power of the weights, up to ``most``, at which they are still worth ``size``."""
+def tempering_power(log_weights: Floats, size: float, most: float = 1.0) -> float:
+    """The largest power of the weights, up to ``most``, that leaves this effective sample size."""
     finite = log_weights[log_weights > -np.inf]
     low, high = np.log(1e-18), np.log(most)
     if effective_size(normalised(most * finite)[0]) >= size:
         return most
-    for _ in range(14):
+    for _ in range(14):  # bisection, to 0.3%
         middle = (low + high) / 2
         enough = effective_size(normalised(np.exp(middle) * finite)[0]) >= size
         low, high = (middle, high) if enough else (low, middle)

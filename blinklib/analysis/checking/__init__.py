@@ -36,7 +36,8 @@ class Check:
         left, colour = ' style="text-align: left"', "#009e73" if self.passed else "#d55e00"
         words = {True: "passed", False: "<b>failed</b>"}
         rows = "".join(
-            f"<tr><th{left}>{row.Index}</th><td{left}>{words[row.passed]}</td>"
+            f"<tr><th{left}>{row.Index}</th><td{left}>"
+            f"{words[row.passed] if row.tested else 'not tested'}</td>"
             f"<td{left}>{escape(row.message)}</td></tr>\n"
             for row in self.table.itertuples()
         )
@@ -49,7 +50,9 @@ class Check:
 
 def _verdict(table: pd.DataFrame) -> str:
     if table["passed"].all():
-        return "Check passed: it found nothing in this trace that contradicts the model."
+        skipped = ", ".join(table.index[~table["tested"]] if "tested" in table else [])
+        passed = "Check passed: it found nothing in this trace that contradicts the model."
+        return passed + f" Not tested: {skipped}." * bool(skipped)
     return (
         f"Check FAILED ({', '.join(table.index[~table['passed']])}): the model does not "
         "describe this trace, so its rates and intervals should not be taken at face value."
@@ -72,15 +75,14 @@ def check(posterior: Posterior, *, seed: int | None = 0) -> Any:
     for trace in as_list(posterior.trace):
         residuals = Residuals.of(posterior, trace, rng)
         findings = {
-            "histogram": histogram(residuals, posterior.model),
-            "autocorrelation": autocorrelation(residuals, posterior.model),
+            "histogram": histogram(residuals),
+            "autocorrelation": autocorrelation(residuals),
             "drift": drift(residuals),
             "outliers": outliers(residuals),
             "bin_width": bin_width(posterior, residuals),
         }
-        rows = [(each.passed, float(each.p_value), each.message) for each in findings.values()]
-        table = pd.DataFrame(
-            rows, pd.Index(list(findings), name="check"), ["passed", "p_value", "message"]
-        )
+        columns = ["passed", "p_value", "message", "tested"]
+        rows = [[getattr(each, column) for column in columns] for each in findings.values()]
+        table = pd.DataFrame(rows, pd.Index(list(findings), name="check"), columns)
         checks.append(Check(posterior, table, residuals))
     return checks if isinstance(posterior.trace, list) else checks[0]

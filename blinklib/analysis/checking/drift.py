@@ -5,9 +5,10 @@ from scipy.special import chdtrc, xlogy
 
 from ...arrays import Floats, Ints
 from ...units import roughly
-from .finding import Finding, worst
+from .finding import Finding, not_tested, worst
 from .residuals import Residuals
 
+# Stretches begin and end at this many marks: finer than anyone would cut a trace.
 _BLOCKS = 256
 # The stretches overlap, so they are worth fewer independent tests than their number.
 _LOOKS = 3000
@@ -17,10 +18,10 @@ def drift(residuals: Residuals) -> Finding:
     n = len(residuals.trace)
     edges = np.unique(np.linspace(0, n, _BLOCKS + 1).astype(int))
     if len(edges) < 10:
-        return Finding(1.0, False, "The trace is too short to show a drift.", "")
+        return not_tested("the trace is too short")
     scan = _Scan(residuals, edges)
     findings = [_brightness(residuals, scan)]
-    findings += [_switching(residuals, scan, state) for state in range(len(residuals.levels))]
+    findings += [_switching(residuals, scan, state) for state in range(residuals.model.n_states)]
     return worst(findings, "No stretch differs from the rest.")
 
 
@@ -73,7 +74,7 @@ class _Scan:
 
 
 def _brightness(residuals: Residuals, scan: _Scan) -> Finding:
-    (n_in, n_out), (sum_in, sum_out) = scan.sizes, scan.split(residuals.seen, residuals.tamed)
+    (n_in, n_out), (sum_in, sum_out) = scan.sizes, scan.split(residuals.seen, residuals.clipped)
     with np.errstate(divide="ignore", invalid="ignore"):
         shift = np.where(n_in * n_out > 0, sum_in / n_in - sum_out / n_out, 0)
     deviances = shift**2 * n_in * n_out / len(residuals.seen)
@@ -101,7 +102,8 @@ def _switching(residuals: Residuals, scan: _Scan, state: int) -> Finding:
         left, stayed = left + exits, stayed + trials
     place, chance = scan.best(np.mean(deviances, axis=0))
     inside, outside = (left[:, place] + 0.5) / (stayed[:, place] + 1)
-    name = f"the {('off', 'on')[state]} state" if len(residuals.levels) == 2 else f"state {state}"
+    name = residuals.model.kinetics.in_words(state)
+    name = name if name.startswith("state ") else f"the {name} state"
     when, remedy = scan.words(
         place, "The emitter may have bleached or changed, or the light was off."
     )

@@ -11,6 +11,7 @@ class Finding(NamedTuple):
     large: bool  # a long trace makes trifles significant
     seen: str
     remedy: str
+    tested: bool = True
 
     @property
     def passed(self) -> bool:
@@ -28,8 +29,14 @@ class Finding(NamedTuple):
         return f"{self.seen} {verdict}" if self.p_value < 1 else self.seen
 
 
+def not_tested(reason: str) -> Finding:
+    return Finding(1.0, False, f"Not tested: {reason}.", "", tested=False)
+
+
 def worst(findings: list[Finding], otherwise: str) -> Finding:
     """The most telling of several looks, with its p-value allowing for their number."""
+    if not findings:
+        return not_tested("the trace is too short")
     findings = [each._replace(p_value=min(each.p_value * len(findings), 1.0)) for each in findings]
-    found = min(findings, key=lambda each: (each.passed, each.p_value), default=None)
-    return found if found and found.p_value < 1 else Finding(1.0, False, otherwise, "")
+    found = min(findings, key=lambda each: (each.passed, each.p_value))
+    return found if found.p_value < 1 else Finding(1.0, False, otherwise, "")

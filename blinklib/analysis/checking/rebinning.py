@@ -3,67 +3,58 @@
 import numpy as np
 from scipy.special import ndtr
 
-from ...arrays import Floats
 from ...errors import InputError
 from ...inference.likelihood import Likelihood
-from ...inference.mode import Peak, climb
 from ...inference.target import Target
-from ...models import Kind, Model, MultiStep, SingleStep
+from ...models import Dimension, combine
 from ...posterior.posterior import Posterior
+from ...sampling.mode import Peak, climb
+from ...sampling.priors import Prior
 from ...trace import Trace
 from ...units import roughly
-from .finding import Finding, worst
+from .finding import Finding, not_tested, worst
 from .residuals import Residuals
+
+# Fewer long bins than this give no bell-shaped posterior, which the test assumes.
+_FEWEST_BINS = 50
+# So far above every value that the box's coordinates are logarithms, which can be compared.
+_HEADROOM = 20
 
 
 def bin_width(posterior: Posterior, residuals: Residuals) -> Finding:
     """Hausman's test: as the finer bins hold all that the coarser do, the variances subtract."""
-    model, trace, point = posterior.model, residuals.trace, dict(residuals.point)
-    speed = float(model.exit_rates(point).max())
-    # As long as the bins can get while most of them still hold no switch.
-    room = min(0.7 / max(speed, 1e-9), len(residuals.seen) / 50)
+    model, trace = posterior.model, residuals.trace
+    speed = float(model.kinetics.exit_rates(residuals.point).max())
+    # As long as the bins can get while half of them still hold no switch.
+    room = min(np.log(2) / max(speed, 1e-9), len(residuals.seen) / _FEWEST_BINS)
     factor = 2 ** int(np.log2(np.clip(room, 2, 16)))
-    rates = [name for name in posterior.names if model.kinds[name] is not Kind.LEVEL]
-    if not rates or posterior.limits or len(residuals.seen) < 50 * factor:
-        return Finding(1.0, False, "Not tested: it needs rates that the data determine.", "")
-    # A stepped model in longer bins is the same model with more steps, in terms of rates.
-    names = dict(zip(model.parameters, model.parameters, strict=True))
-    if model == SingleStep():
-        for name in ("p_on", "p_off"):
-            names[name], point[name] = (
-                name.replace("p_", "rate_"),
-                -np.log1p(-np.minimum(point[name], 0.999)),
-            )
-        model = MultiStep(1)
-    mode = {names[name]: float(value[0]) for name, value in point.items()}
-    known = {names[name]: mode[names[name]] for name in posterior.known}
-    coarser = (
-        MultiStep(model.d * factor) if isinstance(model, MultiStep) and model.d < 1000 else model
-    )
+    rates = [name for name in posterior.names if name in model.kinetics.transitions]
+    if not rates or posterior.limits:
+        return not_tested("it needs rates that the data determine")
+    if len(residuals.seen) < _FEWEST_BINS * factor:
+        return not_tested("the trace is too short")
     try:
-        # The unit of time is one original bin.
-        fine = Trace(trace.counts, 1.0)
-        (target, near), (rebinned, far) = (
-            _peak(each, its, posterior, mode, known)
-            for each, its in ((fine, model), (fine.rebin(factor), coarser))
-        )
-    except InputError:
-        return Finding(1.0, False, "Not tested: the trace cannot be fitted in longer bins.", "")
+        (target, near), (rebinned, far) = (_peak(posterior, residuals, k) for k in (1, factor))
+    except InputError as error:
+        return not_tested(f"it cannot be fitted in longer bins. {str(error).rstrip('.')}")
     before, after = target.box.back(near.u), rebinned.box.back(far.u)
     wide, narrow = (np.diag(np.linalg.pinv(peak.curvature)) for peak in (far, near))
+    # The floor keeps noise in the two curvatures from making the difference zero.
     errors = np.sqrt(np.maximum(wide - narrow, 0.1 * wide))
     # On a curved ridge the density falls less than its curvature says, and the errors are larger.
     apart = far.u - near.u
     there = np.add(*rebinned.evaluate(before[None])) - rebinned.box.forward(before[None])[1]
     fall = max(far.height - there.item(), 1e-12)
     errors *= np.sqrt(max(apart @ far.curvature @ apart / 2 / fall, 1))
-    findings = []
-    for name in rates:
-        i = target.names.index(names[name])
-        change, per = after[i] / before[i] - 1, trace.bin_width or 1
+    findings, per = [], trace.bin_width or 1
+    for place in map(model.parameters.index, rates):
+        parameter = target.model.defined[target.model.parameters[place]]
+        i = target.names.index(parameter.name)
+        change, scale = after[i] / before[i] - 1, parameter.scale(per)
         seen = (
-            f"In bins {factor} times as long, {names[name]} goes from {roughly(before[i] / per)} "
-            f"to {roughly(after[i] / per)} {Kind.RATE.unit(trace.bin_width)}, by {change:+.0%}."
+            f"In bins {factor} times as long, {parameter.name} goes from "
+            f"{roughly(before[i] / scale)} to {roughly(after[i] / scale)} "
+            f"{parameter.unit(trace.bin_width)}, by {change:+.0%}."
         )
         remedy = (
             "True rates do not depend on the bins, so the model misses a time scale: try more "
@@ -74,17 +65,24 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Finding:
     return worst(findings, f"The rates stay the same in bins {factor} times as long.")
 
 
-def _peak(
-    trace: Trace,
-    model: Model,
-    posterior: Posterior,
-    mode: dict[str, float],
-    known: dict[str, float],
-) -> tuple[Target, Peak]:
-    # The same wide box for both, so that its coordinates are logarithms and can be compared.
-    top = 20 * max(*mode.values(), 1)
-    target = Target(
-        Likelihood(trace, model, posterior.initial), dict.fromkeys(mode, (0, top)) | known
+def _peak(posterior: Posterior, residuals: Residuals, factor: int) -> tuple[Target, Peak]:
+    """In bins so many times as long. The unit of time is one original bin."""
+    old, trace = posterior.model, Trace(residuals.trace.counts, 1.0).rebin(factor)
+    kinetics, point = old.kinetics.in_longer_bins(factor, residuals.point)
+    model = combine(kinetics, old.detector)
+    known, priors = {}, {}
+    for was, (name, parameter) in zip(old.parameters, model.defined.items(), strict=True):
+        if was in posterior.known and parameter in kinetics.definitions:
+            known[name] = point[name].item()
+        elif parameter.dimension in (Dimension.RATE, Dimension.LEVEL):
+            like = (k for k, v in model.defined.items() if v.dimension is parameter.dimension)
+            priors[name] = Prior(0, _HEADROOM * max(1, *(point[k].item() for k in like)))
+        else:
+            priors[name] = Prior(*parameter.possible)
+    target = Target(Likelihood(trace, model, posterior.initial), known, priors)
+    # A value on a limit lies at infinity in the box's coordinates.
+    gap = 0.01 / len(trace)
+    start = np.clip(
+        [[point[k].item() for k in priors]], target.box.low + gap, target.box.high - gap
     )
-    start: Floats = np.maximum([[mode[name] for name in target.names]], 0.01 / len(trace))
     return target, climb(target, target.box.forward(start)[0], of_mass=True)[0]

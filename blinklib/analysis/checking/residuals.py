@@ -6,11 +6,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Floats, Ints, Points
-from ...inference.states import draw_paths, filtered
+from ...inference.smoother import draw_paths, filtered
+from ...models import Model
 from ...posterior.posterior import Posterior
-from ...trace import Trace
+from ...trace import MISSING, Trace
 
-_MOST_EXACT = 3000
+# One normal score in 150,000 lies beyond this, so cutting there leaves a right model's alone.
+_FURTHEST_SCORE = 4.5
 
 
 @dataclass(frozen=True)
@@ -18,50 +20,50 @@ class Residuals:
     """``scores`` are independent standard normal numbers, and ``paths`` are Markov chains."""
 
     trace: Trace
+    model: Model
     point: Points  # the posterior's mode, per bin
-    levels: Floats
-    counts: Floats  # where the tables were worked out
-    tables: Floats  # [count, start, end], each standing for the counts around it
+    levels: Floats  # the mean reading at each
+    transitions: Floats  # [start, end] over one bin
+    weighted: Floats  # the same, times the mean reading on the way
     seen: Ints  # the bins that are not missing
-    scores: Floats  # how high each seen count is, given all before it
-    tails: Floats  # the chance of a count at least as far out on that side
+    scores: Floats  # how high each seen reading is, given all before it
+    tails: Floats  # the probability of a reading at least as far out on that side
     paths: Ints  # [draw, bin], from the posterior
 
     @classmethod
     def of(cls, posterior: Posterior, trace: Trace, rng: np.random.Generator) -> "Residuals":
-        model, seen = posterior.model, np.flatnonzero(trace._values >= 0)
-        point = posterior._points(np.array([[*posterior.mode().values()]]), trace.bin_width)
-        levels, values = model.state_levels(point)[0], trace._values[seen]
-        top = max(values.max(), levels.max())
-        top = int(top + 8 * np.sqrt(top) + 20)
-        # High counts are taken at steps of an eighth of their shot noise.
-        sparse = np.rint(np.linspace(0, np.sqrt(top), int(16 * np.sqrt(top))) ** 2)
-        counts = np.union1d(np.union1d(np.arange(min(top, _MOST_EXACT)), sparse), np.unique(values))
-        tables = np.exp(model.log_tables(counts, point)[0])
-        at = tables.sum(axis=2)
-        between = (np.diff(counts) - 1)[:, None] * (at[1:] + at[:-1]) / 2
-        nothing = np.zeros((1, model.n_states))
-        below = np.concatenate([nothing, np.cumsum(at[:-1] + between, axis=0)])
-        above = np.concatenate([np.cumsum((at[1:] + between)[::-1], axis=0)[::-1], nothing])
+        model, point = posterior.model, posterior._at_mode(trace.bin_width)
+        seen = np.flatnonzero(trace._values != MISSING)
+        readings, place = np.unique(trace._values[seen], return_inverse=True)
+        tables = model.tables(readings.astype(float))
+        nodes, levels = tables.nodes(point), tables.sorted_levels(point)
+        weights, brightness = model.kinetics.weights(nodes, point)[0], nodes.brightness(levels)
+        means = model.detector.moments(brightness, point)[0][:, 0]
 
-        belief, place = filtered(posterior, trace, point)[seen], np.searchsorted(counts, values)
+        # [reading, start]. In parts, since a bright trace has many readings and many nodes.
+        at, given_start = np.exp(tables.logarithms(point)[0]).sum(axis=2), weights.sum(axis=2)
+        parts = np.array_split(tables.readings, 1 + len(readings) * len(weights) // 2**20)
+        cdfs = (model.detector.cdf(part, brightness, point).T for part in parts)
+        sides = [np.einsum("arn,ns->ars", [cdf, 1 - cdf], given_start) for cdf in cdfs]
+        up_to, above = np.concatenate(sides, axis=1)
+
+        belief = filtered(posterior, trace, point)[seen]
         below, at, above = (
-            np.einsum("ts,ts->t", belief, each[place]) for each in (below, at, above)
+            np.einsum("ts,ts->t", belief, each[place]) for each in ((up_to - at).clip(0), at, above)
         )
-        # A random place within the count's own probability makes the score continuous.
-        share = rng.random(len(seen))
-        lower, upper = below + share * at, above + (1 - share) * at
-        scores = np.where(lower < upper, 1, -1) * ndtri(
-            np.clip(np.minimum(lower, upper), 1e-300, 0.5)
-        )
+        # A random place within the reading's own probability makes the score continuous.
+        part = rng.random(len(seen))
+        lower, upper = below + part * at, above + (1 - part) * at
+        scores = np.where(lower < upper, 1, -1) * ndtri(np.minimum(lower, upper).clip(1e-300, 0.5))
+        # Several paths average out the noise of drawing them, which a long trace does not need.
         paths = draw_paths(posterior, trace, 8 if len(trace) < 10**6 else 2, rng)
-        widths = np.gradient(counts)[:, None, None]
         return cls(
             trace,
+            model,
             point,
-            levels,
-            counts,
-            tables * widths,
+            means[: len(levels)],
+            weights.sum(axis=0),
+            np.einsum("n,nij->ij", means, weights),
             seen,
             scores,
             np.minimum(below, above) + at,
@@ -69,9 +71,9 @@ class Residuals:
         )
 
     @property
-    def tamed(self) -> Floats:
+    def clipped(self) -> Floats:
         """The scores with outliers cut back, so that one spike does not fail every test."""
-        return np.clip(self.scores, -4.5, 4.5)
+        return np.clip(self.scores, -_FURTHEST_SCORE, _FURTHEST_SCORE)
 
     def time(self, place: float) -> float:
         """A bin's time on the trace's clock."""

@@ -4,17 +4,17 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, ndtr
 
 from ...models import Model, MultiState
-from ...models.multi_state import MAX_STATES
+from ...models.kinetics.multi_state import MAX_STATES
 from ...units import roughly, time_text
 from .finding import SIGNIFICANT, Finding, worst
 from .residuals import Residuals, run_lengths
 
 
-def histogram(residuals: Residuals, model: Model) -> Finding:
-    scores, n = residuals.tamed, len(residuals.scores)
+def histogram(residuals: Residuals) -> Finding:
+    scores, n = residuals.clipped, len(residuals.scores)
     remedy = (
-        f"There may be another level ({_try_larger(model, new_level=True)}), or noise above shot "
-        "noise: are these raw photon counts from a steady laser?"
+        f"There may be another level ({_try_larger(residuals.model, new_level=True)}), or noise "
+        "above shot noise: are these raw photon counts from a steady laser?"
     )
     variance = float(np.mean(scores**2))
     seen = (
@@ -23,18 +23,18 @@ def histogram(residuals: Residuals, model: Model) -> Finding:
     )
     findings = [Finding(_both_tails(n, n * variance), abs(variance - 1) > 0.05, seen, remedy)]
     if (cells := min(n // 25, 20)) >= 3:
-        shares = (
+        fractions = (
             np.bincount(np.minimum(ndtr(scores) * cells, cells - 1).astype(int), minlength=cells)
             / n
         )
-        moved = np.abs(shares - 1 / cells).sum() / 2
+        moved = np.abs(fractions - 1 / cells).sum() / 2
         seen = (
             f"{moved:.1%} of the bins would have to move for the counts to have the model's "
             "distribution."
         )
         findings.append(
             Finding(
-                chdtrc(cells - 1, n * cells * np.sum((shares - 1 / cells) ** 2)),
+                chdtrc(cells - 1, n * cells * np.sum((fractions - 1 / cells) ** 2)),
                 moved > 0.03,
                 seen,
                 remedy,
@@ -43,13 +43,13 @@ def histogram(residuals: Residuals, model: Model) -> Finding:
     return worst(findings, "The counts are distributed as the model expects.")
 
 
-def autocorrelation(residuals: Residuals, model: Model) -> Finding:
+def autocorrelation(residuals: Residuals) -> Finding:
     remedy = (
-        f"A state may have two lifetimes ({_try_larger(model, new_level=False)}), or a power law, "
-        "which has no single rate."
+        f"A state may have two lifetimes ({_try_larger(residuals.model, new_level=False)}), or a "
+        "power law, which has no single rate."
     )
     findings, size = [], 1
-    sums = residuals.tamed / max(residuals.tamed.std(), 1e-9)
+    sums = residuals.clipped / max(residuals.clipped.std(), 1e-9)
     # Differences of neighbouring sums look at one time scale each, and are independent.
     while (pairs := len(sums) // 2) >= 16:
         left, right = sums[: 2 * pairs : 2], sums[1 : 2 * pairs : 2]
@@ -64,21 +64,20 @@ def autocorrelation(residuals: Residuals, model: Model) -> Finding:
             Finding(_both_tails(pairs, pairs * power), abs(power - 1) > 0.15, seen, remedy)
         )
         sums, size = (left + right) / np.sqrt(2), 2 * size
-    scales = worst(findings, "The counts have no memory beyond the model's.")
-    dwells = [_dwell_shape(residuals, state, remedy) for state in range(len(residuals.levels))]
-    return worst(
-        [scales, worst([each for each in dwells if each], scales.seen)],
-        "The counts have no memory beyond the model's.",
-    )
+    nothing = "The counts have no memory beyond the model's."
+    if not (scales := worst(findings, nothing)).tested:
+        return scales
+    dwells = [_dwell_shape(residuals, state, remedy) for state in range(residuals.model.n_states)]
+    return worst([scales, worst([each for each in dwells if each], nothing)], nothing)
 
 
 def _try_larger(model: Model, *, new_level: bool) -> str:
     """The models with one more state, at a level of its own or at one of the others."""
-    if model.n_states == MAX_STATES:
-        return f"but no model has over {MAX_STATES} states"
-    levels = model.levels if isinstance(model, MultiState) else (0, 1)
-    added = [levels[-1] + 1] if new_level else range(levels[-1] + 1)
-    return "try --model " + " or ".join(MultiState(sorted([*levels, k])).name for k in added)
+    ranks, kinetics = model.kinetics.ranks, model.kinetics
+    if len(ranks) >= MAX_STATES or not (len(ranks) == 2 or isinstance(kinetics, MultiState)):
+        return f"try a scheme with one more state at {'a new' if new_level else 'an old'} level"
+    added = [ranks[-1] + 1] if new_level else range(ranks[-1] + 1)
+    return "try --model " + " or ".join(MultiState(sorted([*ranks, k])).name for k in added)
 
 
 def _dwell_shape(residuals: Residuals, state: int, remedy: str) -> Finding | None:
@@ -94,7 +93,8 @@ def _dwell_shape(residuals: Residuals, state: int, remedy: str) -> Finding | Non
         numbers.append(len(times))
     gap = float(np.mean(gaps))
     score = gap * np.sqrt(np.mean(numbers) / (np.pi**2 / 6 - 1))
-    name = ("off", "on")[state] if len(residuals.levels) == 2 else f"in state {state}"
+    name = residuals.model.kinetics.in_words(state)
+    name = name if name in ("off", "on") else f"in {name}"
     seen = (
         f"The times {name} are {'more' if gap > 0 else 'less'} varied than exponential ones: their "
         f"mean is {np.exp(gap + np.euler_gamma):.2f} times their geometric mean, where 1.78 is "

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr
 
 from ...arrays import Floats
-from ...models import Kind
+from ...models import Dimension
 from ...posterior.posterior import Posterior
 
 # From 0.1 to 99.9%: further out, a density rests on too few draws.
@@ -29,8 +29,8 @@ class Evidence:
         open_below = limit == "upper"
         open_above = limit == "lower" or (limit == "none" and _near(ends, prior, -1))
         # A smoothed density droops right at a prior's edge.
-        shares = _KNOTS.clip(0.02 * open_below, 1 - 0.02 * open_above)
-        values = np.unique(np.clip(posterior.quantile(name, shares), inner[0], inner[-1]))
+        levels = _KNOTS.clip(0.02 * open_below, 1 - 0.02 * open_above)
+        values = np.unique(np.clip(posterior.quantile(name, levels), inner[0], inner[-1]))
         heights = np.interp(values, axis, np.log(np.maximum(density, 1e-300)))
         if shaped := hasattr(prior, "dist"):
             heights -= prior.logpdf(values)
@@ -100,7 +100,8 @@ def is_usable(posterior: Posterior, name: str) -> bool:
 
     A steady one does if its levels are known, since they tell which state it kept.
     """
-    knows_levels = all(posterior.model.kinds[each] is not Kind.LEVEL for each in posterior.names)
+    defined = posterior.model.defined
+    knows_levels = all(defined[each].dimension is not Dimension.LEVEL for each in posterior.names)
     is_steady = "no_blinking" in posterior.warnings
     return posterior.limits.get(name) != "none" or (is_steady and knows_levels)
 

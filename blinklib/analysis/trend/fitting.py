@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Floats
 from ...errors import InputError, random_generator, shown, warn
-from ...inference.doubts import SHARES, cuts_off
 from ...inference.many import label
-from ...inference.priors import Prior
-from ...models import Kind
+from ...models import Dimension
 from ...parallel import in_threads
 from ...posterior.densities import Draws
+from ...posterior.estimates import PROBES, cuts_off
 from ...posterior.posterior import Posterior
 from ...sampling.importance import Sample
 from ...sampling.mixture import Mixture
-from ...sampling.smc import sample_robustly
+from ...sampling.priors import Prior
+from ...sampling.smc import tempered_sample
 from ...sampling.transforms import Box
 from ...sampling.weights import quantile
 from ...trace import as_list
@@ -68,9 +68,9 @@ def fit_trend(
     cube = target.draw_prior(2048, rng)
     if (target.log_prior(cube) == 0).sum() < 50:
         raise InputError("These priors seldom keep a + b x positive at every x. Narrow them.")
-    hint = Mixture.fitted(target.charts, cube, np.full(2048, 1 / 2048), 1, rng)
+    hint = Mixture.fitted(target.transforms, cube, np.full(2048, 1 / 2048), 1, rng)
     # Draws cost little here, and the long tails need many.
-    sample, converged = sample_robustly(target, hint, rng, n=2**15)
+    sample, converged = tempered_sample(target, hint, rng, n=2**15)
 
     kept = sample.weights > 1e-9
     start, slope, spread = target.parameters(sample.x[kept])
@@ -89,14 +89,14 @@ def fit_trend(
 
     limits = _limits(target, sample)
     hidden = [i for i, each in zip(used, evidence, strict=True) if each.hidden_by_prior]
-    doubts = _doubts(fits, parameter, hidden, target.names, limits, converged)
+    warnings = _warnings(fits, parameter, hidden, target.names, limits, converged)
     if missed := target.missed(sample.x[sample.log_likelihood.argmax()]):
         names = ", ".join(label(used[i], fits[used[i]].trace) for i in missed)
-        doubts["misfit"] = (
+        warnings["misfit"] = (
             f"The law and the spread do not account for {names}, so the intervals may be wrong. "
             "Look at the figure; free the spread, try another law, or leave out an outlier."
         )
-    for sentence in doubts.values():
+    for sentence in warnings.values():
         warn(sentence)
     return Trend(
         fits,
@@ -104,7 +104,7 @@ def fit_trend(
         None if x is None else places,
         law,
         target.priors(fits[0].unit(parameter)),
-        doubts,
+        warnings,
         limits,
         density,
         (start, slope),
@@ -138,7 +138,8 @@ def _comparable(posteriors: Iterable[Posterior], name: str) -> list[Posterior]:
                 f"{fits[0].unit(name)}. Give every trace its bin width."
             )
         widths = [as_list(one.trace)[0].bin_width or 0 for one in (each, fits[0])]
-        if each.model.kinds[name] is Kind.PROBABILITY and not math.isclose(*widths, rel_tol=1e-4):
+        per_bin = each.model.defined[name].dimension is Dimension.PROBABILITY
+        if per_bin and not math.isclose(*widths, rel_tol=1e-4):
             raise InputError(
                 f"{name} is per bin, and {label(place, each.trace)} has other bins than the first. "
                 "Rebin them alike, or fit rates with the continuous model."
@@ -153,7 +154,7 @@ def _limits(target: TrendTarget, sample: Sample) -> dict[str, str]:
         prior = target.given.get(name)
         if isinstance(prior, Prior) and prior.distribution is not None:
             continue
-        values: Floats = quantile(cube, sample.weights, SHARES)
+        values: Floats = quantile(cube, sample.weights, PROBES)
         from_zero = name == "spread" and not (isinstance(prior, Prior) and prior.low)
         top, bottom = cuts_off(values, 1), cuts_off(values, 0)
         if top or (bottom and not from_zero):
@@ -167,7 +168,7 @@ def _limits(target: TrendTarget, sample: Sample) -> dict[str, str]:
     return limits
 
 
-def _doubts(
+def _warnings(
     fits: Sequence[Posterior],
     name: str,
     hidden: Sequence[int],
@@ -175,7 +176,7 @@ def _doubts(
     limits: Mapping[str, str],
     converged: bool,
 ) -> dict[str, str]:
-    doubts, notes = {}, []
+    warnings, notes = {}, []
     roles = {"lower": "a lower limit", "upper": "an upper limit", "none": "a weak limit"}
     left_out, seen = 0, dict[Any, int]()
     for place, each in enumerate(fits):
@@ -190,27 +191,27 @@ def _doubts(
             reasons.append(f"counts as {roles[each.limits[name]]}")
         notes += [f"{label(place, each.trace)}: {', '.join(reasons)}."] * bool(reasons)
     if notes:
-        doubts["doubtful_traces"] = " ".join(["Look at these traces, which have doubts.", *notes])
+        warnings["doubtful_traces"] = " ".join(["Look at these traces, which have doubts.", *notes])
     if left_out:
-        doubts["left_out"] = (
+        warnings["left_out"] = (
             f"{left_out} of the {len(fits)} traces do not determine {name}, and are left out. If "
             "they switch too seldom or too fast to be seen, the others are a biased sample, and "
             "the trend may be wrong by more than its intervals. Measure for longer or with "
             "shorter bins, or keep to a range of x in which every trace blinks."
         )
     if "spread" in free and (n := sum(name not in each.limits for each in fits)) < len(free) + 1:
-        doubts["few_traces"] = (
+        warnings["few_traces"] = (
             f"With {n} measured values the spread is barely known, so every interval leans on its "
             "prior. Add traces, or give spread a value or a prior."
         )
     if limits:
-        doubts["prior_limit"] = (
+        warnings["prior_limit"] = (
             f"The edge of a prior cuts off {' and '.join(limits)}, so the table shows no value "
             "there. See describe_priors(), and add traces, widen that range or try another law."
         )
     if not converged:
-        doubts["not_converged"] = (
+        warnings["not_converged"] = (
             "The sampler did not converge, so the intervals may be wrong. Compare with another "
             "seed, or narrow the priors."
         )
-    return doubts
+    return warnings

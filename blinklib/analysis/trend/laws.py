@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import InputError, shown, suggest
-from ...models.base import real_numbers
+from ...errors import InputError, real_numbers, shown, suggest
 
 _FORMULAS = {"constant": "a", "linear": "a + b x", "power": "a x^b", "exponential": "a exp(b x)"}
 

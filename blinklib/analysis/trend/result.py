@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Floats
 from ...errors import InputError, credibility, shown, suggest
-from ...inference.priors import describe
 from ...posterior.densities import Draws
 from ...posterior.estimates import Estimates, Row
 from ...posterior.posterior import Posterior
+from ...sampling.priors import describe
 from ...sampling.weights import quantile
 from .laws import Law
 

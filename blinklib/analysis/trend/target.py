@@ -7,10 +7,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Floats
-from ...errors import InputError, shown, suggest
-from ...inference.priors import Prior, checked_range, from_scipy, is_distribution
-from ...models.base import real_numbers
-from ...sampling.transforms import Box, Chart
+from ...errors import InputError, real_numbers, shown, suggest
+from ...sampling.priors import Prior, checked_range, from_scipy, is_distribution
+from ...sampling.transforms import Box, Transform
 from ...units import roughly
 from .evidence import Evidence, Tabulated
 from .laws import Law
@@ -40,7 +39,8 @@ class TrendTarget:
             raise InputError(
                 f'Every usable trace has x={x[0]:g}, so b cannot be found. Use law="constant".'
             )
-        self.charts: list[Chart] = [Box(np.zeros(len(self.names)), np.ones(len(self.names)))]
+        self.box = Box(np.zeros(len(self.names)), np.ones(len(self.names)))
+        self.transforms: list[Transform] = [self.box]
         self.log_range = Prior(
             min(each.y[0] for each in evidence) - _MARGIN,
             max(each.y[-1] for each in evidence) + _MARGIN,
@@ -94,7 +94,9 @@ class TrendTarget:
             inside &= (start + slope * self.t.min() > 0) & (start + slope * self.t.max() > 0)
         return np.where(inside, 0.0, -np.inf)
 
-    def evaluate(self, x: Floats, label: str | None = None) -> tuple[Floats, Floats]:
+    def evaluate(
+        self, x: Floats, label: str | None = None, *, whole_box: bool = False
+    ) -> tuple[Floats, Floats]:
         log_prior = self.log_prior(x)
         start, slope, spread = self.parameters(np.where(log_prior[:, None] == 0, x, 0.5))
         total = np.zeros(len(x))

@@ -18,8 +18,7 @@ from ...inference.likelihood import Likelihood
 from ...inference.priors import parse_priors, settle_priors
 from ...inference.states import infer_states
 from ...parallel import one_of_many
-from ...posterior.posterior import Posterior
-from ...posterior.storage import load
+from ...posterior.posterior import Posterior, load
 from ...readers.listing import read_listing
 from ...version import __version__
 from ..results import result_row, write_results

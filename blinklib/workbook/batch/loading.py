@@ -9,8 +9,7 @@ import pandas as pd
 
 from ...errors import InputError, shown
 from ...files import PathLike, as_path, digest
-from ...posterior.posterior import Posterior
-from ...posterior.storage import load
+from ...posterior.posterior import Posterior, load
 from ...readers.listing import read_listing
 from ...readers.numerals import EMPTY
 from . import overview

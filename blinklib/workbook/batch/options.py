@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import InputError, whole_number
-from ...inference.priors import checked_range, parse_priors
+from ...inference.priors import parse_priors
 from ...models import as_model
 from ...readers import checked_time_unit, read
 from ...readers.counts import checked_unit
+from ...sampling.priors import checked_range
 from ...trace import Trace
 from ...units import seconds, width_in_seconds
 

@@ -1,23 +1,23 @@
-"""The peaks of a posterior, by Newton's method from several starts at once."""
+"""The peaks of a density, by Newton's method from several starts at once."""
 
 from functools import cache
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..errors import warn
-from ..models import Model
 from ..parallel import progress_bar
-from ..trace import Traces
-from .likelihood import Likelihood
-from .target import Target
+from .density import Density
 
+# Multiples of Newton's step. All are tried at once, since many points cost little more than one.
 _STRIDES = np.array([0.03, 0.15, 0.5, 1.0, 2.0, 5.0])
+# In the box's coordinates: a factor of e^4, beyond which a quadratic predicts nothing.
 _LONGEST_STEP = 4.0
+# A bound on the time. Most climbs take five rounds, and a long curved ridge about fifty.
 _MAX_ROUNDS = 150
+# A climb is given up when it trails by this much, plus this many times its last gain.
+_HOPELESS = 30
 
 
 class Peak(NamedTuple):
@@ -29,36 +29,7 @@ class Peak(NamedTuple):
     converged: bool
 
 
-def find_mode(
-    trace: Traces, model: Model | str, *, initial: ArrayLike | None = None, **priors: Any
-) -> dict[str, float]:
-    """The free parameters at the posterior's maximum. Priors are as in `fit`.
-
-    This is far quicker than `fit`, but gives no error bars and judges nothing about the data.
-    """
-    target = Target(Likelihood(trace, model, initial), priors)
-    if not target.names:
-        return {}
-    best = find_peaks(target, of_mass=False)[0]
-    if not best.converged:
-        warn("The search for the mode was still climbing when it stopped. Use bl.fit instead.")
-    return dict(zip(target.names, top_of(target, best).tolist(), strict=True))
-
-
-def find_peaks(target: Target, *, of_mass: bool) -> list[Peak]:
-    """The peaks that the model's guesses lead to, highest first.
-
-    ``of_mass`` climbs the density in the box's coordinates, whose peaks never lie on a limit.
-    """
-    x, log_prior, log_likelihood, ends = target.guesses
-    u, log_jacobian = target.box.forward(x)
-    heights = log_prior + log_likelihood - of_mass * log_jacobian
-    best = [family[heights[family].argmax()] for family in np.split(np.arange(len(x)), ends[:-1])]
-    starts = u[[i for i in best if heights[i] > -np.inf]]
-    return climb(target, starts, of_mass=of_mass, tolerance=1e-3 if of_mass else 1e-7)
-
-
-def top_of(target: Target, peak: Peak) -> Floats:
+def top_of(target: Density, peak: Peak) -> Floats:
     """A peak's parameters, moved onto the limits that it was creeping towards."""
     x = target.box.back(peak.u)
     for column in np.flatnonzero((np.abs(peak.u) > 7) & (peak.curvature.diagonal() < 1)):
@@ -69,12 +40,18 @@ def top_of(target: Target, peak: Peak) -> Floats:
     return x
 
 
-def climb(target: Target, u: Floats, *, of_mass: bool, tolerance: float = 1e-3) -> list[Peak]:
-    """Climb from each start. The forward pass takes a whole stencil for the price of a point."""
+def climb(
+    target: Density, u: Floats, *, of_mass: bool, tolerance: float = 1e-3, rival: float = -np.inf
+) -> list[Peak]:
+    """The peaks that the starts ``u`` lead to, highest first, with derivatives from a stencil.
 
-    def height(u: Floats, ordered: bool = True) -> Floats:
+    ``of_mass`` climbs the density in the box's coordinates, whose peaks never lie on a limit.
+    Climbs that have no hope of reaching the height of a ``rival``, or of one another, are dropped.
+    """
+
+    def height(u: Floats, whole_box: bool = False) -> Floats:
         x = target.box.back(u.reshape(-1, u.shape[-1]))
-        value = np.add(*target.evaluate(x, ordered=ordered))
+        value = np.add(*target.evaluate(x, whole_box=whole_box))
         if of_mass:
             value -= target.box.forward(x)[1]
         return np.asarray(value).reshape(u.shape[:-1])
@@ -84,7 +61,8 @@ def climb(target: Target, u: Floats, *, of_mass: bool, tolerance: float = 1e-3) 
     with progress_bar("searching") as advance:
         for round_ in range(_MAX_ROUNDS):
             here, slope, curvature = _derivatives(
-                height(u[:, None] + _stencil(u.shape[1]) * spacing[:, None], ordered=False), spacing
+                height(u[:, None] + _stencil(u.shape[1]) * spacing[:, None], whole_box=True),
+                spacing,
             )
             sizes, directions = np.linalg.eigh(curvature)
             # Absolute values turn a saddle's step uphill, and the floor bounds a flat one's.
@@ -99,6 +77,7 @@ def climb(target: Target, u: Floats, *, of_mass: bool, tolerance: float = 1e-3) 
             # A step that gains just what the quadratic promised has landed on the top.
             landed = (gain < 0.5) & (np.abs(gain - (along**2 / sizes).sum(axis=1) / 2) < tolerance)
             u, here = np.where(gain[:, None] > 0, trials[rows, best], u), here + gain
+            # A thirtieth of a standard deviation: far above rounding, and within the quadratic.
             spacing = np.clip(0.03 / np.sqrt(np.einsum("sii->si", curvature)), 1e-6, 0.02)
 
             leaders, going = list(peaks), []
@@ -106,8 +85,8 @@ def climb(target: Target, u: Floats, *, of_mass: bool, tolerance: float = 1e-3) 
                 peak = Peak(
                     u[i], float(here[i]), curvature[i], bool(gain[i] < tolerance or landed[i])
                 )
-                lag = max((other.height for other in leaders), default=-np.inf) - peak.height
-                hopeless = round_ > 0 and lag > 30 + 30 * gain[i]
+                lag = max([rival, *(other.height for other in leaders)]) - peak.height
+                hopeless = round_ > 0 and lag > _HOPELESS * (1 + gain[i])
                 if hopeless or any(_follows(peak, other) for other in leaders):
                     continue
                 leaders.append(peak)
@@ -129,15 +108,15 @@ def _follows(peak: Peak, leader: Peak) -> bool:
     return bool(drop >= 0 and np.abs(apart).max() < 0.5 and expected < 2 * drop + 0.5)
 
 
-def _trials(target: Target, u: Floats, step: Floats) -> Floats:
-    """Points along the step, continued as a straight line in each chart, so along ridges too."""
+def _trials(target: Density, u: Floats, step: Floats) -> Floats:
+    """Points along the step, continued as a straight line in each transform, so along ridges too."""
     box, lines = target.box, [u[:, None] + _STRIDES[:, None] * step[:, None]]
-    for chart in target.charts[1:]:
-        both = chart.forward(box.back(np.concatenate([u, u + 1e-5 * step])))[0]
+    for transform in target.transforms[1:]:
+        both = transform.forward(box.back(np.concatenate([u, u + 1e-5 * step])))[0]
         start, nudged = both[: len(u)], both[len(u) :]
         with np.errstate(invalid="ignore"):
             line = start[:, None] + _STRIDES[:, None] * (nudged - start)[:, None] / 1e-5
-        x = chart.back(line.reshape(-1, u.shape[1])).reshape(line.shape)
+        x = transform.back(line.reshape(-1, u.shape[1])).reshape(line.shape)
         inside = ((x > box.low) & (x < box.high)).all(axis=-1, keepdims=True)
         lines.append(np.where(inside, box.forward(x)[0], lines[0]))
     # Much further out, a parameter can no longer be told from its upper limit.

@@ -1,6 +1,6 @@
-"""The densities of many bell curves at many points."""
+"""The densities of a mixture's components at many points."""
 
-# Built on lanes.py 8410a209; changing this mark renews numba's cache.
+# Built on lanes.py 630ad756; changing this mark renews numba's cache.
 
 import numpy as np
 
@@ -9,24 +9,24 @@ from .lanes import LANES, kernel, larger, load, log, smaller, spread, store
 
 
 @kernel
-def log_bells(
+def log_components(
     u: Floats,
     log_jacobian: Floats,
-    chart: Ints,
+    transform: Ints,
     mean: Floats,
     whitening: Floats,
     log_height: Floats,
     freedom: Floats,
     out: Floats,
 ) -> None:
-    """``out[bell, group, lane]`` at ``u[chart, parameter, group, lane]``.
+    """``out[component, group, lane]`` at ``u[transform, parameter, group, lane]``.
 
-    A bell is Student-t, or Gaussian if its ``freedom`` is 0, and its ``whitening`` is lower
-    triangular. A point that its chart does not reach has no density.
+    A component is Student-t, or Gaussian if its ``freedom`` is 0, and its ``whitening`` is lower
+    triangular. A point that its transform does not reach has no density.
     """
     n = mean.shape[1]
     apart = np.empty((n, LANES))
-    for k, c in enumerate(chart):
+    for k, c in enumerate(transform):
         for group in range(out.shape[1]):
             squares = spread(0.0)
             for i in range(n):

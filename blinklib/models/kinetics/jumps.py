@@ -2,28 +2,46 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..kernels.events import walk
-from .base import Pieces, check_switches
+from ...arrays import Bools, Floats, Ints
+from ...errors import InputError
+from ...kernels.walk import walk
 
-_PATHS = 30_000
-_PIECES = 100
+_MOST_SWITCHES = 1e9  # about a minute of simulation
+
+
+def generator(rates: Floats) -> Floats:
+    """The rates, with minus the exit rates on the diagonal."""
+    return np.asarray(rates - rates.sum(axis=-1, keepdims=True) * np.eye(rates.shape[-1]))
+
+
+def reachable(arrows: Bools) -> Bools:
+    """``[from, to]``: whether any path leads there."""
+    return np.linalg.matrix_power(arrows | np.eye(len(arrows), dtype=bool), len(arrows))
+
+
+def check_switches(expected: float) -> None:
+    """Refuse a simulation that would never end."""
+    if expected > _MOST_SWITCHES:
+        raise InputError(
+            f"That makes about {expected:.2g} switches, above the limit of {_MOST_SWITCHES:g}. "
+            "Check the rates' unit, or simulate fewer bins."
+        )
 
 
 def long_run(rates: Floats) -> Floats:
-    """The distribution that equal shares tend to.
+    """The stationary distribution; of several, the one that equal probabilities tend to.
 
     States are taken out one by one (Grassmann, Taksar and Heyman, 1985), which subtracts nothing.
     """
     n = rates.shape[-1]
-    left, shares = np.moveaxis(rates, (-2, -1), (0, 1)).copy(), np.ones((n, *rates.shape[:-2]))
+    left, masses = np.moveaxis(rates, (-2, -1), (0, 1)).copy(), np.ones((n, *rates.shape[:-2]))
     with np.errstate(all="ignore"):
         for k in range(n - 1, 0, -1):
             left[:k, k] /= left[k, :k].sum(axis=0)
             left[:k, :k] += left[:k, k, None] * left[k, :k]
         for k in range(1, n):
-            shares[k] = (shares[:k] * left[:k, k]).sum(axis=0)
-        out = np.moveaxis(shares / shares.sum(axis=0), 0, -1)
+            masses[k] = (masses[:k] * left[:k, k]).sum(axis=0)
+        out = np.moveaxis(masses / masses.sum(axis=0), 0, -1)
     if (cut_off := ~(out.sum(axis=-1) > 0.5)).any():
         out[cut_off] = _by_squaring(rates[cut_off])
     return out
@@ -66,52 +84,36 @@ def draw_path(
 
 
 def _thresholds(rates: Floats) -> Floats:
-    """Each row's running shares, ending on exactly 1. A state with no way out leads to itself."""
+    """Each row's cumulative probabilities. A state with no way out leads to itself."""
     running = np.cumsum(rates + np.diag(rates.sum(axis=1) == 0), axis=1)
     return np.asarray(running / running[:, -1:])
 
 
-def sampled_pieces(rates: Floats, levels: Floats, is_on: Bools) -> Pieces:
-    """The share on has no closed form, so it comes from one-bin paths, reweighted by point."""
-    rng, n = np.random.default_rng(0), len(is_on)
-    # Quickened, so that bins with one or two rare switches are well represented.
+def one_bin_paths(
+    rates: Floats, n_paths: int, rng: np.random.Generator
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """Paths through one bin, which serve all the points of ``rates[point, from, to]``.
+
+    Gives their start and end states, their ``[path, state]`` times, and their log importance
+    weights ``[point, path]``.
+    """
+    n = rates.shape[-1]
+    # Sped up to about one switch a bin, so that rare switches are well represented.
     usual = rates.mean(axis=0)
     usual = np.where(usual > 0, np.maximum(usual, 0.8 / n), 0)
     exits, thresholds = usual.sum(axis=1), _thresholds(usual)
-    start = np.arange(_PATHS) % n
-    state, left, going = start.copy(), np.ones(_PATHS), np.arange(_PATHS)
-    times, moves = np.zeros((_PATHS, n)), np.zeros((_PATHS, n, n))
+    start = np.arange(n_paths) % n
+    state, left, going = start.copy(), np.ones(n_paths), np.arange(n_paths)
+    times, moves = np.zeros((n_paths, n)), np.zeros((n_paths, n, n))
     while len(going):
         with np.errstate(divide="ignore"):
-            stay = np.minimum(
-                rng.standard_exponential(len(going)) / exits[state[going]], left[going]
-            )
-        times[going, state[going]] += stay
+            wait = rng.standard_exponential(len(going)) / exits[state[going]]
+        times[going, state[going]] += (stay := np.minimum(wait, left[going]))
         left[going] -= stay
         going = going[left[going] > 0]
         after = (rng.random((len(going), 1)) >= thresholds[state[going]]).sum(axis=1)
         moves[going, state[going], after] += 1
         state[going] = after
-
     ratios = np.log(np.maximum(rates, 1e-300) / np.maximum(usual, 1e-300)).reshape(len(rates), -1)
-    on, off = times @ is_on, times @ ~is_on
-    piece = np.where(off == 0, _PIECES + 1, np.minimum(np.ceil(on * _PIECES), _PIECES)).astype(int)
-    order = np.argsort(cells := (piece * n + start) * n + state)
-    log_weights = (
-        ratios @ moves.reshape(_PATHS, -1)[order].T - (rates.sum(axis=2) - exits) @ times[order].T
-    )
-    means, (filled, firsts) = levels @ times[order].T, np.unique(cells[order], return_index=True)
-    log_means = np.log(np.maximum(means, 1e-300))
-
-    def log_table(count: float) -> Floats:
-        # Up to a factor that all pieces share.
-        terms = log_weights + (count * log_means - means if count >= 0 else 0)
-        out = np.zeros((len(rates), (_PIECES + 2) * n * n))
-        out[:, filled] = np.add.reduceat(
-            np.exp(terms - terms.max(axis=1, keepdims=True)), firsts, axis=1
-        )
-        with np.errstate(divide="ignore"):
-            return np.log(out).reshape(len(rates), -1, n, n)
-
-    edges = np.concatenate([[0], np.linspace(0, 1, _PIECES + 1), [1]])
-    return Pieces(edges[:-1], edges[1:], log_table)
+    log_weights = ratios @ moves.reshape(n_paths, -1).T - (rates.sum(axis=2) - exits) @ times.T
+    return start, state, times, log_weights

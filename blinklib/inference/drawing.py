@@ -1,0 +1,102 @@
+"""Draws from a posterior: which sampler serves, and where it starts."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..models.kinetics.detour import Detour
+from ..sampling.importance import WANTED_SIZE, Sample, around_peaks, importance_sample
+from ..sampling.mixture import Mixture
+from ..sampling.smc import tempered_sample
+from .nested import DEPTH, Fitted, Nested
+from .target import Named, Target
+
+# In the log evidence: what lies further below it holds under a thousandth of the mass.
+_MARGIN = 7
+# Points that outline a plateau: ten times the entries of the largest usual covariance.
+_CLOUD = 1024
+
+
+class Drawn(NamedTuple):
+    sample: Sample
+    method: str
+    converged: bool
+    nested: Nested
+
+    @property
+    def fitted(self) -> Fitted:
+        return Fitted(self.sample.x, self.sample.weights, self.sample.log_likelihood)
+
+
+def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Drawn:
+    """By importance sampling if that can be trusted, and otherwise by tempering."""
+    peaks, size = target.peaks(), len(target.names)
+    nested = Nested(target, best := target.log_likelihood_at(peaks[0]))
+    plateaus = _around_plateaus(target, nested, best, rng)
+    start = around_peaks(target, peaks)
+    sample = partial(importance_sample, target, rng=rng, rounds=8, components=6, rough=rough)
+    # With many parameters, tempering is slower than further rounds, and no surer.
+    if many := size > 4:
+        sample = partial(
+            sample, rounds=14, overtime=14, components=2 * size, plenty=2 * WANTED_SIZE
+        )
+    quick = sample(start.joined(plateaus, 0.8), n=2**14) if plateaus else sample(start)
+    # Guesses lie all over a plateau, also where it holds no mass, so there they prove nothing.
+    complete = nested.steady.log_likelihood < quick.log_evidence - _MARGIN and (
+        plateaus is not None or not _overlooks_a_guess(target, quick)
+    )
+    if complete and (quick.usable if many or rough else quick.precise):
+        return Drawn(quick, "importance sampling", True, nested)
+    robust, converged = tempered_sample(target, quick.proposal, rng, rough=rough)
+    return Drawn(robust, "tempering", converged, nested)
+
+
+def _overlooks_a_guess(target: Target, sample: Sample) -> bool:
+    """Whether a quite different explanation may hold mass where the sampler did not look.
+
+    Even spread over the whole prior, a guess cannot add more to the evidence than its likelihood.
+    One that could is overlooked if a draw there would have had e³ times the average weight.
+    """
+    x, log_prior, log_likelihood, _ = target.guesses
+    rivals = log_likelihood > sample.log_evidence - _MARGIN
+    log_weights = (log_prior + log_likelihood)[rivals] - sample.proposal.log_density(x[rivals])
+    return bool((log_weights > sample.log_evidence + 3).any())
+
+
+def _around_plateaus(
+    target: Target, nested: Nested, best: float, rng: np.random.Generator
+) -> Mixture | None:
+    """A proposal for each place where a level that the trace does not need could sit.
+
+    A climb finds one of them at most, and tempering loses some. Their transforms join the target's.
+    """
+    network, parts = nested.network, []
+    if network is None or network is not target.model.kinetics:
+        return None
+    tops = {name: prior.landmarks[-1] for name, prior in target.priors.items()}
+    tops = dict(zip(tops, [*tops.values()] * target.scales, strict=True))
+    for state, rival in nested.fewer_states.items():
+        if network.ranks.count(network.ranks[state]) > 1 or rival.log_likelihood < best - DEPTH:
+            continue
+        fewer, detour = rival.target, Detour(network, state, target.known_per_bin, tops)
+        x = around_peaks(fewer, rival.peaks).tailed(heavy=False).draw(_CLOUD, rng)
+        points = fewer.model.per_bin(fewer.points(x), fewer.likelihood.sets[0].bin_width)
+        simpler = fewer.model.kinetics
+        with np.errstate(all="ignore"):
+            clouds = detour.plateaus(simpler.rates(points), simpler.levels(points), rng)
+        target.transforms.append(transform := Named(detour, target))
+        for cloud in clouds:
+            x = (
+                np.column_stack([{**points, **cloud}[name] for name in target.names])
+                / target.scales
+            )
+            u = transform.forward(x[target.log_prior(x) > -np.inf])[0]
+            if len(u := u[np.isfinite(u).all(axis=1)]) > 4 * len(target.names):
+                factor = np.linalg.cholesky(np.atleast_2d(np.cov(u.T)))
+                parts.append((len(target.transforms) - 1, u.mean(axis=0), factor))
+    if not parts:
+        return None
+    under, means, factors = map(np.array, zip(*parts, strict=True))
+    weights = np.full(len(parts), 1 / len(parts))
+    return Mixture(target.transforms, under, weights, means, factors, weights > 0)

@@ -1,0 +1,116 @@
+"""Traces as short sequences of symbols, each of which has one table."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..kernels.lanes import LANES
+from ..trace import MISSING, Trace
+
+# The processor's fastest cache. A step whose table lies beyond it takes about twice as long.
+_CACHE_BYTES = 32_768
+# Beyond this many symbols, counting their pairs costs more than it saves.
+_MOST_SYMBOLS = 1024
+
+
+class Sequences(NamedTuple):
+    """What `forward` takes: see there."""
+
+    pairs: Ints
+    uses: Floats
+    symbols: Ints
+    spans: Ints
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """Traces of one bin width, as indices into their distinct readings."""
+
+    bin_width: float | None
+    readings: Floats  # ascending; a last one of NaN is a missing bin
+    symbols: list[Ints]
+    frequencies: Floats  # [trace, reading]
+    _shortened: dict[int, Sequences] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, traces: list[Trace]) -> "Encoded":
+        # As an index, MISSING is the last place, which is kept free for it.
+        present = np.zeros(max(trace._values.max() for trace in traces) + 2, bool)
+        for trace in traces:
+            present[trace._values] = True
+        readings = np.flatnonzero(present).astype(float)
+        if present[MISSING]:
+            readings[-1] = np.nan
+        index = (np.cumsum(present) - 1).astype(np.uint16 if len(readings) < 2**16 else np.uint32)
+        symbols = [index[trace._values] for trace in traces]
+        frequencies = np.array([np.bincount(s, minlength=len(readings)) for s in symbols], float)
+        return cls(traces[0].bin_width, readings, symbols, frequencies)
+
+    @cached_property
+    def histogram(self) -> tuple[Floats, Floats]:
+        """The readings that were seen, and how often."""
+        seen = ~np.isnan(self.readings)
+        return self.readings[seen], self.frequencies.sum(axis=0)[seen]
+
+    def shortened(self, n_states: int) -> Sequences:
+        """All traces in a row, with frequent pairs of symbols as new symbols while that pays."""
+        if n_states not in self._shortened:
+            lengths = np.array([len(each) for each in self.symbols])
+            ends, joined = np.cumsum(lengths), self.symbols[0]
+            best = Sequences(
+                np.empty((0, 2), int),
+                self.frequencies.sum(axis=0),
+                np.concatenate(self.symbols) if len(lengths) > 1 else joined,
+                np.column_stack([ends - lengths, ends]),
+            )
+            work = _work(best.uses, 0, n_states)
+            while len(best.uses) <= _MOST_SYMBOLS:
+                shorter = _paired(best, n_states)
+                alone = shorter.uses - np.bincount(
+                    shorter.pairs.ravel(),
+                    np.repeat(shorter.uses[len(self.readings) :], 2),
+                    len(shorter.uses),
+                )
+                before, work = work, _work(alone, len(shorter.pairs), n_states)
+                if work > 0.95 * before:
+                    break
+                best = shorter
+            self._shortened[n_states] = best
+        return self._shortened[n_states]
+
+
+def _price(n_states: int) -> float:
+    """What a pair's table costs, in steps: one for each of its rows, and the rescaling."""
+    return 2.0 * n_states + 2
+
+
+def _work(steps: Floats, n_pairs: int, n_states: int) -> float:
+    """The forward algorithm's work, from how many steps each symbol takes."""
+    cached = _CACHE_BYTES // (8 * LANES * n_states**2)
+    return float(steps.sum() + np.sort(steps)[:-cached].sum() + _price(n_states) * n_pairs)
+
+
+def _paired(old: Sequences, n_states: int) -> Sequences:
+    """With symbols 0 and 1, 2 and 3, and so on, joined wherever their pair is frequent."""
+    n, symbols = len(old.uses), old.symbols
+    codes = symbols[:-1:2] * np.int32(n) + symbols[1::2]
+    # A pair that would join two traces gets a code of its own, which is never chosen.
+    codes[(inner := old.spans[1:, 0])[inner % 2 == 1] // 2] = n * n
+    seen = np.bincount(codes, minlength=n * n)[: n * n]
+    chosen = np.flatnonzero(seen > _price(n_states))
+    chosen = chosen[np.argsort(-seen[chosen], kind="stable")[: 8 * _MOST_SYMBOLS]]
+    new = np.zeros(n * n + 1, symbols.dtype)
+    new[chosen] = n + np.arange(len(chosen))
+    joined, kept, symbols = new[codes], np.ones(len(symbols), bool), symbols.copy()
+    kept[1::2] = joined == 0
+    np.copyto(symbols[:-1:2], joined, where=joined > 0)
+    lengths = np.array([np.count_nonzero(kept[first:last]) for first, last in old.spans])
+    return Sequences(
+        np.concatenate([old.pairs, np.column_stack(np.divmod(chosen, n))]),
+        np.append(old.uses, seen[chosen]),
+        symbols[kept],
+        np.column_stack([np.cumsum(lengths) - lengths, np.cumsum(lengths)]),
+    )

@@ -1,0 +1,97 @@
+"""Values that the edge of a prior holds in place, so that the data give only a limit."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..models import Dimension
+from ..posterior.estimates import PROBES, cuts_off, limit_from
+from ..posterior.posterior import Posterior
+from ..sampling.priors import Prior
+from ..sampling.weights import quantile
+from ..units import roughly
+from .drawing import draw
+from .target import Target
+
+# Far enough to show where a ridge leads, and near enough that the tables stay cheap.
+_WIDER = 5
+
+
+def pressing(posterior: Posterior, target: Target) -> dict[str, str]:
+    """The parameters that their own prior cuts off, each with its kind of limit."""
+    found = {}
+    for name, prior in target.priors.items():
+        # Zero, and a probability of one, are nature's limits and not the prior's.
+        bottom, top = _possible(target, name)
+        values = posterior.quantile(name, PROBES)
+        at_top = prior.high < top and cuts_off(values, prior.high)
+        at_bottom = prior.low > bottom and cuts_off(values, prior.low)
+        if at_top or at_bottom:
+            found[name] = "none" if at_top and at_bottom else "lower" if at_top else "upper"
+    return found
+
+
+def held(posterior: Posterior, target: Target, pressed: dict[str, str]) -> dict[str, str]:
+    """The other parameters that move when the fit is repeated with those priors wider."""
+    if not pressed or not (others := [name for name in target.names if name not in pressed]):
+        return {}
+    priors = target.priors | {name: _widened(target, name, pressed[name]) for name in pressed}
+    try:
+        wider = Target(target.likelihood, target.known, priors)
+        sample = draw(wider, np.random.default_rng(0), rough=True).sample
+    except InputError:  # too fast to tabulate, so nothing can be vouched for
+        return dict.fromkeys(others, "none")
+    ends, found = np.array([0.025, 0.975]), {}
+    for name in others:
+        after = quantile(sample.x[:, target.names.index(name)], sample.weights, ends)
+        if limit := limit_from(posterior.quantile(name, ends), after):
+            found[name] = limit
+    return found
+
+
+def in_words(posterior: Posterior, target: Target, name: str, limit: str) -> str:
+    """What one of the `pressing` parameters says, and the remedy."""
+    prior, wider, unit = target.priors[name], _widened(target, name, limit), posterior.unit(name)
+    what, remedy = "axis", "Extend the axis."
+    if posterior.method != "grid":
+        what = "prior"
+        low = prior.low if limit == "lower" and not prior.logarithmic else 0
+        remedy = f"widen the prior with {name}=({low:g}, {roughly(wider.high)})"
+        parameter = target.model.defined[name]
+        per_bin = prior.high * parameter.scale(target.likelihood.sets[0].bin_width)
+        if limit != "upper" and parameter.dimension is Dimension.RATE and per_bin > 1:
+            remedy = f"use shorter bins, or {remedy}"
+        elif limit == "upper" and prior.logarithmic:
+            remedy = "measure for longer, or give it as known to be 0"
+        remedy = f"{remedy[0].upper()}{remedy[1:]}."
+    if limit == "none":
+        return (
+            f"{name} fills its {what} ({prior.low:g} to {prior.high:g} {unit}), which cuts it off "
+            f"at both ends. {remedy}"
+        )
+    lower, upper = posterior.interval(name)
+    end, edge, kind, value = (
+        ("top", prior.high, "a lower", lower)
+        if limit == "lower"
+        else ("bottom", prior.low, "an upper", upper)
+    )
+    return (
+        f"{name} reaches the {end} of its {what} ({edge:g} {unit}), so the data give only {kind} "
+        f"limit of {roughly(value)} {unit}. {remedy}"
+    )
+
+
+def _possible(target: Target, name: str) -> tuple[float, float]:
+    parameter = target.model.defined[name]
+    bottom, top = (end / parameter.scale(target.likelihood.widest) for end in parameter.possible)
+    return bottom, top
+
+
+def _widened(target: Target, name: str, limit: str) -> Prior:
+    """Flat, or flat in the logarithm if it was, over a range that is wider where it was cut."""
+    prior, (bottom, top) = target.priors[name], _possible(target, name)
+    low, high = prior.landmarks[[0, -1]].tolist()
+    if limit != "lower":
+        low = max(low / _WIDER, bottom) if prior.logarithmic else bottom
+    if limit != "upper":
+        high = min(high + (_WIDER - 1) * abs(high), top)
+    return Prior(low, high, logarithmic=prior.logarithmic)

@@ -1,0 +1,183 @@
+"""The simpler models that lie within a model, and whether one explains the trace as well.
+
+This one comparison finds a trace that does not blink, a state too many, two levels that are equal,
+and rates that cannot be separated. It also tells the sampler where to look for plateaus.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..models import Kinetics, Scheme, combine
+from ..models.kinetics.identifiability import inseparable
+from ..models.kinetics.network import Network
+from ..models.kinetics.steady import Steady
+from ..sampling.mode import Peak
+from ..sampling.weights import quantile
+from .target import Target
+
+# In the log-likelihood: a plateau further below the best peak holds no mass, for all its width.
+DEPTH = 25
+# A gain of less than 2 in the log-likelihood is less than two standard deviations.
+_NO_GAIN = 2
+# A simpler model matters if it reaches into the 95% interval, and so holds this much of the mass.
+_TAIL = 0.025
+
+
+class Fitted(NamedTuple):
+    """Weighted draws from a posterior, with their log-likelihoods."""
+
+    x: Floats
+    weights: Floats
+    log_likelihood: Floats
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A simpler model of the same data. It is climbed when first asked, unless it has no hope."""
+
+    target: Target
+    to_reach: float
+
+    @cached_property
+    def peaks(self) -> list[Peak]:
+        with suppress(InputError):  # it may find these counts impossible
+            return self.target.peaks(rival=self.to_reach)
+        return []
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        return self.target.log_likelihood_at(self.peaks[0]) if self.peaks else -np.inf
+
+    def mass(self, fitted: Fitted) -> float:
+        """The part of a posterior that fits no better than this model does at its best.
+
+        Draws lie χ²/2 below their own peak, with a degree of freedom for each parameter. What the
+        parameters that both models share add to that is allowed for, all but one level's.
+        """
+        n = fitted.x.shape[1]
+        own = min(max(n - len(self.target.names), 0) + 1, n)
+        allowance = (chdtri(n, _TAIL) - chdtri(own, _TAIL)) / 2
+        mark = self.log_likelihood + _NO_GAIN - allowance
+        return float(fitted.weights[fitted.log_likelihood < mark].sum())
+
+
+class Finding(NamedTuple):
+    code: str
+    sentence: str
+    undetermined: list[str]
+
+
+class Nested:
+    """The rivals of a target whose best log-likelihood is about ``best``."""
+
+    def __init__(self, target: Target, best: float) -> None:
+        self.target, self._to_reach = target, best - DEPTH
+        self._rivals: dict[Any, Rival] = {}
+        self.steady = self._rival(Steady(), None)
+
+    @cached_property
+    def network(self) -> Network | None:
+        """The states and arrows, if there are more than two states."""
+        kinetics = self.target.model.kinetics
+        if len(kinetics.states) > 2:
+            with suppress(InputError):
+                return kinetics if isinstance(kinetics, Network) else Scheme.like(kinetics)
+        return None
+
+    @cached_property
+    def fewer_states(self) -> dict[int, Rival]:
+        """By the state that is left out."""
+        found, initial = {}, self.target.likelihood.initial
+        for state in range(network.n_states if (network := self.network) else 0):
+            with suppress(InputError):  # what is left may fall apart
+                if network and not isinstance(fewer := network.without(state), Steady):
+                    found[state] = self._rival(fewer, _handed_on(initial, network.ranks, state))
+        return found
+
+    def finding(self, fitted: Fitted) -> Finding | None:
+        """The first simpler model that explains the trace as well, in words."""
+        for rival, finding in self._candidates(fitted):
+            if rival.mass(fitted) > _TAIL:
+                return finding
+        return None
+
+    def _candidates(self, fitted: Fitted) -> Iterator[tuple[Rival, Finding]]:
+        target, kinetics = self.target, self.target.model.kinetics
+        sentence = (
+            "The trace shows no clear blinking: a steady emitter explains it about as well, so the "
+            "data do not determine the rates. Check that this is the right column or channel; "
+            "otherwise measure for longer, or with shorter bins or less background."
+        )
+        yield self.steady, Finding("no_blinking", sentence, list(target.names))
+
+        for rival in sorted(self.fewer_states.values(), key=lambda each: -each.log_likelihood):
+            sentence = (
+                f"The trace does not clearly need {len(kinetics.states)} states: "
+                f"{rival.target.model.name} explains it about as well. The extra state then has no "
+                "fixed role, so the table may mix the values of different states. Fit that model "
+                "instead."
+            )
+            yield rival, Finding("spare_state", sentence, [])
+
+        for level, network in self._close_levels(fitted):
+            rival = self._rival(network.merged(level), target.likelihood.initial)
+            names = self.network.level_names if self.network is kinetics else None
+            which = " and ".join(names[level - 1 : level + 1]) if names else "Two levels"
+            sentence = (
+                f"{which} cannot be told apart, so their states may swap roles, and the table "
+                f"mixes their rates. Fit {rival.target.model.name}, which gives them one level."
+            )
+            yield rival, Finding("equal_levels", sentence, [])
+
+        tied = inseparable(kinetics, target.known_per_bin, target.likelihood.initial)
+        for name in tied:
+            priors = {other: prior for other, prior in target.priors.items() if other != name}
+            known = target.known | {name: target.priors[name].landmarks[0]}
+            sentence = (
+                f"No trace can separate {', '.join(tied)}: they can change together and leave the "
+                f"light the same, and {name}={known[name]:.2g} explains this one as well. Draw "
+                "fewer arrows, or give some of these rates as known."
+            )
+            rival = Rival(Target(target.likelihood, known, priors), self._to_reach)
+            yield rival, Finding("inseparable_rates", sentence, tied)
+
+    def _close_levels(self, fitted: Fitted) -> Iterator[tuple[int, Network]]:
+        """Levels within four standard deviations of the one below. Others need no climb."""
+        kinetics = self.target.model.kinetics
+        gaps = np.diff(kinetics.levels(self.target.points(fitted.x)))
+        for level, gap in enumerate(gaps.T if self.network and gaps.shape[1] > 1 else [], 1):
+            low, median = quantile(gap, fitted.weights, np.array([_TAIL, 0.5]))
+            if self.network and low <= median / 2:
+                yield level, self.network
+                # Merging in a MultiState also drops the arrows between the two states.
+                yield level, Scheme.like(kinetics)
+
+    def _rival(self, kinetics: Kinetics, initial: Floats | None) -> Rival:
+        if (key := (kinetics, str(initial))) not in self._rivals:
+            detector, given = self.target.model.detector, self.target
+            likelihood = given.likelihood.under(combine(kinetics, detector), initial)
+            usual = Target.of(likelihood, {})
+            # The detector keeps its priors, and the other parameters get the default ones.
+            own = {each.name for each in detector.definitions}
+            priors = {k: given.priors.get(k) if k in own else v for k, v in usual.priors.items()}
+            known = {name: value for name, value in given.known.items() if name in own}
+            target = Target(likelihood, known, {k: v for k, v in priors.items() if v})
+            self._rivals[key] = Rival(target, self._to_reach)
+        return self._rivals[key]
+
+
+def _handed_on(initial: Floats | None, ranks: tuple[int, ...], state: int) -> Floats | None:
+    """The start without a state, whose probability goes to the one nearest in level."""
+    if initial is None:
+        return None
+    rest, levels = np.delete(initial, state), np.delete(ranks, state)
+    rest[np.abs(levels - ranks[state]).argmin()] += initial[state]
+    return rest[np.argsort(levels, kind="stable")]

@@ -1,0 +1,160 @@
+"""The forward–backward algorithm, in logarithms, for many draws of the parameters at once."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Points
+from ..kernels.backward import draw_back, smooth
+from ..kernels.forward import log_forward
+from ..kernels.lanes import LANES, in_lanes
+from ..parallel import in_threads, progress_bar
+from ..posterior.posterior import Posterior
+from ..sampling.weights import normalised
+from ..trace import Trace
+from .encoding import Encoded
+
+# Only this many bins, a few megabytes, are kept at a time. The rest is redone from checkpoints.
+STRETCH = 2**14
+
+
+def draw_paths(posterior: Posterior, trace: Trace, n: int, rng: np.random.Generator) -> Ints:
+    data, paths = Encoded.of([trace]), np.empty((n, len(trace)), np.int8)
+    x, weights = posterior._density.support(max(n, 4096), rng)
+    x = x[rng.choice(len(x), n, p=weights / weights.sum())]
+
+    def draw(task: tuple[int, np.random.Generator]) -> None:
+        first, rng = task
+        points = posterior._points(x[first : first + LANES], data.bin_width)
+        (group,) = _groups(posterior, data, STRETCH, points)
+        state = (group.end + rng.gumbel(size=group.end.shape)).argmax(axis=0)
+        for bins in reversed(group.stretches):
+            history = group.history(bins)[0]
+            noise, out = rng.gumbel(size=history.shape), paths[first : first + LANES, bins]
+            draw_back(group.log_table, group.symbols[bins], history, noise, state, out)
+
+    firsts = range(0, n, LANES)
+    list(in_threads(draw, list(zip(firsts, rng.spawn(len(firsts)), strict=True)), "paths"))
+    return paths
+
+
+def filtered(posterior: Posterior, trace: Trace, point: Points) -> Floats:
+    """``[bin, state]`` at one point, given only the bins before."""
+    (group,) = _groups(posterior, Encoded.of([trace]), STRETCH, point)
+    return np.concatenate(
+        [normalised(group.history(bins)[0][:, :, 0].T)[0].T for bins in group.stretches]
+    )
+
+
+def averaged_points(posterior: Posterior, data: Encoded, per_reading: int) -> tuple[Points, Floats]:
+    """Points to average over. A longer trace has a narrower posterior, and needs fewer.
+
+    From 64 to 4,096 of them make about four million steps: a few hundredths of a second.
+    """
+    cost = len(data.symbols[0]) + per_reading * len(data.readings)
+    n = LANES * int(np.clip(4e6 / cost / LANES, 4, 256))
+    x, weights = posterior._density.support(n, np.random.default_rng(0))
+    return posterior._points(x, data.bin_width), weights
+
+
+def sweep(
+    posterior: Posterior,
+    data: Encoded,
+    points: Points,
+    weights: Floats,
+    stretch: int,
+    wanted: slice | None = None,
+) -> Iterator[tuple[slice, Floats, Floats]]:
+    """Stretches from last to first: bins, `smooth`'s sums, and ``[bin, point, start, end]``.
+
+    The last is filled only if some bins are ``wanted``, and then other stretches are passed over.
+    """
+
+    # Tables cost mostly Python on a short trace, so there they are made for many groups at once.
+    size = LANES * max(2**14 // (len(data.symbols[0]) + 20 * len(data.readings)), 1)
+
+    def prepare(first: int) -> list[_Group]:
+        part = {name: values[first : first + size] for name, values in points.items()}
+        groups = _groups(posterior, data, stretch, part)
+        padded = np.pad(weights[first : first + size], (0, LANES))
+        weighted = in_lanes(
+            posterior.model.tables(data.readings).logarithms(part, on_weighted=True)
+        )
+        for place, group in enumerate(groups):
+            group.weigh(padded[place * LANES :][:LANES], weighted[place])
+        return groups
+
+    def step(bins: slice, keep_pairs: bool, groups: list[_Group]) -> list[tuple[Floats, Floats]]:
+        return [group.smooth(bins, keep_pairs) for group in groups]
+
+    batches = list(in_threads(prepare, range(0, len(weights), size), "states, forward"))
+    stretches = batches[0][0].stretches
+    with progress_bar("states", len(stretches)) as advance:
+        for bins in reversed(stretches):
+            sums, pairs = np.zeros(1), []
+            keep_pairs = (
+                wanted is not None and bins.start < wanted.stop and wanted.start < bins.stop
+            )
+            for part, pair in chain.from_iterable(
+                in_threads(partial(step, bins, keep_pairs), batches)
+            ):
+                sums = sums + part
+                pairs.append(np.moveaxis(pair, -1, 1))
+            if keep_pairs or wanted is None:
+                yield bins, sums, np.concatenate(pairs, axis=1)[:, : len(weights)]
+            advance()
+
+
+def _groups(posterior: Posterior, data: Encoded, stretch: int, points: Points) -> list["_Group"]:
+    tables = in_lanes(posterior.model.tables(data.readings).logarithms(points))
+    with np.errstate(divide="ignore"):
+        starts = in_lanes(np.log(posterior.model.start(points, posterior.initial)))
+    return [
+        _Group(table, start, data.symbols[0], stretch)
+        for table, start in zip(tables, starts, strict=True)
+    ]
+
+
+class _Group:
+    """The forward–backward algorithm over one trace, for up to 16 parameter points."""
+
+    def __init__(self, log_table: Floats, start: Floats, symbols: Ints, stretch: int) -> None:
+        self.log_table, self.end, self.symbols = log_table, start, symbols
+        self.stretches = [
+            slice(first, first + stretch) for first in range(0, len(self.symbols), stretch)
+        ]
+        self.checkpoints = {}
+        for bins in self.stretches:
+            self.end -= self.end.max(axis=0)
+            self.checkpoints[bins.start] = self.end.copy()
+            log_forward(
+                self.log_table, self.symbols[bins], self.end, np.empty((0, *self.end.shape))
+            )
+
+    def history(self, bins: slice) -> tuple[Floats, Floats]:
+        """The forward vector before each bin of a stretch, and after the last."""
+        vector = self.checkpoints[bins.start].copy()
+        history = np.empty((len(self.symbols[bins]), *vector.shape))
+        log_forward(self.log_table, self.symbols[bins], vector, history)
+        return history, vector
+
+    def weigh(self, weights: Floats, weighted: Floats) -> None:
+        """Get ready to `smooth`, with the points' weights and their on-weighted log tables."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self.log_weights = np.log(weights)
+            self.fractions = np.nan_to_num(np.exp(weighted - self.log_table))
+        self.backward = np.zeros(self.end.shape)
+
+    def smooth(self, bins: slice, keep_pairs: bool) -> tuple[Floats, Floats]:
+        """The next stretch back."""
+        history, end = self.history(bins)
+        self.backward -= np.logaddexp.reduce(end + self.backward, axis=0)
+        history += self.log_weights
+        sums = np.empty((len(history), len(end) + 1))
+        pairs = np.empty((len(history) * keep_pairs, len(end), *end.shape))
+        smooth(
+            self.log_table, self.fractions, self.symbols[bins], history, self.backward, sums, pairs
+        )
+        return sums, pairs

@@ -1,0 +1,113 @@
+"""Reasons not to take a posterior at face value."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import warn
+from ..models.kinetics.jumps import generator
+from ..posterior.posterior import Posterior
+from . import limits
+from .nested import Fitted, Nested, Rival
+from .target import Target
+
+# A rate that rests on fewer switches than this has an error of about half its value, or more.
+FEW_SWITCHES = 5
+# In the log-likelihood: more than four standard deviations, which no prior makes up for.
+_FAR_WORSE = 10
+
+
+def with_warnings(
+    posterior: Posterior, target: Target, nested: Nested, fitted: Fitted, found: Mapping[str, str]
+) -> Posterior:
+    """The posterior with its warnings and limits. ``found`` holds the engine's own warnings."""
+    best = fitted.log_likelihood.max()
+    if best < nested.steady.log_likelihood - _FAR_WORSE:
+        sentence = (
+            "With these known values and ranges the model fits far worse than a steady emitter "
+            "does, so the result means nothing. Check them and their units, or leave them free."
+        )
+        return _issued(posterior, {**found, "prior_limit": sentence}, _none(target.names))
+    finding, sentences = nested.finding(fitted), []
+    if finding and finding.code == "no_blinking":
+        return _issued(posterior, {**found, finding.code: finding.sentence}, _none(target.names))
+
+    pressed = limits.pressing(posterior, target)
+    if finding and finding.code == "spare_state":
+        # Priors that shut out the truth also leave a state idle, though the trace may need it.
+        if best > _unconstrained(target, nested, best) - _FAR_WORSE:
+            # Its rates fill any prior, so they set no limits, and the other rates depend on them.
+            cut = [*pressed, *target.model.kinetics.transitions] if pressed else []
+            undetermined = _none([name for name in target.names if name in cut])
+            return _issued(posterior, {**found, finding.code: finding.sentence}, undetermined)
+        finding = None
+        sentences.append(
+            "With these known values and ranges the model fits far worse than without them, so do "
+            "not quote the result. Check them and their units, or leave them free."
+        )
+
+    warnings = {**found, **({finding.code: finding.sentence} if finding else {})}
+    undetermined = _none(finding.undetermined if finding else [])
+    pressed = {name: limit for name, limit in pressed.items() if name not in undetermined}
+    sentences += [limits.in_words(posterior, target, *each) for each in pressed.items()]
+    if held := limits.held(posterior, target, pressed):
+        sentences.append(
+            f"That edge also holds {_listed(list(held))} in place: with a wider range the value "
+            "moves, so there too the data give only a limit."
+        )
+    if sentences:
+        warnings["prior_limit"] = " ".join(sentences)
+    if not finding and (rare := _rarely_seen(posterior, target)):
+        warnings["few_switches"] = (
+            f"The trace seems to hold fewer than {FEW_SWITCHES} switches for {_listed(rare)}. A "
+            "rate from so few is rough, and leans on its prior. Measure for longer, or fit several "
+            "traces together."
+        )
+    return _issued(posterior, warnings, pressed | held | undetermined)
+
+
+def _issued(posterior: Posterior, warnings: dict[str, str], limits: dict[str, str]) -> Posterior:
+    for sentence in warnings.values():
+        warn(sentence)
+    return replace(posterior, warnings=warnings, limits=limits)
+
+
+def _none(names: list[str] | tuple[str, ...]) -> dict[str, str]:
+    return dict.fromkeys(names, "none")
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _unconstrained(target: Target, nested: Nested, best: float) -> float:
+    """The best log-likelihood that the default priors allow, for this model or a smaller one."""
+    rivals, usual = list(nested.fewer_states.values()), Target.of(target.likelihood, {})
+    narrower = any(
+        prior.high < usual.priors[name].high or (prior.low and not prior.logarithmic)
+        for name, prior in target.priors.items()
+    )
+    if target.known or narrower or any(p.distribution for p in target.priors.values()):
+        rivals.append(Rival(usual, best))
+    return max(rival.log_likelihood for rival in rivals)
+
+
+def _rarely_seen(posterior: Posterior, target: Target) -> list[str]:
+    """The free rates whose median number of switches, in the time observed, is small."""
+    model, initial = target.model, target.likelihood.initial
+    x, switches = posterior._density.sample(500, np.random.default_rng(0)), np.zeros(1)
+    for data in target.likelihood.sets:
+        points = model.per_bin(target.points(x), data.bin_width)
+        rates, occupied = model.kinetics.rates(points), model.start(points, initial)
+        n_bins = data.histogram[1].sum()
+        if initial is not None:
+            # The mean occupation of the states over a time of about one trace's length.
+            decay = np.eye(model.n_states) - generator(rates) * n_bins / len(data.symbols)
+            occupied = np.linalg.solve(decay.swapaxes(1, 2), occupied[..., None])[..., 0]
+        switches = switches + n_bins * occupied[..., None] * rates
+    return [
+        name
+        for name, which in model.kinetics.transitions.items()
+        if name in target.names and np.median(switches[:, which].sum(axis=1)) < FEW_SWITCHES
+    ]

@@ -1,0 +1,1 @@
+"""How light becomes a number. Each file holds one detector."""

@@ -1,0 +1,1 @@
+"""How an emitter switches. Each file holds one kinetics, or something that several share."""

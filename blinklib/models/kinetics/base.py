@@ -1,0 +1,156 @@
+"""The seam for kinetics: P(the bin's mean brightness, end state | start state).
+
+Everything is per bin. Points have any shape, which is written ``...``.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints, Points
+from ...errors import InputError
+from ...kernels.occupation import brightness_weights
+from ..nodes import Nodes, quadrature
+from ..parameter import Parameter
+from . import jumps
+
+# Gives the nearest values of a parameter that its prior allows.
+Confine = Callable[[str, Floats], Floats]
+
+# The time for one table grows as the square of the fastest exit rate, and is minutes by here.
+_FASTEST = 1e5
+
+
+class Coordinates(ABC):
+    """Other coordinates for the free parameters in ``names``, in which a ridge is straight."""
+
+    names: Sequence[str]
+
+    @abstractmethod
+    def forward(self, points: Points) -> tuple[Points, Floats]:
+        """From all parameters: the new coordinates under those names, and the log Jacobian."""
+
+    @abstractmethod
+    def back(self, coordinates: Points) -> Points:
+        """The parameters, from those coordinates and the other free parameters."""
+
+
+class Kinetics(ABC):
+    """Subclasses are frozen dataclasses. They supply four attributes and two methods.
+
+    All the rest follows from those, and is overridden only for a closed form or a better search.
+    """
+
+    name: str  # as ``--model`` spells it
+    definitions: tuple[Parameter, ...]
+    states: tuple[str, ...]
+    ranks: tuple[int, ...]  # the level of each state, first met in ascending order; 0 is off
+
+    @abstractmethod
+    def rates(self, points: Points) -> Floats:
+        """``[..., from, to]``, with zeros on the diagonal."""
+
+    @abstractmethod
+    def levels(self, points: Points) -> Floats:
+        """``[..., level]``: the mean count of a bin spent wholly at each level."""
+
+    @property
+    def has_closed_form(self) -> bool:
+        """Whether it has its own `weights`, whose cost does not soar with the rates."""
+        return type(self).weights is not Kinetics.weights
+
+    @cached_property
+    def is_on(self) -> Bools:
+        return np.array(self.ranks) > 0
+
+    @cached_property
+    def typical_point(self) -> Points:
+        """Values with no coincidence among them, to show what holds at almost every point."""
+        rng = np.random.default_rng(0)
+        spans = {each.name: each.span or (0.2, 0.8) for each in self.definitions}
+        return {name: np.asarray(rng.uniform(*span)) for name, span in spans.items()}
+
+    @cached_property
+    def transitions(self) -> Mapping[str, Bools]:
+        """For each parameter that changes rates, which ones, as ``[from, to]``."""
+        point, found = self.typical_point, {}
+        for name, value in point.items():
+            if (changed := self.rates({**point, name: 0.99 * value}) != self.rates(point)).any():
+                found[name] = changed
+        return found
+
+    def in_words(self, state: int) -> str:
+        """A state as a sentence or a legend names it."""
+        name = self.states[state]
+        return f"state {name}" if name.isdecimal() else name
+
+    def exit_rates(self, points: Points) -> Floats:
+        """``[..., state]``"""
+        return np.asarray(self.rates(points).sum(axis=-1))
+
+    def stationary(self, points: Points) -> Floats:
+        """``[..., state]``: the long-run distribution."""
+        return jumps.long_run(self.rates(points))
+
+    def nodes(self, curvatures: Sequence[float], finer: int) -> Nodes:
+        """Where to take the brightness, given how sharply the integrand bends in each interval."""
+        return quadrature(curvatures, finer)
+
+    def weights(self, nodes: Nodes, points: Points) -> Floats:
+        """P(node, end | start) as ``[..., node, start, end]``."""
+        return self._weights(nodes, points, loss=0.0)
+
+    def log_weights(self, nodes: Nodes, points: Points) -> Floats:
+        """Their logarithms, which a closed form can give even where they would underflow."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.weights(nodes, points))
+
+    def on_fractions(self, nodes: Nodes, points: Points) -> Floats:
+        """The mean on-fraction of the paths behind each weight. It broadcasts against them."""
+        if max(self.ranks) == 1:
+            fractions = np.append([0, 1], nodes.fraction)[:, None, None]
+            ascending = np.diff(self.levels(points))[..., None, None] >= 0
+            return np.where(ascending, fractions, 1 - fractions)
+        # If paths are lost at a small rate while on, the loss of weight is their time on. This
+        # rate balances the errors of the difference and of rounding, at about 1e-7.
+        loss = 1e-6
+        whole, left = (self._weights(nodes, points, each) for each in (0.0, loss))
+        return np.asarray((whole - left) / np.maximum(loss * whole, 1e-300)).clip(0, 1)
+
+    def _weights(self, nodes: Nodes, points: Points, loss: float) -> Floats:
+        generator = jumps.generator(self.rates(points)) - np.diag(loss * self.is_on)
+        if (fastest := -generator.min()) > _FASTEST:
+            raise InputError(
+                f"A state is left {fastest:.3g} times a bin, and the limit for {self.name} is "
+                f"{_FASTEST:,.0f}. Use shorter bins, or narrower priors."
+            )
+        return brightness_weights(generator, self.levels(points), np.array(self.ranks), *nodes)
+
+    def draw(
+        self, n_bins: int, first: int, point: Points, rng: np.random.Generator
+    ) -> tuple[Ints, Floats, Floats]:
+        """An exact path: each bin's first state, its on-fraction and its mean brightness."""
+        values = np.array([self.is_on, self.levels(point)[0, self.ranks]])
+        states, (on, brightness) = jumps.draw_path(self.rates(point)[0], values, n_bins, first, rng)
+        return states, np.clip(on, 0, 1), np.maximum(brightness, 0)
+
+    def in_order(self, points: Points) -> Bools:
+        """Where the states have the roles of their names. Priors hold no mass elsewhere."""
+        return np.asarray(True)
+
+    def guesses(self, readings: Floats, frequencies: Floats, confine: Confine) -> list[Points]:
+        """Rough explanations of a histogram, in families. The best of each starts a search.
+
+        Whatever a family leaves out is drawn at random, and so are the families if there are none.
+        """
+        return []
+
+    def coordinates(self, known: Points) -> list[Coordinates]:
+        """For the search and the sampler, given the parameters that are known."""
+        return []
+
+    def in_longer_bins(self, factor: int, point: Points) -> tuple["Kinetics", Points]:
+        """The kinetics that this one becomes when bins are summed, and its point per old bin."""
+        return self, point

@@ -1,0 +1,152 @@
+"""Kinetics in which each arrow has its own rate, and each level its own parameter."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise, permutations
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints, Points
+from ...errors import InputError
+from ..model import Counted
+from ..parameter import Dimension, Parameter
+from .base import Confine, Coordinates, Kinetics
+from .peaks import level_families
+
+Arrow = tuple[int, int]
+
+# States at one level differ only in lifetime. The guesses try these ratios, either way round.
+_LIFETIME_RATIOS = (5.0, 40.0, 0.2, 0.025)
+
+
+class Network(Counted):
+    """What `Scheme` and `MultiState` share. They differ in their names and their arrows."""
+
+    arrows: Mapping[Arrow, str]  # (from, to) and its rate's name
+    level_names: tuple[str, ...]
+
+    def _define(
+        self,
+        name: str,
+        states: Sequence[str],
+        ranks: Sequence[int],
+        arrows: Mapping[Arrow, str],
+        levels: Sequence[str],
+    ) -> None:
+        rates = (
+            Parameter(rate, Dimension.RATE, f"rate {states[i]} → {states[j]}")
+            for (i, j), rate in arrows.items()
+        )
+        heights = [Parameter(f"level_{each}", Dimension.LEVEL, f"level {each}") for each in levels]
+        vars(self).update(
+            name=name,
+            definitions=(*rates, *heights),
+            states=tuple(states),
+            ranks=tuple(ranks),
+            arrows=arrows,
+            level_names=tuple(each.name for each in heights),
+        )
+
+    @abstractmethod
+    def without(self, state: int) -> Kinetics:
+        """The kinetics that lacks a state, in which the ways through it are direct."""
+
+    @abstractmethod
+    def merged(self, level: int) -> "Network":
+        """The kinetics in which a level is the same as the one below."""
+
+    def rates(self, points: Points) -> Floats:
+        shape = np.broadcast_shapes(*(np.shape(points[name]) for name in self.arrows.values()))
+        out = np.zeros((*shape, len(self.states), len(self.states)))
+        for (i, j), name in self.arrows.items():
+            out[..., i, j] = points[name]
+        return out
+
+    def levels(self, points: Points) -> Floats:
+        return np.stack(np.broadcast_arrays(*(points[name] for name in self.level_names)), axis=-1)
+
+    def in_order(self, points: Points) -> Bools:
+        ordered = np.asarray(True)
+        for lower, upper in pairwise(self.level_names):
+            ordered = ordered & (points[lower] <= points[upper])
+        for pair in self._interchangeable:
+            first, second = (
+                sum(points[name] for (i, _), name in self.arrows.items() if i == state)
+                for state in pair
+            )
+            ordered = ordered & (first <= second)
+        return ordered
+
+    @cached_property
+    def _interchangeable(self) -> list[tuple[int, int]]:
+        """Pairs whose first must live longer, so that no relabelling of a point counts again."""
+        symmetries = [
+            new
+            for new in permutations(range(len(self.states)))
+            if tuple(self.ranks[i] for i in new) == self.ranks
+            and all((new[i], new[j]) in self.arrows for i, j in self.arrows)
+        ]
+        pairs = []
+        for state in range(len(self.states)):
+            pairs += [(state, other) for other in {new[state] for new in symmetries} - {state}]
+            symmetries = [new for new in symmetries if new[state] == state]
+        return pairs
+
+    def draw(
+        self, n_bins: int, first: int, point: Points, rng: np.random.Generator
+    ) -> tuple[Ints, Floats, Floats]:
+        if (np.diff(levels := self.levels(point)[0]) < 0).any():
+            raise InputError(
+                f"The levels {levels.tolist()} per bin do not ascend. Give them so that "
+                f"{' ≤ '.join(self.level_names)}."
+            )
+        return super().draw(n_bins, first, point, rng)
+
+    def coordinates(self, known: Points) -> list[Coordinates]:
+        return [CubeRoots(self.arrows.values(), known)]
+
+    def guesses(self, readings: Floats, frequencies: Floats, confine: Confine) -> list[Points]:
+        speeds = np.geomspace(min(5 / frequencies.sum(), 0.01), 3, 9)
+        n_levels, found = len(self.level_names), list[Points]()
+        # Two levels may also be all but equal, and hide a second lifetime.
+        for merged in [n_levels, *range(1, n_levels if n_levels > 2 else 0)]:
+            peak_of = np.arange(n_levels) - (np.arange(n_levels) >= merged)
+            peaks = peak_of[list(self.ranks)].tolist()
+            families = level_families(readings, frequencies, max(peaks) + 1)
+            for weights, means in families if merged == n_levels else families[:1]:
+                levels = means[peak_of] * (1 + 0.01 * (np.arange(n_levels) == merged))
+                for factors in _rate_factors(peaks):
+                    points = dict(zip(self.level_names, np.outer(levels, speeds**0), strict=True))
+                    for (i, j), name in self.arrows.items():
+                        # A switch within one peak is not seen, so the search starts with few.
+                        weight = weights[peaks[j]] if peaks[i] != peaks[j] else 0.05
+                        points[name] = speeds * weight * factors[i]
+                    found.append({name: confine(name, values) for name, values in points.items()})
+        return found
+
+
+def _rate_factors(peaks: list[int]) -> list[Floats]:
+    """Factors on each state's rates, which set apart the states in one peak of the histogram."""
+    place = np.array([peaks[:i].count(peak) for i, peak in enumerate(peaks)])
+    shared = np.array([peaks.count(peak) > 1 for peak in peaks])
+    powers = shared * (place - place.max() / 2)
+    return [ratio**powers for ratio in (_LIFETIME_RATIOS if shared.any() else (1.0,))]
+
+
+class CubeRoots(Coordinates):
+    """The rates' cube roots.
+
+    A rate that was seen a few times has a gamma posterior, whose cube root is nearly normal (Wilson
+    and Hilferty, 1931). Its logarithm is skewed, and over many rates the skews multiply.
+    """
+
+    def __init__(self, rates: Collection[str], known: Points) -> None:
+        self.names = [name for name in rates if name not in known]
+
+    def forward(self, points: Points) -> tuple[Points, Floats]:
+        roots = {name: np.cbrt(points[name]) for name in self.names}
+        return roots, -np.sum(np.log(3 * np.square(list(roots.values()))), axis=0)
+
+    def back(self, coordinates: Points) -> Points:
+        return {**coordinates, **{name: coordinates[name] ** 3 for name in self.names}}

@@ -1,0 +1,152 @@
+"""Where a kinetics meets a detector: P(reading, end | start), summed over the bin's brightness.
+
+Everything is per bin, and tables are indexed ``[reading, start, end]``. Readings ascend. A last
+reading of NaN is a missing bin, whose table is the transition matrix.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..arrays import Floats, Points
+from ..kernels.lanes import LANES, aligned, fixed, from_lanes, in_lanes, lanes_last
+from ..kernels.mixture import LOG_ZERO, mix
+from .detectors.base import Detector
+from .kinetics.base import Kinetics
+from .nodes import Nodes
+
+# A term that is e^36 below the largest is lost in its last digit.
+_DEPTH = 36.0
+# Below this, a sum in plain arithmetic may have lost terms to underflow.
+_TINY = 1e-250
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The tables of one model for some distinct readings."""
+
+    kinetics: Kinetics
+    detector: Detector
+    readings: Floats
+
+    def nodes(self, points: Points, finer: int = 1) -> Nodes:
+        """Enough nodes for these readings at all these points."""
+        means, variances = self.detector.moments(self.sorted_levels(points), points)
+        low, high, widths = means[:-1], means[1:], np.sqrt(variances) + 1e-150
+        seen, steps = self.readings[~np.isnan(self.readings)], high - low
+        # The integrand is sharpest inside an interval, where a reading fixes the brightness, or at
+        # an end, for a reading beyond it.
+        inside = (steps / (widths[:-1] + widths[1:])) ** 2
+        above = (seen.max(initial=0) - high) * steps / (2 * widths[1:] ** 2)
+        below = (low - seen.min(initial=0 if not len(seen) else np.inf)) * steps
+        sharpest = np.maximum(np.maximum(inside, above), below / (2 * widths[:-1] ** 2))
+        switching = self.kinetics.rates(points).sum(axis=(-2, -1)).max() / 2
+        curvatures = sharpest.reshape(len(steps), -1).max(axis=1) + switching
+        return self.kinetics.nodes(curvatures.tolist(), finer)
+
+    def sorted_levels(self, points: Points) -> Floats:
+        """``[level, ...]``, ascending."""
+        levels = self.kinetics.levels(points)
+        return np.sort(levels).transpose(-1, *range(levels.ndim - 1))
+
+    def scaled(self, points: Points) -> tuple[Floats, Floats]:
+        """The fast form, for points that broadcast to ``[row, group, lane]``.
+
+        The weights are worked out for the first row alone, so the rows may differ only in what
+        leaves them alone. Gives ``[row, group, reading, start, end, lane]``, whose rows sum to at
+        most 1, and ``[row, group, reading, lane]``, the logarithm of the factor left out.
+        """
+        nodes = self.nodes(points)
+        weights = self.kinetics.weights(nodes, {name: value[0] for name, value in points.items()})
+        return self._mixed(nodes, lanes_last(weights), points)
+
+    def logarithms(self, points: Points, *, on_weighted: bool = False) -> Floats:
+        """The logarithm of ``[point, reading, start, end]``, exact however small.
+
+        If ``on_weighted``, each path counts in proportion to its on-fraction.
+        """
+        nodes, shape = self.nodes(points), np.broadcast_shapes(*map(np.shape, points.values()))
+        weights = self.kinetics.weights(nodes, points)
+        factors = self.kinetics.on_fractions(nodes, points) if on_weighted else 1.0
+        grouped = {name: in_lanes(value)[None] for name, value in points.items()}
+        mixed = self._mixed(nodes, in_lanes(weights * factors), grouped)
+        tables, log_scales = (from_lanes(each[0], shape) for each in mixed)
+        log_scales = np.where(log_scales > LOG_ZERO / 2, log_scales, -np.inf)
+        with np.errstate(divide="ignore"):
+            out: Floats = np.log(tables) + log_scales[..., None, None]
+            # Entries that came near underflow are summed again, in logarithms.
+            point, reading = np.nonzero((tables < _TINY).any(axis=(2, 3)))
+            if len(point):
+                log_weights = self.kinetics.log_weights(nodes, points) + np.log(factors)
+                brightness = nodes.brightness(self.sorted_levels(points)).T
+                batches = 1 + len(point) * log_weights[0].size // 2**20
+                parts = (np.array_split(each, batches) for each in (point, reading))
+                for p, r in zip(*parts, strict=True):
+                    chosen = {name: value[p, None] for name, value in points.items()}
+                    terms = self.log_emission(self.readings[r, None], brightness[p], chosen)
+                    out[p, r] = logsumexp(log_weights[p] + terms[..., None, None], axis=1)
+        return out
+
+    def log_emission(self, readings: Floats, brightness: Floats, points: Points) -> Floats:
+        """The detector's log probability, which is 0 for a missing bin."""
+        missing = np.isnan(readings)
+        seen = np.where(missing, 0, readings)
+        return np.where(missing, 0.0, self.detector.log_probability(seen, brightness, points))
+
+    def constant(self, frequencies: Floats, points: Points) -> Floats:
+        """``[point, state]``: the log-likelihood of a histogram, if that state were never left."""
+        seen = (frequencies > 0) & ~np.isnan(self.readings)
+        readings, frequencies = self.readings[seen], frequencies[seen]
+        levels = self.kinetics.levels(points)[:, self.kinetics.ranks, None]
+        points = {name: value[:, None, None] for name, value in points.items()}
+        if (form := self.detector.natural_form(readings, levels, points)) is None:
+            terms = self.detector.log_probability(readings, levels, points)
+            return np.asarray((terms * frequencies).sum(axis=-1))
+        total = frequencies @ readings
+        varying = (total * form.slope if total else 0) + frequencies.sum() * form.offset
+        return np.asarray(varying[..., 0] + (form.constant * frequencies).sum(axis=-1))
+
+    def cost(self, points: Points) -> float:
+        """About how many nanoseconds the dearest point's tables take, by measurement."""
+        n_nodes, entries = len(self.nodes(points).fraction) + 2, len(self.kinetics.states) ** 2
+        per_reading = 5 + min(n_nodes, 100) * (0.6 + 0.025 * entries)
+        return 4.0 * entries * n_nodes + len(self.readings) * per_reading
+
+    def _mixed(self, nodes: Nodes, weights: Floats, points: Points) -> tuple[Floats, Floats]:
+        """`scaled`, from the ``weights[group, node, start, end, lane]``."""
+        levels, (groups, n_nodes, n) = self.sorted_levels(points), weights.shape[:3]
+        brightness = nodes.brightness(levels)  # [node, row, group, lane]
+        missing = np.isnan(self.readings)
+        readings = np.where(missing, 0, self.readings)[:, None, None, None]
+        if (form := self.detector.natural_form(readings, brightness, points)) is None:
+            terms = self.log_emission(self.readings[:, None, None, None, None], brightness, points)
+            peaks = np.maximum(terms.max(axis=1), LOG_ZERO)
+            tables = np.einsum("cnrgl,gnijl->rgcijl", np.exp(terms - peaks[:, None]), weights)
+            peaks = np.broadcast_to(peaks, (len(readings), len(tables), groups, LANES))
+            return np.ascontiguousarray(tables), peaks.transpose(1, 2, 0, 3).copy()
+
+        rows, own_groups = form.offset.shape[1:3]
+        packed = aligned(rows, own_groups, 2, n_nodes, LANES)
+        np.maximum(form.slope.transpose(1, 2, 0, 3), LOG_ZERO, out=packed[:, :, 0])
+        packed[:, :, 1] = form.offset.transpose(1, 2, 0, 3)
+        tables = aligned(rows, groups, len(readings), n * n, LANES)
+        log_scales = aligned(rows, groups, len(readings), LANES)
+        # More than nine running sums would not fit into the processor's registers.
+        at_once, shared = fixed(n * n if n <= 3 else n), form.offset.shape[-1] == 1
+        flat, depth = weights.reshape(groups, n_nodes, n * n, LANES), self._depth(points)
+        mix(at_once, self.readings, packed, flat, len(levels), shared, depth, tables, log_scales)
+        log_scales += np.where(missing[:, None], 0, form.constant.transpose(1, 2, 0, 3))
+        return tables.reshape(rows, groups, -1, n, n, LANES), log_scales
+
+    def _depth(self, points: Points) -> float:
+        """How much worse a node may fit a reading, and still matter through its greater weight."""
+        n = len(self.kinetics.states)
+        rates = self.kinetics.rates(points).reshape(-1, n, n)
+        depth = _DEPTH + float(rates.sum(axis=-1).max())
+        if max(self.kinetics.ranks) == 1:
+            return depth
+        # The node that fits best may need a trip to the least accessible level, and back.
+        steps = np.eye(n) + np.minimum(rates.min(axis=0), 1) / n
+        with np.errstate(divide="ignore"):
+            return depth + max(-2 * float(np.log(np.linalg.matrix_power(steps, n - 1).min())), 0)

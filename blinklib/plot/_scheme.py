@@ -1,0 +1,153 @@
+"""The states, with their rates on the arrows."""
+
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import FancyArrowPatch
+
+from ..arrays import Bools, Floats
+from ..models import Model, as_model
+from ..posterior.estimates import SHOWN, cells
+from ..posterior.posterior import Posterior
+from ..trace import as_list
+from ._style import GREY, ORANGE, panel, styled, unit_label
+
+# In inches: between the states of one row, and between the levels.
+_COLUMN, _ROW = 1.9, 1.3
+# How far an arrow bows out, as a part of its length, to clear the one that comes back.
+_BOW = 0.14
+
+
+@styled
+def scheme(source: Posterior | Model | str, *, ax: Axes | None = None) -> Axes:
+    """Draw the states and the arrows between them, with the brighter states higher up.
+
+    Parameters
+    ----------
+    source : Posterior, model or str
+        For a posterior, each arrow shows its rate and each state its level, as median ± standard
+        deviation or as a limit. For a model, they show the parameters' names.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = bl.plot.scheme("scheme:dark2<->dark1<->bright")
+    >>> "rate_dark1_bright" in [text.get_text() for text in ax.texts]
+    True
+    """
+    posterior = source if isinstance(source, Posterior) else None
+    model = source.model if isinstance(source, Posterior) else as_model(source)
+    kinetics = model.kinetics
+    arrows = kinetics.rates(kinetics.typical_point) > 0
+    places = _layout(kinetics.ranks, arrows | arrows.T)
+    low, high = places.min(axis=0) - (0.95, 0.55), places.max(axis=0) + np.array([0.95, 0.55])
+    ax = panel(ax, *(high - low + 0.3))
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    ax.set_axis_off()
+
+    boxes = []
+    for state, (place, rank) in enumerate(zip(places, kinetics.ranks, strict=True)):
+        # From white for the lowest level to orange for the highest.
+        glow = 0.75 * rank / max(kinetics.ranks)
+        box = {"boxstyle": "round,pad=0.5", "facecolor": (ORANGE, glow), "edgecolor": GREY}
+        name, level = kinetics.in_words(state), _label(model, posterior, "levels", (rank,))
+        text = ax.text(
+            place[0], place[1], f"{name}\n{level}", ha="center", va="center", bbox=box, size=8
+        )
+        boxes.append(text.get_bbox_patch())
+    for i, j in np.argwhere(arrows):
+        bow = _BOW if arrows[j, i] else 0.0
+        ends: dict[str, Any] = {"patchA": boxes[i], "patchB": boxes[j], "shrinkA": 3, "shrinkB": 3}
+        look: dict[str, Any] = {
+            "arrowstyle": "-|>",
+            "mutation_scale": 10,
+            "color": GREY,
+            "zorder": 4,
+        }
+        ax.add_patch(
+            FancyArrowPatch(places[i], places[j], connectionstyle=f"arc3,rad={bow}", **ends, **look)
+        )
+        _write_beside(ax, places[i], places[j], bow, _label(model, posterior, "rates", (i, j)))
+    if posterior:
+        units = {model.defined[name].dimension.value: name for name in model.parameters}
+        words = {"rate": "rates in", "probability": "probabilities in", "level": "levels in"}
+        note = (f"{words[k]} {unit_label(posterior.unit(units[k]))}" for k in words if k in units)
+        ax.text(1, 0, ", ".join(note), transform=ax.transAxes, ha="right", color=GREY, size=7)
+    return ax
+
+
+def _write_beside(ax: Axes, start: Floats, end: Floats, bow: float, label: str) -> None:
+    """Along an arrow, on the side to which it bows."""
+    along = end - start
+    outwards = np.array([along[1], -along[0]])
+    angle = (np.degrees(np.arctan2(along[1], along[0])) + 90) % 180 - 90
+    place = (start + end) / 2 + outwards * (bow / 2 + 0.1 / np.hypot(*along))
+    turned: dict[str, Any] = {
+        "rotation": angle,
+        "rotation_mode": "anchor",
+        "transform_rotates_text": True,
+    }
+    backing = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
+    ax.text(
+        place[0],
+        place[1],
+        label,
+        ha="center",
+        va="center",
+        size=7.5,
+        bbox=backing,
+        zorder=5,
+        **turned,
+    )
+
+
+def _label(model: Model, posterior: Posterior | None, what: str, index: tuple[int, ...]) -> str:
+    """For one entry of the kinetics' ``rates`` or ``levels``."""
+    entries, typical = getattr(model.kinetics, what), model.kinetics.typical_point
+    names = [
+        name
+        for name, value in typical.items()
+        if entries({**typical, name: 0.99 * value})[index] != entries(typical)[index]
+    ]
+    if posterior is None:
+        return (" + " if what == "levels" else ", ").join(names[::-1])
+    # Far more than there are draws, so that each is taken as often as its weight says.
+    draws, width = posterior.sample(20_000, seed=0), as_list(posterior.trace)[0].bin_width
+    values = entries(posterior._points(draws.to_numpy(), width))[:, *index]
+    values = values / max((model.defined[name].scale(width) for name in names), default=1)
+    limits = {posterior.limits[name] for name in names if name in posterior.limits}
+    limit = "none" if len(limits) > 1 else "".join(limits)
+    median, sd, _ = cells(np.quantile(values, SHOWN), limit, values.std())
+    return f"{median} ± {sd}" if sd else median
+
+
+def _layout(ranks: tuple[int, ...], joined: Bools) -> Floats:
+    """``[state, x or y]`` in inches, with each state in a column of its own.
+
+    The columns are in the order that keeps the arrows shortest. Where that would still lead an
+    arrow through a state, the states stand on an arc instead.
+    """
+    n, pairs = len(ranks), np.argwhere(np.triu(joined))
+    orders = np.array(list(permutations(range(n))))
+    columns = orders[np.abs(np.diff(orders[:, pairs])).sum(axis=(1, 2)).argmin()]
+    rows = min(_ROW, 4 / max(ranks))
+    places = np.column_stack([_COLUMN * columns, rows * np.array(ranks)])
+    if all(_clear(places, i, j) for i, j in pairs):
+        return places
+    angles = 2 * np.pi * (columns + 0.5) / n
+    radius = 1.3 * _COLUMN / (2 * np.sin(np.pi / n))
+    return np.asarray(radius * np.column_stack([-np.sin(angles), -np.cos(angles)]))
+
+
+def _clear(places: Floats, i: int, j: int) -> bool:
+    """Whether the line between two states passes all the others at a distance."""
+    line = np.linspace(places[i], places[j], 30)
+    others = np.delete(places, [i, j], axis=0)
+    return bool(np.linalg.norm(line[:, None] - others, axis=2).min(initial=np.inf) > 0.9)
