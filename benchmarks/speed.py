@@ -15,30 +15,18 @@ from contextlib import contextmanager
 
 import numpy as np
 import peers
+from timing import missed, report, seconds
 
 import blinklib as bl
+from blinklib.inference.encoding import Encoded
 from blinklib.kernels.forward import forward
-from blinklib.kernels.lanes import LANES, aligned, kernel, load, store
+from blinklib.kernels.lanes import LANES, aligned, fixed, kernel, load, store
 from blinklib.sampling.weights import effective_size
 
 CLEAR = {"rate_on": 0.01, "rate_off": 0.005, "fluorescence": 20, "background": 10}
 RIDGE = {"rate_on": 3, "rate_off": 2, "fluorescence": 12, "background": 3}
+DIM = {"rate_on": 0.01, "rate_off": 0.01, "fluorescence": 1.0, "background": 0.1}
 BRIGHT = {"fluorescence": 9000, "background": 1000}
-missed = []
-
-
-def report(what, value, *, least=0, most=np.inf):
-    target = f"at least {least}" if least else f"at most {most}" if most < np.inf else ""
-    if not least <= value <= most:
-        missed.append(what)
-        target += ": MISSED"
-    print(f"{what:72} {value:8.{2 if value < 100 else 0}f}  {target}", flush=True)
-
-
-def seconds(*works, repeat=5):
-    """The median times. The works take turns, so that a slow spell of the machine hits all."""
-    rounds = [[timeit.timeit(work, number=1) for work in works] for _ in range(repeat + 1)]
-    return np.median(rounds[1:], axis=0)
 
 
 def simulated(n_bins, truth=CLEAR):
@@ -87,6 +75,22 @@ def likelihood():
     report("    Continuous against SingleStep", continuous / single, most=1.5)
 
 
+def dim():
+    """Under one count a bin, where pairs of symbols shorten the trace most."""
+    trace, axes = simulated(10_000, DIM), [np.linspace(0.5, 1.5, 20) * v for v in DIM.values()]
+    mesh = dict(zip(bl.SingleStep().parameters, np.ix_(*axes), strict=True))
+    with cores(1):
+        hmm = peers.hmm(*(axis[0] for axis in axes))
+        exact = bl.log_likelihood(trace, "single-step", **mesh).flat[0]
+        np.testing.assert_allclose(hmm.score(trace.counts[:, None]), exact, rtol=1e-11)
+        ours, score = seconds(
+            lambda: bl.log_likelihood(trace, "single-step", **mesh),
+            lambda: [hmm.score(trace.counts[:, None]) for _ in range(50)],
+        ) / [20**4, 50]
+    what = f"The same at {trace.counts.mean():.1f} counts a bin: times faster than score"
+    report(what, score / ours, least=1000)
+
+
 @kernel
 def multiply_adds(vectors, n):
     """Independent chains that never leave the registers."""
@@ -107,17 +111,16 @@ def fewer_multiply_adds(vectors, n):
 
 
 def peak():
-    counts, n = simulated(10_000).counts, 10**7
-    distinct, symbols = np.unique(counts, return_inverse=True)
-    points = {name: np.full((1, 64 * LANES), value, float) for name, value in CLEAR.items()}
-    tables, scales = bl.Continuous().tables(distinct.astype(float), points)
+    data, n = Encoded.of([simulated(10_000)]), 10**7
+    points = {name: np.full((1, 64, LANES), value, float) for name, value in CLEAR.items()}
+    tables, sequences = bl.Continuous().tables(data.readings).scaled(points), data.shortened(2)
     start, out, zeros = np.ones((64, 2, LANES)), aligned(1, 64, LANES), np.zeros((6, LANES))
-    arguments = (tables, scales, symbols.astype(np.uint16), np.bincount(symbols) * 1.0, start, out)
+    arguments = (*tables, *sequences, start, aligned(len(sequences.uses), 2, 2, LANES), out)
     bare, *best = seconds(
-        lambda: forward((False, True), *arguments),
+        lambda: forward(fixed(2), *arguments),
         lambda: multiply_adds(zeros, n),
         lambda: fewer_multiply_adds(zeros, n),
-    ) / [4 * 64 * len(counts), 6 * n, 3 * n]
+    ) / [4 * 64 * len(sequences.symbols), 6 * n, 3 * n]
     report("The bare kernel: % of the processor's multiply-add peak", 100 * min(best) / bare)
 
 
@@ -209,7 +212,9 @@ def start():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bl.BlinkWarning)
     os.environ["BLINKLIB_PROGRESS"] = "0"
-    parts = {part.__name__: part for part in (em, hard, emcee, long, start, peak, grid, likelihood)}
+    parts = {
+        part.__name__: part for part in (em, hard, emcee, long, start, peak, grid, likelihood, dim)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()
     sys.exit(f"{len(missed)} of the targets were missed." if missed else 0)

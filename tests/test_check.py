@@ -116,3 +116,17 @@ def test_the_advice_names_a_larger_model_than_the_one_that_failed(model, level, 
     messages = bl.check(bl.fit(two_states(0, 2000), model, **wrong)).table["message"]
     assert level in messages["histogram"]
     assert lifetime in messages["autocorrelation"]
+
+
+@pytest.mark.parametrize("fluorescence", [5000, 200_000])
+def test_a_bright_trace_is_tested_in_longer_bins(fluorescence):
+    table = checked(two_states(0, 2000, fluorescence=fluorescence)).table
+    assert table["tested"].all()
+    assert "times as long" in table["message"]["bin_width"]
+
+
+def test_a_row_that_was_not_tested_does_not_read_passed():
+    check = checked(two_states(0, 80, rate_on=0.2, rate_off=0.2))
+    assert check.table.index[~check.table["tested"]].tolist() == ["bin_width"]
+    assert re.search(r"bin_width</th><td[^>]*>not tested<", check._repr_html_())
+    assert str(check).endswith("Not tested: bin_width.")

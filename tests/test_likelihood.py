@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from oracles import CHANCES, MODELS, RATES, every_path, plain_log_likelihood, step_chances
 
 import blinklib as bl
+from blinklib.inference.likelihood import Likelihood
 
 CASES = json.loads((Path(__file__).parent / "reference" / "likelihoods.json").read_text())
 COUNTS = [0, 3, None, 12, 1]
@@ -118,3 +119,20 @@ def test_shapes_of_results():
         2,
         1,
     )
+
+
+@pytest.mark.parametrize("model", ["continuous", "single-step", "states:0,0,1"])
+def test_pairs_of_symbols_change_nothing(model):
+    """Against the same bins in logarithms, one by one: with gaps, odd lengths and poor points."""
+    rng, dim = np.random.default_rng(0), {"fluorescence": 0.3, "background": 0.004}
+    traces = [
+        bl.simulate("continuous", n, seed=n, rate_on=0.002, rate_off=0.01, **dim).without(1, 40)
+        for n in (30_001, 77, 12_345, 64)
+    ]
+    likelihood = Likelihood(traces, model, None)
+    (data,), n_states = likelihood.sets, likelihood.model.n_states
+    assert len(data.shortened(n_states).symbols) < sum(map(len, traces)) / 5
+    top = 0 if model == "single-step" else 1.5
+    points = {name: 10 ** rng.uniform(-9, top, 48) for name in likelihood.model.parameters}
+    points[likelihood.model.parameters[0]][:4] = 0
+    np.testing.assert_allclose(likelihood(points), likelihood._careful(data, points), rtol=1e-10)

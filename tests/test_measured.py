@@ -99,6 +99,19 @@ def test_two_dark_states(measured):
     assert bl.compare([two, three])["model"][0] == "MultiState((0, 0, 1))"
 
 
+def test_the_same_as_a_scheme(measured):
+    trace = bl.read(next(measured.glob("azurin/*025mV*.pt3")), bin_width="1 ms")
+    summary = bl.fit(trace, "scheme:dark1<->bright<->dark2").summary()
+    for name, expected in (("rate_dark1_bright", 10.0), ("rate_bright_dark1", 27.9)):
+        assert summary["median"][name] == pytest.approx(expected, abs=summary["sd"][name] / 3)
+
+
+def test_a_value_that_another_rate_s_prior_holds_is_a_limit(measured):
+    trace = bl.read(measured / "hbn" / "run0.csv", column=[1, 2])
+    with pytest.warns(bl.BlinkWarning, match="also holds .*rate_02"):
+        assert bl.fit(trace, "states:0,1,1").limits["rate_02"] == "lower"
+
+
 def test_a_dead_start(measured):
     trace = bl.read(next(measured.glob("azurin/*050mV*.pt3")), bin_width="1 ms")
     message = bl.check(bl.fit(trace)).table["message"]["drift"]

@@ -106,7 +106,8 @@ def test_simulated_bins_follow_the_table():
 )
 def test_fit_recovers_the_truth_and_two_states_lose(model, truth, tmp_path):
     trace = bl.simulate(model, 6000, seed=0, **truth)
-    posterior = bl.fit(trace, model)
+    posterior = quietly(bl.fit, trace, model)
+    assert list(posterior.warnings) == ["few_switches"] * (0 in truth.values())
     for name, row in posterior.summary().iterrows():
         assert abs(row["median"] - truth[name]) < 3.5 * row["sd"]
     assert posterior.model.in_order(posterior.sample(2000, seed=0)).all()
@@ -219,7 +220,7 @@ def known(counts, model="continuous", **values):
         (lambda: bl.fit([1], "states:0,0,1", rate_01=0), "no parameter 'rate_01'"),
         (lambda: bl.fit([1], "states:3", level_0=(5, 6), level_1=(0, 4)), "ascend"),
         (lambda: bl.simulate("states:3", 9, **LIVELY | {"level_0": 10}), "do not ascend"),
-        (lambda: bl.fit([10**5, 3], "states:3"), "100000.*shorter bins"),
+        (lambda: known([1], "states:3", **LIVELY | {"rate_01": 2e5}), r"2e\+05.*shorter bins"),
         (lambda: bl.compare([known([1, 2]), known([1, 3])]), "Posterior 1 .*differs"),
         (
             lambda: bl.compare(

@@ -9,7 +9,7 @@ from ..models.kinetics.detour import Detour
 from ..sampling.importance import WANTED_SIZE, Sample, around_peaks, importance_sample
 from ..sampling.mixture import Mixture
 from ..sampling.smc import tempered_sample
-from .nested import DEPTH, Fitted, Nested
+from .nested import DEPTH, Nested
 from .target import Named, Target
 
 # In the log evidence: what lies further below it holds under a thousandth of the mass.
@@ -24,10 +24,6 @@ class Drawn(NamedTuple):
     converged: bool
     nested: Nested
 
-    @property
-    def fitted(self) -> Fitted:
-        return Fitted(self.sample.x, self.sample.weights, self.sample.log_likelihood)
-
 
 def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Drawn:
     """By importance sampling if that can be trusted, and otherwise by tempering."""
@@ -38,9 +34,13 @@ def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Dr
     sample = partial(importance_sample, target, rng=rng, rounds=8, components=6, rough=rough)
     # With many parameters, tempering is slower than further rounds, and no surer.
     if many := size > 4:
-        sample = partial(
-            sample, rounds=14, overtime=14, components=2 * size, plenty=2 * WANTED_SIZE
-        )
+        plenty = 2 * WANTED_SIZE
+        sample = partial(sample, rounds=14, overtime=14, components=2 * size, plenty=plenty)
+    elif not target.known and nested.steady.log_likelihood > best - _MARGIN:
+        first = sample(start.joined(_around_steady(target, start, rng), 0.5), n=1024, rough=True)
+        # A trace that plainly does not blink shows no values, so its draws need not be precise.
+        if first.usable and nested.steady.mass(first) > 0.5:
+            return Drawn(first, "importance sampling", True, nested)
     quick = sample(start.joined(plateaus, 0.8), n=2**14) if plateaus else sample(start)
     # Guesses lie all over a plateau, also where it holds no mass, so there they prove nothing.
     complete = nested.steady.log_likelihood < quick.log_evidence - _MARGIN and (
@@ -48,6 +48,7 @@ def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Dr
     )
     if complete and (quick.usable if many or rough else quick.precise):
         return Drawn(quick, "importance sampling", True, nested)
+    rough = rough or (not target.known and nested.steady.mass(quick) > 0.5)
     robust, converged = tempered_sample(target, quick.proposal, rng, rough=rough)
     return Drawn(robust, "tempering", converged, nested)
 
@@ -62,6 +63,19 @@ def _overlooks_a_guess(target: Target, sample: Sample) -> bool:
     rivals = log_likelihood > sample.log_evidence - _MARGIN
     log_weights = (log_prior + log_likelihood)[rivals] - sample.proposal.log_density(x[rivals])
     return bool((log_weights > sample.log_evidence + 3).any())
+
+
+def _around_steady(target: Target, peaks: Mixture, rng: np.random.Generator) -> Mixture:
+    """A proposal for all the ways not to blink, such as never leaving a state.
+
+    It is the prior, except in the one coordinate that a peak fixes best: the mean brightness.
+    """
+    widths = np.linalg.norm(peaks.factor, axis=2)
+    component, axis = np.unravel_index(widths.argmin(), widths.shape)
+    under = peaks.under[component]
+    u = target.transforms[under].forward(target.draw_prior(_CLOUD, rng))[0]
+    u[:, axis] = rng.normal(peaks.mean[component, axis], widths[component, axis], _CLOUD)
+    return Mixture.around(target.transforms, [(under, u)])
 
 
 def _around_plateaus(
@@ -92,11 +106,6 @@ def _around_plateaus(
                 / target.scales
             )
             u = transform.forward(x[target.log_prior(x) > -np.inf])[0]
-            if len(u := u[np.isfinite(u).all(axis=1)]) > 4 * len(target.names):
-                factor = np.linalg.cholesky(np.atleast_2d(np.cov(u.T)))
-                parts.append((len(target.transforms) - 1, u.mean(axis=0), factor))
-    if not parts:
-        return None
-    under, means, factors = map(np.array, zip(*parts, strict=True))
-    weights = np.full(len(parts), 1 / len(parts))
-    return Mixture(target.transforms, under, weights, means, factors, weights > 0)
+            if np.isfinite(u).all(axis=1).sum() > 4 * len(target.names):
+                parts.append((len(target.transforms) - 1, u))
+    return Mixture.around(target.transforms, parts) if parts else None

@@ -65,7 +65,7 @@ def fit(
     uses_default = any(priors.get(name) is None for name in target.model.kinetics.transitions)
     default = default_priors if uses_default else None
     posterior = posterior_of(target, density, drawn.method, sample.log_evidence, seed, default)
-    return with_warnings(posterior, target, drawn.nested, drawn.fitted, found)
+    return with_warnings(posterior, target, drawn.nested, sample, found)
 
 
 def find_mode(

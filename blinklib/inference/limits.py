@@ -34,7 +34,15 @@ def held(posterior: Posterior, target: Target, pressed: dict[str, str]) -> dict[
     """The other parameters that move when the fit is repeated with those priors wider."""
     if not pressed or not (others := [name for name in target.names if name not in pressed]):
         return {}
-    priors = target.priors | {name: _widened(target, name, pressed[name]) for name in pressed}
+    # A ridge that one rate's top cuts short would otherwise end at the next one's.
+    defined = target.model.defined
+    rising = {defined[name].dimension for name, limit in pressed.items() if limit != "upper"}
+    sides = {
+        name: "lower"
+        for name in others
+        if defined[name].dimension in rising and target.priors[name].distribution is None
+    }
+    priors = target.priors | {k: _widened(target, k, v) for k, v in (sides | pressed).items()}
     try:
         wider = Target(target.likelihood, target.known, priors)
         sample = draw(wider, np.random.default_rng(0), rough=True).sample

@@ -19,6 +19,7 @@ from ..models import Kinetics, Scheme, combine
 from ..models.kinetics.identifiability import inseparable
 from ..models.kinetics.network import Network
 from ..models.kinetics.steady import Steady
+from ..sampling.importance import Sample
 from ..sampling.mode import Peak
 from ..sampling.weights import quantile
 from .target import Target
@@ -32,7 +33,7 @@ _TAIL = 0.025
 
 
 class Fitted(NamedTuple):
-    """Weighted draws from a posterior, with their log-likelihoods."""
+    """Weighted points of a grid's posterior, with their log-likelihoods, as in a `Sample`."""
 
     x: Floats
     weights: Floats
@@ -56,7 +57,7 @@ class Rival:
     def log_likelihood(self) -> float:
         return self.target.log_likelihood_at(self.peaks[0]) if self.peaks else -np.inf
 
-    def mass(self, fitted: Fitted) -> float:
+    def mass(self, fitted: Fitted | Sample) -> float:
         """The part of a posterior that fits no better than this model does at its best.
 
         Draws lie χ²/2 below their own peak, with a degree of freedom for each parameter. What the
@@ -102,14 +103,14 @@ class Nested:
                     found[state] = self._rival(fewer, _handed_on(initial, network.ranks, state))
         return found
 
-    def finding(self, fitted: Fitted) -> Finding | None:
+    def finding(self, fitted: Fitted | Sample) -> Finding | None:
         """The first simpler model that explains the trace as well, in words."""
         for rival, finding in self._candidates(fitted):
             if rival.mass(fitted) > _TAIL:
                 return finding
         return None
 
-    def _candidates(self, fitted: Fitted) -> Iterator[tuple[Rival, Finding]]:
+    def _candidates(self, fitted: Fitted | Sample) -> Iterator[tuple[Rival, Finding]]:
         target, kinetics = self.target, self.target.model.kinetics
         sentence = (
             "The trace shows no clear blinking: a steady emitter explains it about as well, so the "
@@ -149,7 +150,7 @@ class Nested:
             rival = Rival(Target(target.likelihood, known, priors), self._to_reach)
             yield rival, Finding("inseparable_rates", sentence, tied)
 
-    def _close_levels(self, fitted: Fitted) -> Iterator[tuple[int, Network]]:
+    def _close_levels(self, fitted: Fitted | Sample) -> Iterator[tuple[int, Network]]:
         """Levels within four standard deviations of the one below. Others need no climb."""
         kinetics = self.target.model.kinetics
         gaps = np.diff(kinetics.levels(self.target.points(fitted.x)))

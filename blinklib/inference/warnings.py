@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import warn
 from ..models.kinetics.jumps import generator
 from ..posterior.posterior import Posterior
+from ..sampling.importance import Sample
 from . import limits
 from .nested import Fitted, Nested, Rival
 from .target import Target
@@ -19,7 +20,11 @@ _FAR_WORSE = 10
 
 
 def with_warnings(
-    posterior: Posterior, target: Target, nested: Nested, fitted: Fitted, found: Mapping[str, str]
+    posterior: Posterior,
+    target: Target,
+    nested: Nested,
+    fitted: Fitted | Sample,
+    found: Mapping[str, str],
 ) -> Posterior:
     """The posterior with its warnings and limits. ``found`` holds the engine's own warnings."""
     best = fitted.log_likelihood.max()

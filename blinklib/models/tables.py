@@ -33,17 +33,21 @@ class Tables:
     def nodes(self, points: Points, finer: int = 1) -> Nodes:
         """Enough nodes for these readings at all these points."""
         means, variances = self.detector.moments(self.sorted_levels(points), points)
-        low, high, widths = means[:-1], means[1:], np.sqrt(variances) + 1e-150
-        seen, steps = self.readings[~np.isnan(self.readings)], high - low
+        widths, seen = np.sqrt(variances) + 1e-150, self.readings[~np.isnan(self.readings)]
+        lowest, highest = (seen[0], seen[-1]) if len(seen) else (means, means)
+        above, below = (highest - means) / widths, (means - lowest) / widths
+        rates, steps = self.kinetics.rates(points), means[1:] - means[:-1]
+        if len(steps) > 1:
+            # Further beyond an inner level than this, the next interval explains a reading better.
+            reach = np.sqrt(2 * self._advantage(rates))
+            above[:-1], below[1:] = np.minimum(above[:-1], reach), np.minimum(below[1:], reach)
         # The integrand is sharpest inside an interval, where a reading fixes the brightness, or at
         # an end, for a reading beyond it.
         inside = (steps / (widths[:-1] + widths[1:])) ** 2
-        above = (seen.max(initial=0) - high) * steps / (2 * widths[1:] ** 2)
-        below = (low - seen.min(initial=0 if not len(seen) else np.inf)) * steps
-        sharpest = np.maximum(np.maximum(inside, above), below / (2 * widths[:-1] ** 2))
-        switching = self.kinetics.rates(points).sum(axis=(-2, -1)).max() / 2
-        curvatures = sharpest.reshape(len(steps), -1).max(axis=1) + switching
-        return self.kinetics.nodes(curvatures.tolist(), finer)
+        ends = np.maximum(above[1:] / widths[1:], below[:-1] / widths[:-1]) * steps / 2
+        sharpest = np.maximum(inside, ends).reshape(len(steps), -1).max(axis=1)
+        switching = rates.reshape(-1, rates.shape[-1] ** 2).sum(axis=1).max() / 2
+        return self.kinetics.nodes((sharpest + switching).tolist(), finer)
 
     def sorted_levels(self, points: Points) -> Floats:
         """``[level, ...]``, ascending."""
@@ -134,19 +138,22 @@ class Tables:
         log_scales = aligned(rows, groups, len(readings), LANES)
         # More than nine running sums would not fit into the processor's registers.
         at_once, shared = fixed(n * n if n <= 3 else n), form.offset.shape[-1] == 1
-        flat, depth = weights.reshape(groups, n_nodes, n * n, LANES), self._depth(points)
+        flat = weights.reshape(groups, n_nodes, n * n, LANES)
+        depth = _DEPTH + self._advantage(self.kinetics.rates(points))
         mix(at_once, self.readings, packed, flat, len(levels), shared, depth, tables, log_scales)
         log_scales += np.where(missing[:, None], 0, form.constant.transpose(1, 2, 0, 3))
         return tables.reshape(rows, groups, -1, n, n, LANES), log_scales
 
-    def _depth(self, points: Points) -> float:
-        """How much worse a node may fit a reading, and still matter through its greater weight."""
-        n = len(self.kinetics.states)
-        rates = self.kinetics.rates(points).reshape(-1, n, n)
-        depth = _DEPTH + float(rates.sum(axis=-1).max())
+    def _advantage(self, rates: Floats) -> float:
+        """The logarithm of the most by which one node's weight can exceed another's."""
+        n = rates.shape[-1]
+        rates = rates.reshape(-1, n, n)
+        staying = float(rates.sum(axis=-1).max())
         if max(self.kinetics.ranks) == 1:
-            return depth
-        # The node that fits best may need a trip to the least accessible level, and back.
+            return staying
+        # A node may also need a trip to the least accessible level, and back.
         steps = np.eye(n) + np.minimum(rates.min(axis=0), 1) / n
         with np.errstate(divide="ignore"):
-            return depth + max(-2 * float(np.log(np.linalg.matrix_power(steps, n - 1).min())), 0)
+            return staying - 2 * float(
+                np.log(np.linalg.matrix_power(steps, n - 1).min().clip(0, 1))
+            )

@@ -20,7 +20,7 @@ def marginal(x: Floats, weights: Floats, box: Box) -> tuple[list[Floats], Floats
     if len(axes) == 1:
         u, log_jacobian = box.forward(points)
         log_density = _log_spline(box.forward(x)[0][:, 0], weights, u[:, 0]) + log_jacobian
-        # Right at a limit the transform magnifies the noise of a few draws into a spike.
+        # Right at a limit the transform makes a spike of a few draws' noise.
         first, last = np.searchsorted(axes[0], quantile(x[:, 0], weights, np.array([0.01, 0.99])))
         log_density[:first] = np.minimum(log_density[:first], log_density[first])
         log_density[last:] = np.minimum(log_density[last:], log_density[last - 1])

@@ -122,12 +122,14 @@ def importance_sample(
             # The shape is right, and only the tails need more draws.
             proposal, n = proposal.tailed(heavy=True), 1024
         else:
-            if size < 0.6 * drawn or size >= WANTED_SIZE or not proposal.heavy.all():
+            # Heavy tails alone waste more of the draws, the more parameters there are.
+            efficient = size > min(0.6, 4 / x.shape[1]) * drawn
+            if not efficient or size >= WANTED_SIZE or not proposal.heavy.all():
                 # The first proposal goes on probing regions that the draws have not yet shown.
                 proposal = _refitted(pooled, x, log_weights, components, rng).joined(first, 0.1)
             # Rounds stay small while the proposal is still poor, but large enough to refit it.
             n = 1024 if size < 100 else 2048 if size < 300 else 4096 if round_ < 8 else 8192
-            n = max(n, 2 ** math.ceil(math.log2(32 * x.shape[1] ** 2)))
+            n = max(n, 2 ** math.ceil(math.log2((8 if efficient else 32) * x.shape[1] ** 2)))
     return Sample(x, weights, log_prior, log_likelihood, float(log_evidence), pooled, precise)
 
 

@@ -105,6 +105,16 @@ class Mixture:
         )
 
     @classmethod
+    def around(cls, transforms: Sequence[Transform], clouds: list[tuple[int, Floats]]) -> "Mixture":
+        """A heavy component for each cloud of coordinates, with its transform's place."""
+        under = np.array([place for place, _ in clouds])
+        finite = [u[np.isfinite(u).all(axis=1)] for _, u in clouds]
+        means = np.array([u.mean(axis=0) for u in finite])
+        factors = np.linalg.cholesky([np.atleast_2d(np.cov(u.T)) for u in finite])
+        weights = np.full(len(clouds), 1 / len(clouds))
+        return cls(transforms, under, weights, means, factors, weights > 0)
+
+    @classmethod
     def fitted(
         cls,
         transforms: Sequence[Transform],

@@ -16,6 +16,8 @@ _STRIDES = np.array([0.03, 0.15, 0.5, 1.0, 2.0, 5.0])
 _LONGEST_STEP = 4.0
 # A bound on the time. Most climbs take five rounds, and a long curved ridge about fifty.
 _MAX_ROUNDS = 150
+# The whole Hessian of more parameters than this is dear, so the first rounds take its diagonal.
+_MANY, _DIAGONAL_ROUNDS = 10, 4
 # A climb is given up when it trails by this much, plus this many times its last gain.
 _HOPELESS = 30
 
@@ -60,8 +62,9 @@ def climb(
     spacing = np.full(u.shape, 1e-3)
     with progress_bar("searching") as advance:
         for round_ in range(_MAX_ROUNDS):
+            whole = u.shape[1] <= _MANY or round_ >= _DIAGONAL_ROUNDS
             here, slope, curvature = _derivatives(
-                height(u[:, None] + _stencil(u.shape[1]) * spacing[:, None], whole_box=True),
+                height(u[:, None] + _stencil(u.shape[1], whole) * spacing[:, None], whole_box=True),
                 spacing,
             )
             sizes, directions = np.linalg.eigh(curvature)
@@ -83,7 +86,10 @@ def climb(
             leaders, going = list(peaks), []
             for i in np.argsort(-here):
                 peak = Peak(
-                    u[i], float(here[i]), curvature[i], bool(gain[i] < tolerance or landed[i])
+                    u[i],
+                    float(here[i]),
+                    curvature[i],
+                    whole and bool(gain[i] < tolerance or landed[i]),
                 )
                 lag = max([rival, *(other.height for other in leaders)]) - peak.height
                 hopeless = round_ > 0 and lag > _HOPELESS * (1 + gain[i])
@@ -109,7 +115,7 @@ def _follows(peak: Peak, leader: Peak) -> bool:
 
 
 def _trials(target: Density, u: Floats, step: Floats) -> Floats:
-    """Points along the step, continued as a straight line in each transform, so along ridges too."""
+    """Points along the step, continued as a straight line in each transform, to follow ridges."""
     box, lines = target.box, [u[:, None] + _STRIDES[:, None] * step[:, None]]
     for transform in target.transforms[1:]:
         both = transform.forward(box.back(np.concatenate([u, u + 1e-5 * step])))[0]
@@ -130,10 +136,10 @@ def _trials(target: Density, u: Floats, step: Floats) -> Floats:
 
 
 @cache
-def _stencil(n: int) -> Floats:
-    """The centre, then ± each axis, then ± each pair of axes."""
+def _stencil(n: int, whole: bool) -> Floats:
+    """The centre, then ± each axis, and for the ``whole`` Hessian ± each pair of axes."""
     axes = np.eye(n)
-    moves = np.array([*axes, *(a + b for a, b in combinations(axes, 2))])
+    moves = np.array([*axes, *(a + b for a, b in combinations(axes, 2) if whole)])
     return np.concatenate([np.zeros((1, n)), moves, -moves])
 
 
@@ -144,8 +150,9 @@ def _derivatives(heights: Floats, spacing: Floats) -> tuple[Floats, Floats, Floa
     ahead, behind = changes.reshape(len(here), 2, -1).swapaxes(0, 1)
     bends = -(ahead + behind)
     curvature = np.zeros((len(here), n, n))
-    i, j = np.nonzero(np.arange(n)[:, None] < np.arange(n))
-    curvature[:, i, j] = curvature[:, j, i] = (bends[:, n:] - bends[:, i] - bends[:, j]) / 2
+    if bends.shape[1] > n:
+        i, j = np.nonzero(np.arange(n)[:, None] < np.arange(n))
+        curvature[:, i, j] = curvature[:, j, i] = (bends[:, n:] - bends[:, i] - bends[:, j]) / 2
     curvature[:, range(n), range(n)] = bends[:, :n]
     slope = (ahead - behind)[:, :n] / (2 * spacing)
     return here, slope, curvature / spacing[:, None] / spacing[..., None]

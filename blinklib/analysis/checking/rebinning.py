@@ -31,6 +31,8 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Finding:
     rates = [name for name in posterior.names if name in model.kinetics.transitions]
     if not rates or posterior.limits:
         return not_tested("it needs rates that the data determine")
+    if not model.detector.additive:
+        return not_tested("summed bins would not follow this detector's law")
     if len(residuals.seen) < _FEWEST_BINS * factor:
         return not_tested("the trace is too short")
     try:
@@ -72,7 +74,7 @@ def _peak(posterior: Posterior, residuals: Residuals, factor: int) -> tuple[Targ
     model = combine(kinetics, old.detector)
     known, priors = {}, {}
     for was, (name, parameter) in zip(old.parameters, model.defined.items(), strict=True):
-        if was in posterior.known and parameter in kinetics.definitions:
+        if was in posterior.known:
             known[name] = point[name].item()
         elif parameter.dimension in (Dimension.RATE, Dimension.LEVEL):
             like = (k for k, v in model.defined.items() if v.dimension is parameter.dimension)

@@ -25,6 +25,8 @@ class Detector(ABC):
 
     name: ClassVar[str]  # as it follows the "+" in a model's name
     definitions: ClassVar[tuple[Parameter, ...]] = ()
+    # Whether the sum of neighbouring readings follows the same law, so that bins can be joined.
+    additive: ClassVar[bool] = False
 
     @abstractmethod
     def log_probability(self, readings: Floats, brightness: Floats, points: Points) -> Floats:

@@ -14,6 +14,7 @@ class Poisson(Detector):
     """Shot noise, and nothing else."""
 
     name = "poisson"
+    additive = True
 
     def log_probability(self, readings: Floats, brightness: Floats, points: Points) -> Floats:
         return np.asarray(xlogy(readings, brightness) - brightness - gammaln(readings + 1))

@@ -1,7 +1,7 @@
 """Poisson peaks in a histogram of counts."""
 
 import numpy as np
-from scipy.special import softmax, xlogy
+from scipy.special import xlogy
 
 from ...arrays import Floats
 
@@ -12,11 +12,13 @@ def poisson_peaks(
     """The peaks' weights and ascending means, by expectation–maximisation from these means."""
     sizes = np.ones(len(means))
     for _ in range(rounds):
-        members = softmax((np.log(sizes) - means)[:, None] + xlogy(counts, means[:, None]), axis=0)
+        log_members = (np.log(sizes) - means)[:, None] + xlogy(counts, means[:, None])
+        members = np.exp(log_members - log_members.max(axis=0))
+        members /= members.sum(axis=0)
         # The floors keep a peak that no count wants where it is.
         sizes, before = members @ frequencies + 1e-9, means
         means = (members @ (frequencies * counts) + 1e-9 * before) / sizes
-        if np.allclose(means, before, rtol=1e-9):
+        if (np.abs(means - before) <= 1e-9 * before + 1e-8).all():
             break
     return sizes / sizes.sum(), means
 
