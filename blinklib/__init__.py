@@ -17,7 +17,7 @@ from .inference.states import States, infer_states
 from .models import Continuous, MultiState, MultiStep, SingleStep
 from .posterior.posterior import Posterior
 from .posterior.storage import load
-from .readers import read
+from .readers import read, read_many
 from .simulation import simulate
 from .trace import Trace
 from .version import __version__
@@ -55,6 +55,7 @@ __all__ = [
     "parse_priors",
     "plot",
     "read",
+    "read_many",
     "simulate",
     "threshold",
     "write_results",

@@ -279,7 +279,7 @@ def test_any_dialect_reads_back(
 
 
 @given(
-    name=st.sampled_from(sorted(path.name for path in INPUTS.iterdir())),
+    name=st.sampled_from(sorted(path.name for path in INPUTS.glob("*.*"))),
     end=st.integers(1, 3000),
     edits=st.lists(
         st.tuples(st.integers(0, 300), st.sampled_from(list(b'\n",;. -e09x#\t\xff'))), max_size=5

@@ -12,6 +12,7 @@ from .binned import binned_trace
 from .counts import checked_unit
 from .formats import opened
 from .photons import Photons, photon_trace
+from .splitting import by_columns
 
 
 def read(
@@ -54,6 +55,31 @@ def read(
     for doubt in doubts:
         warn(f"{path.name}: {doubt}")
     return trace._with(name=path.name)
+
+
+def read_many(
+    path: PathLike,
+    split: str = "columns",
+    *,
+    column: Any = None,
+    bin_width: float | str | None = None,
+    time_unit: str | None = None,
+    unit: str | None = None,
+    channel: Any = None,
+) -> list[Trace]:
+    """Read a trace from each column of a table. Each is named after its heading."""
+    path, width, unit = as_path(path), width_in_seconds(bin_width), checked_unit(unit)
+    time_unit, traces = checked_time_unit(time_unit), []
+    with opened(path, column) as (content, column):
+        if isinstance(content, Photons) or split != "columns":
+            raise InputError(f"{path.name}: only a table's columns can be split.")
+        _refuse("a row for each bin; column picks the detectors", channel=channel)
+        for name, table, place in by_columns(content, column):
+            trace, doubts = binned_trace(table, place, width, time_unit, unit)
+            traces.append(trace._with(name=name))
+            for doubt in doubts:
+                warn(f"{path.name}: {doubt}")
+    return traces
 
 
 def _refuse(content: str, **options: Any) -> None:
