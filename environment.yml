@@ -29,6 +29,7 @@ dependencies:
   - ptufile=2026.2.6
   - pytest=9.1.1
   - pytest-xdist=3.8.0
+  - python-calamine=0.6.1
   - scipy=1.17.1
   - tqdm=4.70.1
   - pip

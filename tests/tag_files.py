@@ -1,4 +1,4 @@
-"""Time-tag files written from the makers' descriptions, with overflows, markers and sync pulses.
+"""Time-tag files written from the makers' descriptions, with overflows and markers.
 
 Each writer takes ticks of 100 ns, channels from 0, and the header's duration in milliseconds.
 """
@@ -29,14 +29,14 @@ def hydraharp_t3(ticks, channels, counted=True):
 
 
 def hydraharp_t2(ticks, channels):
-    return records(ticks, 2**25, channels << 25, 0xFE000000, 0x80000000, True)
+    return records(ticks, 2**25, channels << 25, 0xFE000000, 0x84000000, True)
 
 
 def picoharp_t3(ticks, channels):
     return records(ticks, 2**16, channels + 1 << 28 | 5 << 16, 0xF0000000, 0xF0020000, False)
 
 
-def ptu_header(kind, n_records, milliseconds):
+def ptu_header(kind, n_records, milliseconds, **more):
     def tag(name, value):
         form, code = ("d", 0x20000008) if isinstance(value, float) else ("q", 0x10000008)
         return struct.pack(f"<32siI{form}", name.encode(), -1, code, value)
@@ -47,6 +47,7 @@ def ptu_header(kind, n_records, milliseconds):
         "MeasDesc_GlobalResolution": TICK,
         "MeasDesc_AcquisitionTime": milliseconds,
         "TTResult_NumberOfRecords": n_records,
+        **more,
         "Header_End": 0,
     }
     return b"PQTTTR\0\x001.0.00\0\0" + b"".join(map(tag, tags, tags.values()))

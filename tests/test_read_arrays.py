@@ -1,11 +1,15 @@
 import gzip
+import json
 import pickle
 import sys
+import tracemalloc
+import zipfile
 from pathlib import Path
 
 import h5py
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from scipy.io import savemat
 
@@ -152,3 +156,140 @@ def test_a_missing_reader_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(bl.InputError, match="pip install h5py"):
         bl.read(tmp_path / "a.h5")
+
+
+def test_a_long_user_block(tmp_path):
+    write_hdf5(tmp_path / "a.h5", {"time_s": TIMES, "counts": COUNTS}, userblock_size=8192)
+    assert_clean(bl.read(tmp_path / "a.h5"))
+
+
+def test_matlab_4(tmp_path):
+    savemat(tmp_path / "a.mat", {"time_s": TIMES, "counts": COUNTS}, format="4")
+    assert_clean(bl.read(tmp_path / "a.mat"))
+
+
+def test_matlab_7_3_text_cells_and_structs(tmp_path):
+    def add(name, values, kind):
+        (dataset := file.create_dataset(name, data=values)).attrs["MATLAB_class"] = np.bytes_(kind)
+        return dataset.ref
+
+    path = tmp_path / "a.mat"
+    with h5py.File(path, "w", userblock_size=512) as file:
+        add("signal", COUNTS[None], "double")
+        add("remark", np.frombuffer(b"sample 3 " * 9, "u1").astype("u2")[:, None], "char")
+    assert_clean(bl.read(path), None)
+    with h5py.File(path, "w", userblock_size=512) as file:
+        cells = [
+            [add("#refs#/a", COUNTS[None], "double")],
+            [add("#refs#/b", [OTHER[:99]], "double")],
+        ]
+        add("traces", np.array(cells, h5py.ref_dtype), "cell")
+        file["dots/counts"] = np.array(cells, h5py.ref_dtype)
+        add("matrix", np.array([COUNTS, OTHER]), "double")  # 400 by 2 in MATLAB
+    for column, names in (
+        ("traces", ["traces/0", "traces/1"]),
+        ("dots", ["dots/0/counts", "dots/1/counts"]),
+        ("matrix", ["matrix:0", "matrix:1"]),
+    ):
+        first, second = bl.read_many(path, column=column)
+        assert [first.name, second.name] == names
+        assert_clean(first, None)
+        assert second.counts.tolist()[:99] == OTHER[:99].tolist()
+
+
+@pytest.mark.parametrize("empty", ["", h5py.Empty("f"), np.empty(0)])
+def test_an_empty_unit_attribute(tmp_path, empty):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("counts", data=COUNTS).attrs["units"] = empty
+    assert_clean(bl.read(tmp_path / "a.h5"), None)
+
+
+def test_a_missing_compression_filter_is_named(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        options = {"chunks": (400,), "compression": 300, "allow_unknown_filter": True}
+        file.create_dataset("counts", (400,), "i8", **options).id.write_direct_chunk(
+            (0,), b"packed"
+        )
+    with pytest.raises(bl.InputError, match=r"filter 300, which is not installed.*hdf5plugin"):
+        bl.read(tmp_path / "a.h5")
+
+
+def test_links(tmp_path):
+    path = tmp_path / "a.h5"
+    links = {"data/counts": "/raw/y", "data/time_s": "/raw/x", "data/up": "/"}
+    write_hdf5(
+        path, {"raw/x": TIMES, "raw/y": COUNTS} | {k: h5py.SoftLink(v) for k, v in links.items()}
+    )
+    assert_clean(bl.read(path))
+    assert_clean(bl.read(path, column="data/counts"))
+    assert_clean(bl.read(path, column="raw/y"))
+    write_hdf5(path, {"counts": COUNTS, "time": h5py.ExternalLink("b.h5", "t")})
+    with pytest.warns(bl.BlinkWarning, match="'time' are not understood, so gaps"):
+        bl.read(path)
+    write_hdf5(path, {"pixel": [3, 4, 5], "counts": h5py.ExternalLink("b.h5", "c")})
+    with pytest.raises(bl.InputError, match="link to another file"):
+        bl.read(path)
+
+
+@pytest.mark.parametrize(
+    "axis",
+    [
+        np.arange(400) * np.timedelta64(10, "ms"),
+        np.datetime64("2024-03-15T10:00", "ns") + np.arange(400) * np.timedelta64(10, "ms"),
+        np.array([f"2024-03-15 10:00:{t:05.2f}" for t in TIMES]),
+    ],
+)
+def test_an_axis_of_dates_or_durations(tmp_path, axis):
+    kept = np.arange(400) // 30 != 3
+    np.savez(tmp_path / "a.npz", axis=axis[kept], counts=COUNTS[kept])
+    trace = bl.read(tmp_path / "a.npz")
+    assert (trace.counts.tolist(), trace.bin_width) == (np.where(kept, COUNTS, None).tolist(), 0.01)
+
+
+def test_a_few_numbers_beside_what_cannot_be_read_are_no_trace(tmp_path):
+    np.savez(tmp_path / "a.npz", movie=np.ones((50, 8, 8)), pixel=[3, 4, 5])
+    with pytest.raises(bl.InputError, match=r"'movie' \(50, 8, 8\)"):
+        bl.read(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize("orient", ["columns", "records", "split", "table", "index", "lines"])
+def test_json_from_pandas(tmp_path, orient):
+    frame = pd.DataFrame({"time (s)": TIMES, "rate (kcps)": COUNTS / 10})
+    options = {"orient": "records", "lines": True} if orient == "lines" else {"orient": orient}
+    frame.to_json(tmp_path / "a.json", **options)
+    assert_clean(bl.read(tmp_path / "a.json"))
+
+
+def test_json_with_units_gaps_and_settings(tmp_path):
+    path, rates = tmp_path / "a.txt", (COUNTS / 10).tolist()
+    path.write_text(json.dumps({"y": [*rates, None, 1], "y_units": "kcps", "bin_width_ms": 10}))
+    trace = bl.read(path)
+    assert (trace.counts.tolist(), trace.bin_width) == ([*COUNTS, None, 10], 0.01)
+    path.write_text(json.dumps(COUNTS.tolist()))
+    assert_clean(bl.read(path), None)
+
+
+def test_ods(tmp_path):
+    def cell(value):
+        if isinstance(value, str):
+            return f'<table:table-cell office:value-type="string" office:string-value="{value}"/>'
+        return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+    rows = [("time (s)", "counts"), *zip(TIMES, COUNTS, strict=True)]
+    body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(tmp_path / "a.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="A">{body}</table:table>')
+    assert_clean(bl.read(tmp_path / "a.ods"))
+
+
+def test_a_gzip_file_past_the_limit_is_refused_before_it_fills_the_memory(tmp_path):
+    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(b"1\n" * 5 * 10**6) * 1000)
+    tracemalloc.start()
+    try:
+        with pytest.raises(bl.InputError, match=r"about [\d.]+ GB, and the limit .* 4 GB"):
+            bl.read(tmp_path / "a.csv.gz")
+        assert tracemalloc.get_traced_memory()[1] < 4e8
+    finally:
+        tracemalloc.stop()

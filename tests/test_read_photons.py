@@ -4,10 +4,11 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import ptufile
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tag_files import WRITERS
+from tag_files import TICK, WRITERS, ptu_header
 
 import blinklib as bl
 from blinklib.readers import time_tags
@@ -160,3 +161,150 @@ def test_counts_are_not_taken_for_times():
         bl.read(INPUTS / "one_column.txt", time_unit="ms")
     with pytest.raises(bl.InputError, match="Leave out channel=0"):
         bl.read(INPUTS / "clean.csv", channel=0)
+
+
+def by_the_description(kind, words):
+    """Each photon's tick and channel, record by record, in Python's unbounded integers."""
+    is_t2, is_picoharp, is_first = (
+        kind >> 8 & 0xFF == 2,
+        kind & 0xFF == 3,
+        kind in (0x10204, 0x10304),
+    )
+    clock = 0
+    for word in words:
+        bits = f"{word:032b}"
+        if is_picoharp:
+            channel, tag = int(bits[:4], 2), int(bits[4:] if is_t2 else bits[16:], 2)
+            if channel != 15:
+                yield clock + tag, channel - (not is_t2)
+            elif int(bits[28:] if is_t2 else bits[4:16], 2) == 0:
+                clock += 210_698_240 if is_t2 else 65_536
+            continue
+        channel, tag = int(bits[1:7], 2), int(bits[7:] if is_t2 else bits[22:], 2)
+        if bits[0] == "0":
+            yield clock + tag, channel
+        elif channel == 63 and is_first:
+            clock += 33_552_000 if is_t2 else 1024
+        elif channel == 63:
+            clock += (33_554_432 if is_t2 else 1024) * (tag or 1)
+
+
+@pytest.mark.parametrize("kind", list(ptufile.PtuRecordType), ids=lambda kind: kind.name)
+def test_long_waits_in_every_record_type(read, kind, monkeypatch):
+    monkeypatch.setattr(time_tags, "_CHUNK", 1000)
+    rng, is_t2, words = np.random.default_rng(1), kind >> 8 & 0xFF == 2, []
+    for wait in rng.choice([0, 1, 2, 127, 128, 129, 256, 1000], 120).tolist():
+        tags = np.sort(rng.integers(1, 2 * 10**7 if is_t2 else 1024, 5)).tolist()
+        if kind & 0xFF == 3:
+            words += [0xF0000000] * (wait or 1) + [0xF0010001]
+            words += [int(rng.integers(1, 3)) << 28 | tag for tag in tags]
+        else:
+            words += [0xFE000000 | wait] * (wait + 1 if kind in (0x10204, 0x10304) else 1)
+            words += [0x82000001] + [int(rng.integers(0, 2)) << 25 | tag for tag in tags]
+    ticks, channels = np.array(list(by_the_description(kind, words))).T
+    tick, per_bin = (1e-12, 10**8) if is_t2 else (TICK, 2500)
+    header = ptu_header(int(kind), len(words), 0, MeasDesc_GlobalResolution=tick)
+    content = header + np.array(words, "<u4").tobytes()
+    trace = read("a.ptu", content, bin_width=tick * per_bin, channel=1)
+    counts = np.bincount(ticks[channels == 1] // per_bin, minlength=len(trace))
+    np.testing.assert_array_equal(trace.counts, counts[: len(trace)])
+    assert trace.duration == pytest.approx(ticks[-1] * tick, rel=0.005)
+
+
+def t2(ticks, tops, **tags):
+    words = [0xFE000000 | int(ticks[0] >> 25)] * int(ticks[0] >= 2**25)
+    for before, tick, top in zip([ticks[0], *ticks], ticks, tops, strict=False):
+        words += [0xFE000001] * int((tick >> 25) - (before >> 25)) + [top << 25 | tick % 2**25]
+    return ptu_header(0x10207, len(words), 8000, **tags) + np.array(words, "<u4").tobytes()
+
+
+@pytest.mark.parametrize(("top", "name"), [(64, "sync"), (5, "5")])
+def test_evenly_spaced_pulses_are_no_photons(read, top, name):
+    pulses = np.arange(1, 8000) * 10**4
+    order = np.argsort(np.append(TICKS, pulses))
+    content = t2(np.append(TICKS, pulses)[order], np.append(CHANNELS, [top] * 7999)[order])
+    trace = read("a.ptu", content, bin_width=0.01)
+    assert trace.counts.tolist() == expected(0, 1, 2)
+    assert f"7,999 events on channel {name} are evenly spaced" in trace.notes[-1]
+    assert read("a.ptu", content, bin_width=0.01, channel=name).counts.sum() == 7999
+
+
+def test_the_only_detector_is_on_the_sync_input(read):
+    content = t2(TICKS, [64] * len(TICKS))
+    with pytest.raises(bl.InputError, match=r"channel from: sync \(4,000"):
+        read("a.ptu", content)
+    trace = read("a.ptu", content, bin_width=0.01, channel="sync")
+    assert trace.counts.tolist() == expected(0, 1, 2)
+
+
+@pytest.mark.parametrize(
+    ("tags", "message"),
+    [
+        ({"TTResult_MDescWarningFlags": 0x41}, "count rate was too high"),
+        ({"TTResult_StopReason": -2}, "ended by a fault"),
+        ({"Measurement_SubMode": 1, "ImgHdr_Dimensions": 3}, "also describes a scan"),
+    ],
+)
+def test_a_header_s_flags_are_passed_on(read, tags, message):
+    with pytest.warns(bl.BlinkWarning, match=message):
+        read("a.ptu", t2(TICKS, CHANNELS, **tags))
+
+
+def test_an_unknown_record_type_is_named(read):
+    with pytest.raises(bl.InputError, match="type 0x10209, which is not known"):
+        read("a.ptu", t2(TICKS, CHANNELS, TTResultFormat_TTTRRecType=0x10209))
+
+
+def photon_hdf5(path, detectors, specs=None, stamps=TICKS):
+    with h5py.File(path / "a.h5", "w") as file:
+        file["acquisition_duration"] = 8.0
+        file["photon_data/timestamps"], file["photon_data/detectors"] = stamps, detectors
+        file["photon_data/timestamps_specs/timestamps_unit"] = TICK
+        for name, value in (specs or {}).items():
+            file[f"photon_data/measurement_specs/{name}"] = value
+    return path / "a.h5"
+
+
+def test_photon_hdf5_with_two_numbers_for_each_detector(tmp_path):
+    pairs = np.array([[0, 7], [1, 0], [1, 7]], "u1")[CHANNELS]
+    trace = bl.read(photon_hdf5(tmp_path, pairs), bin_width=0.01, channel=1)
+    assert trace.counts.tolist() == expected(1)
+    assert "(0, 7), (1, 0), (1, 7)" in trace.notes[-1]
+    for detectors, stamps in ((CHANNELS[:, None], TICKS), (CHANNELS[None], TICKS[None])):
+        path = photon_hdf5(tmp_path, detectors, stamps=stamps)
+        assert bl.read(path, bin_width=0.01, channel=2).counts.tolist() == expected(2)
+
+
+def test_photon_hdf5_with_a_detector_that_it_does_not_name(tmp_path):
+    path = photon_hdf5(tmp_path, CHANNELS, {"detectors_specs/spectral_ch1": [0, 2]})
+    with pytest.warns(bl.BlinkWarning, match=r"channel 1, which the file does not name.*\[1, 0, 2"):
+        assert bl.read(path, bin_width=0.01).counts.tolist() == expected(0, 2)
+
+
+def test_alternating_lasers_must_fit_the_bins(tmp_path):
+    path = photon_hdf5(tmp_path, CHANNELS, {"alex_period": 40_000})
+    assert len(bl.read(path, bin_width="8 ms")) == 1000
+    with pytest.warns(bl.BlinkWarning, match="take turns every 4 ms"):
+        bl.read(path, bin_width="10 ms")
+
+
+def test_a_late_start_and_a_stray_time_in_text(read):
+    lines = ["time (s)\n", *(f"{3 + tick * 1e-7}\n" for tick in TICKS)]
+    assert read("a.txt", "".join(lines).encode()).duration == pytest.approx(8, abs=0.02)
+    lines[50] = "5000\n"
+    with pytest.raises(bl.InputError, match="line 51: the time 5000 lies far"):
+        read("a.txt", "".join(lines).encode())
+
+
+def test_a_trace_for_each_detector_or_spot(tmp_path):
+    (tmp_path / "a.ptu").write_bytes(WRITERS["t3.ptu"](TICKS, CHANNELS, 8000))
+    traces = bl.read_many(tmp_path / "a.ptu", "channel", bin_width=0.01)
+    found = {trace.name: trace.counts.tolist() for trace in traces}
+    assert found == {f"channel {each}": expected(each) for each in range(3)}
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["acquisition_duration"] = 8.0
+        for each in range(3):
+            file[f"photon_data{each}/timestamps"] = TICKS[each == CHANNELS]
+            file[f"photon_data{each}/timestamps_specs/timestamps_unit"] = TICK
+    found = {t.name: t.counts.tolist() for t in bl.read_many(tmp_path / "a.h5", bin_width=0.01)}
+    assert found == {f"photon_data{each}": expected(each) for each in range(3)}

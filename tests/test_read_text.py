@@ -1,3 +1,5 @@
+import bz2
+import pickle
 import warnings
 from pathlib import Path
 
@@ -279,7 +281,7 @@ def test_any_dialect_reads_back(
 
 
 @given(
-    name=st.sampled_from(sorted(path.name for path in INPUTS.glob("*.*"))),
+    name=st.sampled_from(sorted(p for p in INPUTS.rglob("*.*") if b"\0\0" not in p.read_bytes())),
     end=st.integers(1, 3000),
     edits=st.lists(
         st.tuples(st.integers(0, 300), st.sampled_from(list(b'\n",;. -e09x#\t\xff'))), max_size=5
@@ -306,3 +308,127 @@ def test_pieces_of_whole_and_of_decimal_numbers_join(tmp_path, monkeypatch):
     (tmp_path / "a.csv").write_text("time (ms),counts\n" + rows)
     expected = np.where(np.arange(400) == 300, -1, counts)
     np.testing.assert_array_equal(bl.read(tmp_path / "a.csv").counts.filled(-1), expected)
+
+
+@pytest.mark.parametrize("share", [0.05, 0.3, 0.45, 0.7])
+@pytest.mark.parametrize(
+    ("head", "stamp"),
+    [
+        ("frame,counts\n", lambda i: i + 1),
+        ("", lambda i: i),
+        ("time (s),counts\n", lambda i: f"{i / 100:.2f}"),
+        ("When,counts\n", lambda i: f"15-Mar-2024 10:00:{i / 100:05.2f}"),
+        ("Time,counts\n", lambda i: f"2024/03/15 10:00:{i / 100:05.2f}"),
+    ],
+)
+def test_rows_dropped_at_random_are_gaps(read, share, head, stamp):
+    kept = np.random.default_rng(0).random(400) > share
+    kept[[0, -1]] = True
+    text = head + "".join(f"{stamp(i)},{CLEAN[i]}\n" for i in np.flatnonzero(kept).tolist())
+    assert read(text, bin_width=0.01).counts.tolist() == np.where(kept, CLEAN, None).tolist()
+
+
+def test_frame_numbers_outrank_row_numbers_and_may_skip_regularly(read):
+    frames = [i for i in range(400) if i % 5 != 3]
+    text = ",frame,counts\n" + "".join(f"{n},{i},{CLEAN[i]}\n" for n, i in enumerate(frames))
+    assert read(text).counts.tolist() == [c if i % 5 != 3 else None for i, c in enumerate(CLEAN)]
+
+
+@pytest.mark.parametrize(
+    "days", [("03/04/2024", "04/04/2024"), ("04/03/2024", "04/04/2024"), ("31.12.23", "01.01.24")]
+)
+def test_a_date_may_change_in_any_order_of_day_and_month(read, days):
+    def row(i, count):
+        day, time = (days[0], f"23:59:{58 + i / 100:05.2f}")
+        if i >= 200:
+            day, time = days[1], f"00:00:{i / 100 - 2:05.2f}"
+        return f"{day} {time},{count}"
+
+    trace = read(rows(row, "Timestamp,counts\n"))
+    assert (trace.counts.tolist(), trace.bin_width) == (CLEAN.tolist(), 0.01)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (rows(lambda i, c: f"day 3 at {i}h,{c}", "Time,counts\n"), "gaps .* cannot be seen"),
+        (rows(lambda i, c: f"img_{i:04}.tif,{c}", "file,counts\n"), "gaps .* cannot be seen"),
+        (rows(lambda i, c: f"{c}" + "\n# pause" * (i == 99), "counts\n"), "line 102.*cannot be"),
+        (rows(lambda i, c: f"{c}" + "\ncounts" * (i == 99), "counts\n"), "second header"),
+        (rows(lambda i, c: f"{c}", "# Sample rate: 1 kHz\n"), "header says 'Sample rate: 1 kHz'"),
+        (rows(lambda i, c: f"{10 * i},{c}", "# exposure = 2 ms\nt (ms),counts\n"), "80% of the"),
+        (rows(lambda i, c: f"{10 * i},{c},5", "t (ms),counts,exposure time\n"), "50% of the"),
+        (rows(lambda i, c: f"{10 * i},{c},{i != 7}", "t (ms),counts,valid\n"), "'valid'.*marks"),
+        (rows(lambda i, c: f"{10 * i},{c},{'AB'[i // 200]}", "t (ms),counts,dot\n"), "split='dot'"),
+        (rows(lambda i, c: f"{i + i // 90},{10 * i},{c}", "frame,t (ms),counts\n"), "skips"),
+        (rows(lambda i, c: f"{10 * i},{c}", "no,t (ms),rate (kcps)\n"), "does not fit the columns"),
+    ],
+    ids=lambda value: repr(value[:30]),
+)
+def test_what_could_change_the_meaning_is_named(read, text, message):
+    with pytest.warns(bl.BlinkWarning, match=message):
+        assert read(text, bin_width=0.01).counts.tolist() == CLEAN.tolist()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows(lambda i, c: f"{c}", "400\n"),
+        rows(lambda i, c: f"{c}", "trace\n"),
+        rows(lambda i, c: f"{c}", "# points\n400\n# gain\n2\n# data\n"),
+        rows(lambda i, c: f"{10 * i} {c}", "#curve\n0 1\n#block\n3 4\n#t (ms) counts\n"),
+        rows(lambda i, c: f"{10 * i} {c / 10}", "time (ms) rate (kcps) remark\n"),
+        rows(lambda i, c: f"{10 * i},{c}" + ",,mean,8.7" * (i == 3), "t (ms),counts\n"),
+        rows(lambda i, c: f"{10 * i},{c}," + "9" * (i == 0), "t (ms),counts,mean\n"),
+        rows(lambda i, c: f"{10 * i},{c / 10}", "t (ms),ROI:1 (kcps)\n"),
+        rows(lambda i, c: f"{10 * i},{c / 1000}", "t,signal\nms,kcounts\n"),
+        rows(lambda i, c: f"{10 * i},{100 * c}", "# exposure: 9.8 ms\nt (ms),cps\n"),
+        rows(lambda i, c: f"{10 * i},{c}", '{"gain": 2}\nt (ms),counts\n'),
+    ],
+    ids=lambda text: text[:40],
+)
+def test_more_around_the_numbers(read, text):
+    assert read(text, bin_width=0.01).counts.tolist() == CLEAN.tolist()
+
+
+def test_a_header_s_bin_width_serves_rates_but_leaves_plain_counts_per_bin(read):
+    assert read(rows(lambda i, c: f"{100 * c}", "Bin width: 10 ms\ncps\n")).bin_width == 0.01
+    plain = read(rows(lambda i, c: f"{c}", "Bin width: 10 ms\ncounts\n"))
+    assert plain.bin_width is None
+    assert "'Bin width: 10 ms'; to use that, give bin_width" in plain.notes[-1]
+
+
+def test_labview_s_default_step_is_no_bin_width(read):
+    text = (INPUTS / "more" / "labview_no_x.lvm").read_text().replace("0.010000", "1.000000")
+    assert read(text).bin_width is None
+
+
+def test_a_tick_serves_a_binned_clock_too(read):
+    text = rows(lambda i, c: f"{200_000 * i},{c}", "time,counts\n")
+    assert read(text, time_unit="50 ns").bin_width == 0.01
+    for wrong in ("50", "0 ns", "-5 ns", "5 parsec"):
+        with pytest.raises(bl.InputError, match="is not known"):
+            read(text, time_unit=wrong)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            rows(lambda i, c: f"{i},{5 + (i == 9)},{c}", "t (s),exposure (ms),cps\n"),
+            "line 11.*alike",
+        ),
+        (rows(lambda i, c: f"{i and 1e6 + i},{c}", "t (s),counts\n"), "line 2: the time 0 lies"),
+        (rows(lambda i, c: f"{'AB'[i % 2]},{c}", "emitter,counts\n"), "split='emitter'"),
+        (rows(lambda i, c: f"{i // 2},{i % 2},{c}", "t (s),which,counts\n"), "split='which'"),
+        (rows(lambda i, c: f"{i % 200},{'AB'[i // 200]},{c}", "frame,k,counts\n"), "split='k'"),
+        ('{"counts": [1, 2, 3', "begins as JSON, but breaks off"),
+        (b"PAR1" + bytes(50), "Parquet.*read_parquet"),
+        (bz2.compress(b"1\n2\n"), "Unpack it"),
+        (pickle.dumps([1, 2]), "pickle"),
+    ],
+    ids=lambda value: repr(value[:30]),
+)
+def test_more_refusals(read, text, message):
+    with pytest.raises(bl.InputError, match=message):
+        read(text)

@@ -1,18 +1,25 @@
 """Traces from the files that labs save."""
 
 import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, shown, warn
 from ..files import PathLike, as_path
 from ..trace import Trace
-from ..units import PER_SECOND, width_in_seconds
-from .arrivals import arrival_times
-from .binned import binned_trace
+from ..units import width_in_seconds
 from .counts import checked_unit
 from .formats import opened
-from .photons import Photons, photon_trace
-from .splitting import by_columns
+from .options import Options, check_number_of_traces, checked_time_unit
+from .splitting import each_trace, only_trace
+
+__all__ = ["checked_time_unit", "read", "read_many"]
+
+_MOST_WARNINGS = 10  # for one file; each trace's notes hold all of its own
 
 
 def read(
@@ -24,34 +31,54 @@ def read(
     unit: str | None = None,
     channel: Any = None,
 ) -> Trace:
-    """Read a trace from a table of counts or from photon arrival times. ``.notes`` says how.
+    """Read one trace from a table of counts, or from photon arrival times.
 
-    ``column`` is a name, a position from 0, or a list of them to sum. ``bin_width`` is the width
-    of a table's row, or the width to bin arrival times to. ``time_unit`` ("s", "ms", ...) and
-    ``unit`` ("counts", "counts/s", "kcounts/s") supply what a heading does not say. ``channel``
-    picks the detectors of a time-tag file.
+    The file's first bytes tell its format: text, JSON, a spreadsheet, NumPy, MATLAB, HDF5, or
+    time tags. A unit is never guessed. A file that could be read in several ways is refused,
+    and the message names the option that settles it.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, which may be packed with gzip.
+    column : str, int or list, optional
+        The counts: a heading, an array's or a sheet's name, or a position from 0. A list is summed.
+    bin_width : float or str, optional
+        The width of a table's rows, or the width to bin arrival times to: seconds, or text such
+        as ``"10 ms"``. Without any bin width, rates are per bin.
+    time_unit : str, optional
+        The unit of the times, if no heading gives it: ``"s"``, ``"ms"`` and so on, or a clock's
+        tick such as ``"50 ns"``.
+    unit : {"counts", "counts/s", "kcounts/s"}, optional
+        The unit of the values, if no heading gives it.
+    channel : int, "sync" or list, optional
+        The inputs of a time-tag file that are counted. By default, all its detectors.
+
+    Returns
+    -------
+    Trace
+        Named after the file. Its ``notes`` say how the file was understood.
+
+    Warns
+    -----
+    BlinkWarning
+        If something in the file could change the meaning of the counts: times that are not
+        understood, an exposure shorter than the bins, lost photons, or a file that is cut short.
+
+    See Also
+    --------
+    read_many : For a file that holds several traces.
+
+    Examples
+    --------
+    >>> rows = [[0, 300], [10, 0], [20, 1200], [40, 900]]
+    >>> np.savetxt("dot.csv", rows, "%d", ",", header="time (ms),counts/s")
+    >>> bl.read("dot.csv")
+    <Trace 'dot.csv': 5 bins of 10 ms (1 missing), 24 photons>
     """
-    path, width, unit = as_path(path), width_in_seconds(bin_width), checked_unit(unit)
-    time_unit = checked_time_unit(time_unit)
-    try:
-        with opened(path, column) as (content, column):
-            if isinstance(content, Photons):
-                _refuse(
-                    "time tags, whose header has the units; channel picks the detectors",
-                    column=column,
-                    time_unit=time_unit,
-                    unit=unit,
-                )
-                trace, doubts = photon_trace(content, channel, width)
-            elif photons := arrival_times(content, column, time_unit):
-                _refuse("arrival times", unit=unit)
-                trace, doubts = photon_trace(photons, channel, width)
-            else:
-                _refuse("a row for each bin; column picks the detectors", channel=channel)
-                trace, doubts = binned_trace(content, column, width, time_unit, unit)
-    except InputError as error:
-        joint = "," if re.match(r"(by )?(line|value|row) \d", str(error)) else ":"
-        raise InputError(f"{path.name or path}{joint} {error}") from None
+    path, options = as_path(path), _options(column, bin_width, time_unit, unit, channel)
+    with _named(path), opened(path, column) as (part,):
+        trace, doubts = only_trace(part.content, replace(options, column=part.column))
     for doubt in doubts:
         warn(f"{path.name}: {doubt}")
     return trace._with(name=path.name)
@@ -67,32 +94,75 @@ def read_many(
     unit: str | None = None,
     channel: Any = None,
 ) -> list[Trace]:
-    """Read a trace from each column of a table. Each is named after its heading."""
-    path, width, unit = as_path(path), width_in_seconds(bin_width), checked_unit(unit)
-    time_unit, traces = checked_time_unit(time_unit), []
-    with opened(path, column) as (content, column):
-        if isinstance(content, Photons) or split != "columns":
-            raise InputError(f"{path.name}: only a table's columns can be split.")
-        _refuse("a row for each bin; column picks the detectors", channel=channel)
-        for name, table, place in by_columns(content, column):
-            trace, doubts = binned_trace(table, place, width, time_unit, unit)
-            traces.append(trace._with(name=name))
-            for doubt in doubts:
-                warn(f"{path.name}: {doubt}")
-    return traces
+    """Read all the traces of one file, up to 20,000.
 
+    Parameters
+    ----------
+    path : str or path-like
+        A file of any format that `read` takes.
+    split : str, default "columns"
+        What a trace is, whichever side of the table is longer. ``"columns"``: each column, array,
+        MATLAB cell or spot. ``"rows"``: each row. The heading of a column of labels: all rows
+        with the same label. ``"channel"``: each detector of a time-tag file.
+    column : str, int or list, optional
+        The columns or arrays to take, or the sheet, group, cell array or struct that holds them.
+        With a column of labels, it picks the counts, as in `read`.
+    bin_width, time_unit, unit, channel : optional
+        As in `read`, for every trace.
 
-def _refuse(content: str, **options: Any) -> None:
-    for name, value in options.items():
-        if value is not None:
-            raise InputError(f"Leave out {name}={shown(value)}: the file holds {content}.")
+    Returns
+    -------
+    list of Trace
+        In the file's order. Each has a distinct ``name``: its heading, label or array's name, or
+        failing that its position from 0.
 
+    Warns
+    -----
+    BlinkWarning
+        As `read` does, once for the file; and if a column gives no trace.
 
-def checked_time_unit(time_unit: object) -> str | None:
-    if time_unit is None:
-        return None
-    if (name := str(time_unit).strip().lower()) not in PER_SECOND:
+    Examples
+    --------
+    >>> rows = [[0, 3, 11], [10, 0, 9], [20, 12, 1]]
+    >>> np.savetxt("dots.csv", rows, "%d", ",", header="time (ms),A,B")
+    >>> bl.read_many("dots.csv")
+    [<Trace 'A': 3 bins of 10 ms, 15 photons>, <Trace 'B': 3 bins of 10 ms, 21 photons>]
+    """
+    path, options = as_path(path), _options(column, bin_width, time_unit, unit, channel)
+    if not (isinstance(split, str) and split.strip()):
         raise InputError(
-            f"time_unit={shown(time_unit)} is not known. Choose from: s, ms, us, ns, ps, min, h."
+            f'split={shown(split)} is not known. Give "columns", "rows", or the heading of a '
+            "column of labels."
         )
-    return name
+    traces: dict[str, Trace] = {}
+    doubts = Counter[str]()
+    with _named(path), opened(path, column, split) as parts:
+        for part in parts:
+            own = replace(options, column=part.column)
+            for label, reading in each_trace(part.content, split, own, is_spot=bool(part.name)):
+                name = "!".join(filter(None, (part.name, label)))
+                while name in traces:
+                    name += "'"
+                traces[name] = reading.trace._with(name=name)
+                doubts.update(reading.doubts)
+            check_number_of_traces(len(traces))
+    for doubt, _ in doubts.most_common(_MOST_WARNINGS):
+        warn(f"{path.name}: {doubt}")
+    if (more := len(doubts) - _MOST_WARNINGS) > 0:
+        warn(f"{path.name}: There are {more:,} more doubts, in the notes of the traces.")
+    return list(traces.values())
+
+
+def _options(column: Any, bin_width: Any, time_unit: Any, unit: Any, channel: Any) -> Options:
+    width = width_in_seconds(bin_width)
+    return Options(column, width, checked_time_unit(time_unit), checked_unit(unit), channel)
+
+
+@contextmanager
+def _named(path: Path) -> Iterator[None]:
+    """Puts the file's name in front of an error's message."""
+    try:
+        yield
+    except InputError as error:
+        joint = "," if re.match(r"(by )?(line|value|row) \d", str(error)) else ":"
+        raise InputError(f"{path.name or path}{joint} {error}") from None

@@ -1,16 +1,17 @@
 """A table whose rows are photons, not bins."""
 
 import re
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from .binned import units_per_second
-from .clock import is_steady
+from .clock import is_steady, refuse_stray
 from .columns import chosen_columns, is_index
-from .photons import Photons
+from .options import Options
+from .photons import Photons, clock_start
 from .table import Column, Table
+from .timeline import DATE, units_per_second
+from .unused import flag_doubts, label_doubts
 
 _CHANNEL = re.compile(
     r"(?:ch|chan|channels?|detectors?|det|rout(?:e|ing))[\s_#.]*(?:id|no|number)?\.?"
@@ -18,26 +19,31 @@ _CHANNEL = re.compile(
 _DELAY = re.compile(r"micro|nano_?time|dtime|delay|tcspc")
 
 
-def arrival_times(table: Table, column: Any, time_unit: str | None) -> Photons | None:
-    """The photons, if that is what the table holds."""
-    channels = [c for c in table.columns if _CHANNEL.fullmatch(c.bare_name)]
-    if column is not None:
-        candidates = chosen_columns(table, column)
+def arrival_columns(table: Table, options: Options) -> list[Column]:
+    """The columns that were chosen, or all that could be, if they hold arrival times."""
+    if options.column is not None:
+        found = chosen_columns(table, options.column)
     else:
-        candidates = [
+        found = [
             c
             for c in table.columns
-            if not (c in channels or _DELAY.search(c.bare_name) or is_index(c))
+            if not (_CHANNEL.fullmatch(c.bare_name) or _DELAY.search(c.bare_name) or is_index(c))
         ]
-    if len(candidates) != 1 or not _holds_arrivals(timer := candidates[0], time_unit):
-        return None
+    return found if all(_holds_arrivals(c, options.time_unit) for c in found) else []
+
+
+def arrival_times(table: Table, timer: Column, options: Options) -> Photons:
+    options.refuse("arrival times", "unit")
+    channels = [c for c in table.columns if _CHANNEL.fullmatch(c.bare_name)]
+    used = [timer, *channels, *(c for c in table.wordy if _CHANNEL.fullmatch(c.bare_name))]
+    doubts = [*table.doubts, *label_doubts(table, None, used), *flag_doubts(table, used)]
     if timer.fault:
         raise InputError(timer.fault)
-    if (per_second := units_per_second(timer, time_unit)) is None:
+    if (per_second := units_per_second(timer, options.time_unit)) is None:
         raise InputError(
             f"Column {timer.label} rises like photon arrival times, or like a running total. For "
-            'times, give time_unit ("s", "ns", ...). For a total, take its differences with '
-            "np.diff."
+            'times, give time_unit ("s", "50 ns", ...). For a total, take its differences '
+            "with np.diff."
         )
     kept = np.isfinite(timer.values)
     times = timer.values[kept] / per_second
@@ -50,12 +56,12 @@ def arrival_times(table: Table, column: Any, time_unit: str | None) -> Photons |
             f"{table.where(row)}: {channels[0].values[row]:g} is no channel. Keep only the "
             "photons' rows."
         )
-    kind, origin = f"Arrival times in column {timer.label}", 0.0
-    # A clock that had been running would add a long dark period that was never measured.
-    if times.min() < 0 or times.min() > np.ptp(times):
-        kind, origin = f"{kind}, binned from the first", float(times.min())
+    rows = np.flatnonzero(kept)[times.argsort()]
+    refuse_stray(timer.values[rows], lambda place: table.where(rows[place]))
+    origin = clock_start(timer.values[rows] / per_second, times.max())
+    kind = f"Arrival times in column {timer.label}" + ", binned from the first" * bool(origin)
     chunk = (times - origin, detectors.astype(np.int64))
-    return Photons(kind, lambda: iter([chunk]), origin=origin if origin < 1e8 else 0.0)
+    return Photons(kind, lambda: iter([chunk]), None, origin if origin < DATE else 0.0, doubts)
 
 
 def _holds_arrivals(column: Column, time_unit: str | None) -> bool:

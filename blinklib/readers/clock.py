@@ -1,5 +1,6 @@
 """From a column of times to equal bins."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,13 +23,35 @@ class Clock(NamedTuple):
 def is_steady(values: Floats) -> bool:
     """Whether an unnamed column ticks like a clock. Counts do not, and nor does their total."""
     steps = np.diff(values[:2000][~np.isnan(values[:2000])])
-    if len(steps) < 2 or (step := np.median(steps)) <= 0:
+    if len(steps) < 2 or np.count_nonzero(steps <= 0) >= 0.02 * len(steps):
         return False
-    return bool(np.mean(np.abs(steps - step) < 0.4 * step) > 0.7 and np.mean(steps <= 0) < 0.02)
+    step = np.median(steps)
+    # However many rows were dropped, the shortest step remains a common one.
+    with_gaps = len(steps) >= 20 and np.mean(steps < 1.1 * steps.min()) > 0.3
+    return bool(with_gaps or np.mean(np.abs(steps - step) < 0.4 * step) > 0.7)
 
 
-def read_clock(times: Floats, table: Table) -> Clock:
-    """The bins that these times stand for."""
+def refuse_stray(times: Floats, where: Callable[[int], str]) -> None:
+    """A few times far from all the others would add a vast stretch that was never measured."""
+    if len(times) < 20:
+        return
+    reach = 3 * (times[-4] - times[3])
+    for row, other in [*((i, i + 1) for i in (2, 1, 0)), *((i, i - 1) for i in (-3, -2, -1))]:
+        if abs(times[row] - times[other]) > reach > 0:
+            raise InputError(
+                f"{where(row)}: the time {times[row]:.12g} lies far from the others, which run "
+                f"from {times[3]:.12g} to {times[-4]:.12g} or so. Mend or remove that row."
+            )
+
+
+def read_clock(times: Floats, table: Table, step: float | None = None) -> Clock:
+    """The bins that these times stand for. ``step`` is tried first, if it is known."""
+    if step:
+        strides = np.diff(times) / step
+        if (np.abs(strides - np.rint(strides)) < 0.1).all() and (strides > 0.5).all():
+            refuse_stray(times, table.where)
+            bins = np.cumsum([0, *_strides(np.diff(times), step, table)]).astype(np.int64)
+            return Clock(times[0], step, 0.0, bins if bins[-1] >= len(bins) else None)
     mean = float(times[-1] - times[0]) / (len(times) - 1)
     rounding = 4 * float(np.spacing(max(abs(times[0]), abs(times[-1])) * 1.0))
     # In pieces that fit the processor's cache, since most clocks need no more than this.
@@ -37,7 +60,8 @@ def read_clock(times: Floats, table: Table) -> Clock:
     )
     extremes = np.array([(piece.min(), piece.max()) for piece in pieces])
     shortest, longest = float(extremes.min()), float(extremes.max())
-    if 0 < 0.55 * mean <= shortest and longest <= 1.45 * mean:
+    dropped = abs(longest - 2 * shortest) < 0.1 * shortest
+    if 0 < 0.55 * mean <= shortest and longest <= 1.45 * mean and not dropped:
         _refuse_two_speeds(times, table)
         error = (3 * float(np.diff(times[: 2**15]).std()) + rounding) / (len(times) - 1)
         return Clock(times[0], _simplest(mean, error), error, None)
@@ -64,12 +88,12 @@ def read_clock(times: Floats, table: Table) -> Clock:
             f"{table.where(row)}: the time {times[row]:.12g} comes twice. Remove the repeated row, "
             "or print the times with more digits."
         )
+    refuse_stray(times, table.where)
     return _with_gaps(times[0], steps, rounding, table)
 
 
-def _with_gaps(start: float, steps: Floats, rounding: float, table: Table) -> Clock:
-    typical = float(np.quantile(steps, 0.4, method="lower"))
-    step = float(steps[(steps > 0.5 * typical) & (steps < 1.5 * typical)].mean())
+def _strides(steps: Floats, step: float, table: Table) -> Floats:
+    """How many bins each step makes."""
     strides = np.rint(steps / step)
     if (total := strides.sum()) >= MAX_BINS:
         raise InputError(
@@ -77,8 +101,19 @@ def _with_gaps(start: float, steps: Floats, rounding: float, table: Table) -> Cl
             f"makes {total:.3g} bins; the limit is {MAX_BINS:,}. Mend that time, or split the file "
             "there."
         )
+    return strides
+
+
+def _with_gaps(start: float, steps: Floats, rounding: float, table: Table) -> Clock:
+    multiples = steps / steps.min()
+    on_lattice = np.abs(multiples - np.rint(multiples)).max() < 0.1 < np.mean(multiples < 1.1)
+    typical = float(np.quantile(steps, 0 if on_lattice else 0.4, method="lower"))
+    step = float(steps[(steps > 0.5 * typical) & (steps < 1.5 * typical)].mean())
+    strides = _strides(steps, step, table)
     off_beat = (np.abs(steps / step - strides) > 0.35) | (strides == 0)
-    wide = np.convolve(strides != 1, np.ones(min(20, len(steps))), "valid") >= 20
+    # Rows drop out at random, but a longer bin width repeats its stride.
+    again = (strides[1:] != 1) & (np.abs(np.diff(steps)) < 0.3 * step if on_lattice else True)
+    wide = np.convolve(np.append(again, False), np.ones(min(19, len(steps))), "valid") >= 19
     if off_beat.mean() > 0.2 or wide.any():
         raise _uneven(table.where(int((wide if wide.any() else off_beat).argmax()) + 1), step)
     # A stamp that came late makes a long step and then a short one; no row was lost there.

@@ -1,5 +1,6 @@
 """Which column is the clock, and which hold the counts."""
 
+from bisect import bisect
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,13 @@ import numpy as np
 from ..errors import InputError, shown
 from ..trace import not_counts
 from .clock import is_steady
+from .options import as_keys
 from .table import Column, Table
 
 
 def chosen_columns(table: Table, wanted: Any) -> list[Column]:
     """The columns that the user named, by heading or by position from 0."""
-    keys = list(wanted) if isinstance(wanted, list | tuple | range | np.ndarray) else [wanted]
-    found = [_find(table, key) for key in keys]
+    found = [find_column(table.columns, key) for key in as_keys(wanted)]
     if not found or len({column.position for column in found}) < len(found):
         raise InputError(
             f"column={shown(wanted)} must name each column once. {listing(table.columns)}"
@@ -26,20 +27,20 @@ def listing(columns: list[Column]) -> str:
     return f"Its columns of numbers are {', '.join(column.label for column in columns[:12])}{more}."
 
 
-def _find(table: Table, key: object) -> Column:
+def find_column(columns: list[Column], key: object) -> Column:
     found = []
     if isinstance(key, str):
         name = key.strip().lower()
-        found = [c for c in table.columns if key in (c.heading, c.name)]
+        found = [c for c in columns if key in (c.heading, c.name)]
         found = found or [
             c
-            for c in table.columns
+            for c in columns
             if name in (c.heading.lower(), c.bare_name, c.name.lower(), "/" + c.name.lower())
         ]
         if not found and name.isdecimal():
             key = int(name)
     if isinstance(key, int | np.integer) and not isinstance(key, bool):
-        found = [column for column in table.columns if column.position == key]
+        found = [column for column in columns if column.position == key]
     if len(found) != 1:
         if isinstance(key, str) and "," in key:
             raise InputError(
@@ -48,61 +49,95 @@ def _find(table: Table, key: object) -> Column:
         problem = (
             "fits several columns, so give a position" if found else "is not among its columns"
         )
-        raise InputError(f"column={shown(key)} {problem}. {listing(table.columns)}")
+        raise InputError(f"column={shown(key)} {problem}. {listing(columns)}")
     return found[0]
 
 
-def clock_column(columns: list[Column]) -> Column | None:
-    """The column of times, or failing that of bin numbers."""
+def clock_columns(columns: list[Column], fewest_rows: int = 3) -> list[Column]:
+    """The column of times, or failing that of frame numbers; several if each trace has its own.
+
+    With no heading to go by, a column must tick for ``fewest_rows``.
+    """
 
     def rank(column: Column) -> tuple[bool, ...]:
+        steps = np.diff(column.values[:2000])
+        # Frame numbers with gaps tell more than row numbers do.
+        beyond_rows = not column.says_time and bool((steps[~np.isnan(steps)] != 1).any())
         steady = is_steady(column.values)
-        step = np.diff(column.values[:2]).sum()
-        return steady, bool(column.time_unit), column.says_time, not is_index(column), step != 1
+        return (
+            steady or not column.says_time,
+            bool(column.time_unit),
+            not is_index(column),
+            beyond_rows,
+        )
 
-    # A constant, such as an integration time, is no clock.
-    timed = [
-        c
-        for c in columns
-        if c.says_time and (len(c.values) < 2 or np.nanmax(c.values) > np.nanmin(c.values))
-    ]
-    if timed:
-        return max(timed, key=rank)
-    ticking = [c for c in columns if not (c.says_counts or c.says_rate) and is_steady(c.values)]
-    return max(ticking, key=rank, default=None)
+    # A constant, such as the time at which the run began, is no clock.
+    found = [c for c in columns if c.says_time and (len(c.values) < 2 or varies(c))]
+    found = found or [c for c in columns if ticks(c, fewest_rows)]
+    ranks = list(map(rank, found))
+    top = max(ranks, default=None)
+    best = {c.position: c for c, own in zip(found, ranks, strict=True) if own == top}
+    # Side by side, they are the starts and the ends of the same bins.
+    return [c for c in best.values() if c.position - 1 not in best]
+
+
+def clock_for(clocks: list[Column], column: Column) -> Column | None:
+    """The nearest clock on a column's left."""
+    place = bisect(clocks, column.position, key=lambda clock: clock.position)
+    return clocks[max(place - 1, 0)] if clocks else None
+
+
+def ticks(column: Column, fewest_rows: int = 3) -> bool:
+    """Whether a column runs like a clock. One that is called "frame" need only never fall."""
+    if column.says_counts or column.says_rate or column.says_exposure:
+        return False
+    if column.says_index and len(column.words) > 1:
+        steps = np.diff(column.values[~np.isnan(column.values)])
+        if (steps >= 0).all() and (varies(column) or not len(steps)):
+            return True
+    return is_steady(column.values) and np.isfinite(column.values[:2000]).sum() >= fewest_rows
+
+
+def varies(column: Column) -> bool:
+    return bool(np.fmax.reduce(column.values) > np.fmin.reduce(column.values))
 
 
 def is_index(column: Column) -> bool:
     """Whether a column merely numbers the rows."""
     values = column.values[:2000][~np.isnan(column.values[:2000])]
-    numbered = len(values) > 1 and np.median(np.diff(values)) == 1 and is_steady(values)
+    numbered = is_steady(values) and np.quantile(np.diff(values), 0.25) == 1
     return bool(numbered and not column.says_counts and not column.says_time)
 
 
-def count_column(table: Table, clock: Column | None) -> Column:
-    """The one column that can hold the counts."""
+def value_columns(table: Table, clocks: list[Column], fewest_rows: int = 3) -> list[Column]:
+    """The columns that can hold counts."""
     others = [
         c
         for c in table.columns
-        if c is not clock and not c.says_time and not (clock and is_index(c))
+        if not (c.says_time or c.says_exposure or (clocks and ticks(c, fewest_rows)))
     ]
-    named = [c for c in others if c.says_counts or c.says_rate]
-    if len(named) == 1:
-        # Beside named counts, a power or a temperature is no rival, but a second detector is.
-        others = [
-            c
-            for c in others
-            if c is named[0] or not (not_counts(c.values).any() or np.ptp(c.values) == 0)
-        ]
+    # A cell or two, such as a mean beside the data, are no trace.
+    if len(others) > 1 and len(table.places) > 20:
+        others = [c for c in others if np.isfinite(c.values).sum() > 2 or fewest_rows > 3] or others
+    # Beside named counts, a power or a temperature is no rival, but a second detector is.
+    named = {c for c in others if c.says_counts or c.says_rate or c.says_thousands}
+    if named and len(named) < len(others):
+        return [c for c in others if c in named or (varies(c) and not not_counts(c.values).any())]
+    return others
+
+
+def count_column(table: Table, clocks: list[Column]) -> Column:
+    """The one column that can hold the counts."""
+    others = value_columns(table, clocks)
     if len(others) == 1:
         return others[0]
     if not others:
         raise InputError(
             f"It has no column of counts. {listing(table.columns)} Name one with the option column."
         )
-    example = (named or others)[0].position
+    example = next((c for c in others if c.says_counts or c.says_rate), others[0]).position
     raise InputError(
         f"Several columns could hold the counts: {listing(others).split(' are ', 1)[1]} Choose one "
-        f"with column={example} (--column {example}), or give several to sum "
-        "them."
+        f"with column={example} (--column {example}), or give several to sum them. For a trace "
+        'from each, use read_many with split="columns" (--split columns).'
     )

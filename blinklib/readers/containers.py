@@ -1,48 +1,69 @@
-"""Files of named arrays: NumPy's, MATLAB's and HDF5. Nothing in them is unpickled."""
+"""Files of named arrays: NumPy's, MATLAB's and JSON. Nothing in them is unpickled."""
 
+import json
+import re
 import zipfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, BinaryIO
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, BinaryIO, Self
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError, shown
-from ..trace import MAX_BINS
-from .table import Column, Table
-
-_MAX_COLUMNS = 64
+from ..errors import InputError
+from .table import Column
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stored:
-    """An array that has not been read yet."""
+    """An array that has not been read yet. Its name is a path, such as "dots/3/counts"."""
 
     name: str
     shape: tuple[int, ...]
     dtype: Any
     read: Callable[[], Any]
     unit: str = ""
+    source: Any = None  # the same for all the links to one array
+    obstacle: str = ""  # why it cannot be read
+
+    @classmethod
+    def of(cls, name: str, value: Any) -> Self:
+        array = np.asarray(value)
+        return cls(name, array.shape, array.dtype, lambda: array)
+
+    @classmethod
+    def unread(cls, name: str, obstacle: str) -> Self:
+        return replace(cls.of(name, ""), obstacle=obstacle)
+
+    @cached_property
+    def sides(self) -> list[int]:
+        """The shape without its ones, the longest last."""
+        return sorted(size for size in self.shape if size != 1)
 
     @property
     def length(self) -> int:
         return max(self.shape, default=1)
 
-    @property
-    def is_table(self) -> bool:
-        sizes = sorted(size for size in self.shape if size != 1)
-        narrow = len(sizes) == 1 or (
-            len(sizes) == 2 and 0 < sizes[0] <= _MAX_COLUMNS and not self.dtype.names
-        )
-        return narrow and self.length > 1 and bool(self.dtype.kind in "iuf" or self.dtype.names)
+    @cached_property
+    def path(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The words of its name, and its places in cells or lists."""
+        parts = self.name.split("/")
+        words = tuple(part for part in parts if not part.isdecimal())
+        return words or ("",), tuple(filter(str.isdecimal, parts))
+
+    @cached_property
+    def header(self) -> Column:
+        """A column that tells what its own name and unit say."""
+        own, unit = self.path[0][-1], "s" if self.dtype.kind in "mM" else self.unit
+        return Column(0, f"{own} ({unit})" if unit else own, np.arange(3.0))
 
     def answers_to(self, key: object) -> bool:
-        return isinstance(key, str) and key.strip("/").lower() in (
-            self.name.lower(),
-            self.name.lower().rpartition("/")[2],
-        )
+        names = (self.name.lower(), self.name.lower().rpartition("/")[2])
+        return isinstance(key, str) and not key.isdecimal() and key.strip("/").lower() in names
+
+
+def joined(folder: str, key: object) -> str:
+    return f"{folder}/{key}".lstrip("/")
 
 
 def npy_arrays(file: BinaryIO, name: str = "") -> Iterator[Stored]:
@@ -55,11 +76,10 @@ def npy_arrays(file: BinaryIO, name: str = "") -> Iterator[Stored]:
         file.seek(0)
         return np.lib.format.read_array(file, allow_pickle=False)
 
-    if dtype.hasobject and not name:
-        raise InputError(
-            "It holds pickled objects, which could run code. Save a plain array of numbers."
-        )
-    yield Stored(name, shape, dtype, read)
+    if dtype.hasobject:
+        yield Stored.unread(name, "pickled objects, which could run code")
+    else:
+        yield Stored(name, shape, dtype, read)
 
 
 def npz_arrays(archive: zipfile.ZipFile) -> Iterator[Stored]:
@@ -71,104 +91,91 @@ def npz_arrays(archive: zipfile.ZipFile) -> Iterator[Stored]:
 
 
 def mat_arrays(file: BinaryIO) -> Iterator[Stored]:
-    from scipy.io import loadmat
+    from scipy.io import loadmat, matlab
 
-    def walk(name: str, value: Any) -> Iterator[Stored]:
-        if isinstance(value, dict):
-            for key, inner in value.items():
-                yield from walk(f"{name}/{key}".lstrip("/"), inner)
-        elif isinstance(value, np.ndarray) and not name.startswith("__"):
-            yield Stored(name, value.shape, value.dtype, lambda: value)
+    def plain(value: Any) -> Any:
+        """Structs as dictionaries and cells as lists. Arrays keep their rows and columns."""
+        if isinstance(value, matlab.mat_struct):
+            return {key: plain(getattr(value, key)) for key in value._fieldnames}
+        if type(value) is not np.ndarray:
+            return Stored.unread("", "a MATLAB object or sparse matrix")
+        if value.dtype == object:
+            items = [plain(item) for item in value.ravel(order="F")]
+            return items[0] if len(items) == 1 else items
+        return value.item() if value.size == 1 else value
 
-    return walk("", loadmat(file, simplify_cells=True))
-
-
-def hdf5_arrays(root: Any) -> list[Stored]:
-    found = []
-
-    def visit(name: str, item: Any) -> None:
-        if getattr(item, "shape", None) and not (item.is_virtual or item.external):
-            unit = np.ravel(item.attrs.get("units", item.attrs.get("unit", "")))[0]
-            unit = unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
-            found.append(Stored(name, item.shape, item.dtype, partial(item.__getitem__, ()), unit))
-
-    root.visititems(visit)
-    return found
+    content = loadmat(file, struct_as_record=False)
+    return _walk("", {key: plain(value) for key, value in content.items() if key[:2] != "__"})
 
 
-def array_table(arrays: list[Stored], column: Any) -> tuple[Table, Any]:
-    """The arrays that belong together as one table, and what is left to choose from it."""
-    arrays = [array for array in arrays if array.is_table]
-    if not arrays:
-        raise InputError("It holds no row or table of numbers. Save the counts as a 1-D array.")
-    key = column[0] if isinstance(column, list | tuple) and column else column
-    base = key.rpartition(":")[0] if isinstance(key, str) else None
-    named = [
-        array for array in arrays if array.answers_to(key) or (base and array.answers_to(base))
-    ]
-    data = [array for array in arrays if not _is_time(array)] or arrays
-    # A few numbers, such as a position or the settings, are no rival to a trace.
-    lengths = {
-        array.length
-        for array in named or data
-        if array.length > min(10, max(a.length for a in named or data) - 1)
-    }
-    if len(lengths) > 1 or len(named) > 1:
-        listed = ", ".join(f"{shown(array.name)} {array.shape}" for array in (named or arrays)[:12])
-        problem = (
-            "Several arrays could hold the counts"
-            if key is None
-            else f"column={shown(key)} is not one of its arrays"
-        )
-        raise InputError(f"{problem}: {listed}. Name one with the option column.")
-    if (length := lengths.pop()) > MAX_BINS:
-        raise InputError(f"{length:,} rows are above the limit of {MAX_BINS:,}. Use longer bins.")
-    # A whole table that was named leaves its own columns to be told apart.
-    if (
-        named
-        and named[0].answers_to(key)
-        and len(np.ravel(column)) == 1
-        and (named[0].dtype.names or np.prod(named[0].shape) > length)
-    ):
-        arrays, column = named + [a for a in arrays if _is_time(a) and a is not named[0]], None
-    folder = named[0].name.rpartition("/")[0] if named else None
-    columns: list[Column] = []
-    for array in arrays:
-        # Another group's clock belongs to another measurement. Edges are one more than bins.
-        foreign = (
-            _is_time(array)
-            and folder is not None
-            and array.name.rpartition("/")[0] not in (folder, "")
-        )
-        if not foreign and array.length - length in ((0, 1) if _is_time(array) else (0,)):
-            for name, heading, values in _columns(array):
-                columns.append(
-                    Column(len(columns), heading, values[:length].astype(float), name=name)
-                )
-    return Table(columns, range(length), "row"), column
+def json_arrays(text: bytes) -> list[Stored] | None:
+    """The arrays of a JSON document, or of one on each line. None for other text."""
+    if not re.match(rb'\s*(?:\{\s*"|\[\s*(?:[\[{]|(?:[-\d.eE+]+|null|NaN|"[^"]*")\s*,))', text):
+        return None
+    try:
+        content = json.loads(text)
+    except json.JSONDecodeError as error:
+        lines = [line for line in text.split(b"\n") if line.strip()]
+        if error.msg != "Extra data":
+            raise InputError(
+                f"line {error.lineno}: it begins as JSON, but breaks off or goes wrong at "
+                f"character {error.colno} ({error.msg}). Copy or export it again."
+            ) from None
+        if not all(line.lstrip().startswith((b"{", b"[")) for line in lines):
+            return None  # a table, under its settings in JSON
+        content = list(map(json.loads, lines))
+    return list(_walk("", content))
 
 
-def _heading(array: Stored) -> str:
-    own = array.name.rpartition("/")[2]
-    return f"{own} ({array.unit})" if array.unit else own
-
-
-def _is_time(array: Stored) -> bool:
-    return Column(0, _heading(array), np.arange(3.0)).says_time
-
-
-def _columns(array: Stored) -> Iterator[tuple[str, str, Floats]]:
-    values = np.squeeze(array.read())
-    if values.dtype.names:
-        for field in values.dtype.names:
-            if values.dtype[field].kind in "iuf":
-                yield f"{array.name}:{field}".lstrip(":"), field, values[field]
-    elif values.ndim == 1:
-        yield array.name, _heading(array), values
+def _walk(name: str, value: Any) -> Iterator[Stored]:
+    """The arrays in nested dictionaries and lists."""
+    value = _as_columns(value)
+    if isinstance(value, Stored):
+        yield replace(value, name=name)
+    elif isinstance(value, dict):
+        for key, inner in value.items():
+            labels = (value.get(f"{key}{mark}unit{s}") for mark in "_- " for s in ("", "s"))
+            unit = next((label for label in labels if isinstance(label, str)), "")
+            for array in _walk(joined(name, key), inner):
+                yield replace(array, unit=array.unit or unit)
+    elif not isinstance(value, list):
+        yield Stored.of(name, value)
+    elif (array := _as_array(value)) is not None:
+        yield Stored.of(name, array)
     else:
-        for place, each in enumerate(values if len(values) < values.shape[1] else values.T):
-            yield (
-                f"{array.name}:{place}" * bool(array.name),
-                f"({array.unit})" * bool(array.unit),
-                each,
+        for place, inner in enumerate(value):
+            yield from _walk(joined(name, place), inner)
+
+
+def _as_columns(value: Any) -> Any:
+    """A table in any of the layouts that pandas writes, as a list for each heading."""
+    if isinstance(value, dict):
+        if {"columns", "data"} <= value.keys() <= {"columns", "data", "index"}:
+            return dict(
+                zip(value["columns"], map(list, zip(*value["data"], strict=True)), strict=True)
             )
+        # Row numbers are no names. With gaps they may be a clock, which the names then show.
+        if value and list(value) == list(map(str, range(len(value)))):
+            value = list(value.values())
+    if isinstance(value, list) and value and all(map(_is_record, value)):
+        keys = dict.fromkeys(key for record in value for key in record)
+        return {key: [record.get(key) for record in value] for key in keys}
+    return value
+
+
+def _is_record(value: Any) -> bool:
+    nested = (dict, list, np.ndarray)
+    return isinstance(value, dict) and not any(isinstance(v, nested) for v in value.values())
+
+
+def _as_array(items: list[Any]) -> Any:
+    """A list of numbers or of text, or of such lists that are equally long. Otherwise None."""
+    if any(isinstance(item, dict | np.ndarray | Stored) for item in items):
+        return None
+    try:
+        array = np.array(items)
+        if array.dtype == object:
+            array = np.where(np.equal(array, None), np.nan, array).tolist()  # type: ignore[call-overload]
+    except ValueError:
+        return None
+    return None if (array := np.asarray(array)).dtype == object else array

@@ -1,12 +1,14 @@
 """From a column of values to whole photon counts. A unit is read or given, and never guessed."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, shown, suggest
 from ..trace import MAX_COUNT, count_fault, not_counts
-from ..units import time_text
 from .table import Column, Table
+from .timeline import Timeline
 
 UNITS = {"counts": None, "counts/s": 1.0, "kcounts/s": 1e3}
 
@@ -18,9 +20,10 @@ def checked_unit(unit: object) -> str | None:
 
 
 def to_counts(
-    column: Column, table: Table, unit: str | None, width: float | None, width_error: float
+    column: Column, timeline: Timeline, unit: str | None
 ) -> tuple[Floats, list[str], list[str]]:
     """The counts with NaN for empty cells, notes on how they were found, and doubts."""
+    table, width, width_error = timeline.table, timeline.width, timeline.error
     values, name = column.values, f"Column {column.label}"
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if np.isnan(low):
@@ -40,21 +43,21 @@ def to_counts(
                 f"{name} holds count rates, which need the bin width to become counts again. "
                 "Give bin_width, or time_unit if there is a column of times."
             )
-        counts, doubts = _from_rates(column, table, per_second, width, width_error)
-        if abs(per_second * width - 1) < 1e-9:
-            return counts, [], doubts
-        return (
-            counts,
-            [f"{name} holds count rates; times {per_second * width:.6g}, they are counts again."],
-            doubts,
-        )
+        # A rate is the counts over the exposure, or else over the whole bin.
+        if timeline.exposure:
+            with suppress(InputError):
+                return _unscaled(column, table, per_second * timeline.exposure, 0.0)
+        return _unscaled(column, table, per_second * width, width_error / width)
+    if column.says_thousands:
+        return _unscaled(column, table, 1e3, 0.0)
 
     factor = 1.0 if unit else _common_factor(values)
     if factor != 1 and not column.says_counts:
-        if width and abs(factor * width - 1) < 1e-3 + width_error / width:
+        spans = [span for span in (width, timeline.exposure) if span]
+        if any(abs(factor * span - 1) < 1e-3 + width_error / span for span in spans):
             note = (
                 f"{name} has no unit, but its values are all multiples of {factor:.6g}, one over "
-                "the bin width. So they are counts per second."
+                "the time of a reading. So they are counts per second."
             )
             return np.rint(values / factor), [note], []
         raise InputError(
@@ -74,6 +77,12 @@ def to_counts(
             f"{name} has no unit, but a title says {shown(words)}. "
             'Give unit="counts/s", "kcounts/s" or "counts".'
         )
+    if not (unit or column.heading) and (words := table.unfitting_heading()):
+        doubt = (
+            f"The heading {shown(words)} does not fit the columns, so the values were taken for "
+            "counts. If they are rates, give unit; otherwise the error bars are wrong."
+        )
+        return values, [], [doubt]
     doubt = (
         f"{name} is labelled as counts, but they are all multiples of {factor:.6g}, which chance "
         'does not explain. If they are rates, give unit="counts/s"; scaled counts make the error '
@@ -156,26 +165,29 @@ def _resolution(values: Floats) -> Floats:
     )
 
 
-def _from_rates(
-    column: Column, table: Table, per_second: float, width: float, width_error: float
-) -> tuple[Floats, list[str]]:
-    exact = column.values * (per_second * width)
+def _unscaled(
+    column: Column, table: Table, scale: float, scale_error: float
+) -> tuple[Floats, list[str], list[str]]:
+    """Whole counts from rates or thousands, of which a 1 stands for ``scale`` photons."""
+    exact = column.values * scale
     counts = np.rint(exact)
     if (too_many := not_counts(counts)).any():
         raise _fault(table, counts, int(too_many.argmax()))
-    grain = _resolution(column.values) * (per_second * width)
-    allowed = 0.501 * grain + exact * (width_error / width + 1e-9)
+    grain = _resolution(column.values) * scale
+    allowed = 0.501 * grain + exact * (scale_error + 1e-9)
     # Coarse digits on small values are those of an exact number that happens to be round.
     if (off := np.abs(exact - counts) > np.where(grain > 1.001, 0.5, allowed)).any():
         row = int(off.argmax())
         raise InputError(
-            f"{table.where(row)}: {column.values[row]:.10g} in a bin of {time_text(width)} makes "
+            f"{table.where(row)}: {column.values[row]:.10g} times {scale:.6g} makes "
             f"{exact[row]:.6g} photons, which is not a whole number. Check unit and bin_width; "
             "smoothed or corrected rates cannot be used, so export the raw counts."
         )
-    coarse = grain > 1.001
+    kind = "thousands of counts" if column.says_thousands else "count rates"
+    note = f"Column {column.label} holds {kind}; times {scale:.6g}, they are counts again."
+    notes, coarse = [note] * (abs(scale - 1) > 1e-9), grain > 1.001
     if np.count_nonzero(coarse & (counts > 0)) < 12:
-        return counts, []
+        return counts, notes, []
     worst = np.nanmax(grain)
     message = (
         f"Column {column.label} was printed with too few digits to give back whole counts: the "
@@ -184,4 +196,5 @@ def _from_rates(
     # Rounding to a step adds step² / 12 to the variance; up to 2% of the shot noise is harmless.
     if np.mean(grain[coarse] ** 2 / 12 / np.maximum(counts[coarse], 1)) > 0.02:
         raise InputError(f"{message} Check unit and bin_width, or export the raw counts.")
-    return counts, [f"{message} That is far below the shot noise, but raw counts would be better."]
+    doubt = f"{message} That is far below the shot noise, but raw counts would be better."
+    return counts, notes, [doubt]

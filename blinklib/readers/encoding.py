@@ -21,7 +21,8 @@ def as_utf8(content: bytes) -> bytes:
     content = content.rstrip(b"\0\x1a")
     if re.search(rb"[\x00-\x08\x0e-\x19]", content[:4096]) or b"\0" in content:
         raise InputError(
-            "It is not a text file, or it is damaged. Export the trace as a text table."
+            "It is not a text file, nor of another format that is read. Export the trace as a text "
+            "table; if it was one, copy it again."
         )
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")

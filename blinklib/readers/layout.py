@@ -4,17 +4,14 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
-from functools import lru_cache
+from itertools import compress
 
 from ..errors import InputError, shown
-from .numerals import EMPTY, is_number
-from .table import is_unit
+from .cells import is_value
+from .numerals import EMPTY
 
 SPACES = " "
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)+\s*")
-_CLOCK_TEXT = re.compile(
-    r"(?:\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d(?::\d\d(?:[.,]\d+)?|[.,]\d+)(?:Z|[-+]\d\d:?\d\d| ?[AP]M)?"
-)
 
 
 @dataclass(frozen=True)
@@ -22,32 +19,18 @@ class Layout:
     separator: str
     kinds: tuple[bool, ...]  # for each column, whether it holds numbers
     numbered: bool = False  # whether the first column starts 1, 2, 3
+    unseen: frozenset[int] = frozenset()  # columns that are empty in the sample
 
     def cells(self, line: str) -> list[str]:
         return split(line, self.separator)
 
     def is_data(self, line: str) -> bool:
         """Whether a line holds a number, and no words where numbers belong."""
-        cells = [
-            cell for cell, numeric in zip(self.cells(line), self.kinds, strict=False) if numeric
-        ]
-        filled = [cell for cell in cells if cell.lower() not in EMPTY]
+        cells = self.cells(line)
+        if 0 in self.unseen and cells and cells[0][:1].isalpha():
+            return False  # a setting's name, where the rows have nothing
+        filled = [c for c in compress(cells, self.kinds) if c.lower() not in EMPTY]
         return bool(filled) and not is_comment(line) and all(map(is_value, filled))
-
-
-@lru_cache(maxsize=4096)  # each separator tries the same cells
-def is_value(cell: str) -> bool:
-    return is_number(split_unit(cell)[0]) or is_clock_text(cell)
-
-
-def split_unit(cell: str) -> tuple[str, str]:
-    """A cell such as "10 ms" as its number and its unit."""
-    match = re.fullmatch(r"(.*\d)\s?([^\W\d]\S*)", cell)
-    return (match[1], match[2]) if match and is_unit(match[2]) else (cell, "")
-
-
-def is_clock_text(cell: str) -> bool:
-    return bool(_CLOCK_TEXT.fullmatch(cell))
 
 
 def is_comment(line: str) -> bool:
@@ -91,11 +74,13 @@ def find_layout(lines: list[str]) -> Layout:
             [c for c in column if c.lower() not in EMPTY]
             for column in zip(*(r for r in rows if len(r) == size), strict=True)
         ]
-        kinds = tuple(2 * sum(map(is_value, column)) > len(column) for column in columns)
+        n_rows = sum(len(row) == size for row in rows)
+        kinds = _kinds(columns, n_rows)
         if not any(kinds):
             continue
-        layout = Layout(separator, kinds, columns[0][:3] == ["1", "2", "3"])
-        filled = sum(map(bool, columns))
+        unseen = frozenset(i for i, column in enumerate(columns) if not column)
+        layout = Layout(separator, kinds, columns[0][:3] == ["1", "2", "3"], unseen)
+        filled = sum(k or 2 * len(c) >= n_rows for k, c in zip(kinds, columns, strict=True))
         read = sum(len(line) for line in lines if layout.is_data(line)) / sum(map(len, lines))
         # Prefer no leftover words; then real columns to numbers such as 10,123.
         score = (round(read * (1 + sum(kinds) / filled), 1), float(size > 1))
@@ -107,6 +92,17 @@ def find_layout(lines: list[str]) -> Layout:
             f"There are no numbers in it. {sample}Give a table with a row for each bin."
         )
     return _unsplit(best, lines)
+
+
+def _kinds(columns: list[list[str]], n_rows: int) -> tuple[bool, ...]:
+    """Which columns hold numbers. A few labelled cells beside the data are no column of it."""
+    kinds: list[bool] = []
+    beside = False
+    for column in columns:
+        numeric, sparse = 2 * sum(map(is_value, column)) > len(column), 2 * len(column) < n_rows
+        beside = sparse and (beside or (bool(column) and not numeric and any(kinds)))
+        kinds.append(numeric and not beside)
+    return tuple(kinds)
 
 
 def _unsplit(layout: Layout, lines: list[str]) -> Layout:

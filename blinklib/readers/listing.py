@@ -13,7 +13,7 @@ from .encoding import as_utf8
 from .formats import damage_explained
 from .layout import SPACES, is_comment, split, uncommented
 from .numerals import EMPTY, decimal_mark, is_number, value
-from .spreadsheet import sheets_as_cells
+from .spreadsheet import OFFICE, sheets_as_cells
 
 MAX_BYTES = 10**8
 _FILE = re.compile(r"(data.?)?(file(.?name|.?path)?s?|path)", re.IGNORECASE)
@@ -53,8 +53,8 @@ def _content(path: Path) -> bytes:
 
 def _readings(content: bytes) -> Iterator[tuple[Lines, str]]:
     """The numbered lines as each sheet, or each separator, would have them."""
-    if content.startswith(b"PK\x03\x04"):
-        with damage_explained(".xlsx"):
+    if content.startswith((b"PK\x03\x04", OFFICE)):
+        with damage_explained("spreadsheet"):
             sheets = sheets_as_cells(io.BytesIO(content))
         yield from ((list(enumerate(sheet, 1)), ",") for sheet in sheets)
         return

@@ -1,7 +1,7 @@
 """From photon arrival times to a trace. Files stream through, so memory holds only the bins."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,47 +11,102 @@ from ..arrays import Floats, Ints
 from ..errors import InputError, shown, whole_number
 from ..trace import Trace, bin_times
 from ..units import time_text
+from .options import Reading, as_keys
 
-NO_PHOTON = -1
+# The channels of records that come from no detector's input.
+NO_PHOTON, MARKER, SYNC = -3, -2, -1
+
+_SAMPLE = 200  # events of a channel, which tell a clock from light
 
 
 @dataclass(frozen=True)
 class Photons:
-    """``chunks()`` gives times in seconds and channels, NO_PHOTON for records that are none."""
+    """``chunks()`` gives times in seconds, and their channels."""
 
     kind: str
     chunks: Callable[[], Iterator[tuple[Floats, Ints]]]
     duration: float | None = None  # as the header claims
     origin: float = 0.0  # of the file's clock, already subtracted
     doubts: list[str] = field(default_factory=list)  # may grow while the chunks are read
+    notes: Sequence[str] = ()
+    detectors: Collection[int] = ()  # the channels that the file calls so, if it names any
+    alternation: float = 0.0  # the period at which lasers take turns
 
 
-def photon_trace(photons: Photons, channel: Any, width: float | None) -> tuple[Trace, list[str]]:
-    """The trace with its notes, and the doubts among them."""
-    found, last, last_record = Counter[int](), 0.0, 0.0
-    for times, channels in photons.chunks():
-        seen = np.bincount(channels + 1)[1:]
-        found.update({int(each): int(seen[each]) for each in np.flatnonzero(seen)})
-        last = max(last, times.max(initial=0, where=channels >= 0))
-        last_record = max(last_record, times.max(initial=0))
-    if not found or not last:
-        raise InputError(
-            "It holds no photons. Check that the measurement ran, and was copied whole."
+class Survey:
+    """What a first pass over the records finds."""
+
+    def __init__(self, photons: Photons) -> None:
+        self.photons, self.found = photons, Counter[int]()
+        self.last = self.last_record = 0.0
+        samples: dict[int, list[float]] = {}
+        for times, channels in photons.chunks():
+            seen = np.bincount(channels - NO_PHOTON)
+            for each in (np.flatnonzero(seen[1:]) + 1 + NO_PHOTON).tolist():
+                if self.found[each] < _SAMPLE:
+                    samples.setdefault(each, []).extend(times[channels == each][:_SAMPLE])
+                self.found[each] += int(seen[each - NO_PHOTON])
+            self.last = max(self.last, times.max(initial=0, where=channels >= SYNC))
+            self.last_record = max(self.last_record, times.max(initial=0))
+        self.n_markers = self.found.pop(MARKER, 0)
+        if not self.found or not self.last:
+            raise InputError(
+                "It holds no photons. Check that the measurement ran, and was copied whole."
+            )
+        self.clocks = {each for each in self.found if _is_regular(samples[each])}
+
+    def detectors(self) -> list[int]:
+        """The channels that hold light, as far as the file and their timing tell."""
+        named = self.photons.detectors or self.found.keys() - {SYNC}
+        if not (detectors := sorted((self.found.keys() - self.clocks) & set(named))):
+            raise InputError(
+                "It holds no photons from a detector, only evenly spaced pulses or events on other "
+                f"inputs. To count those, choose with channel from: {self._listing()}."
+            )
+        return detectors
+
+    def chosen(self, channel: Any) -> list[int]:
+        if channel is None:
+            return self.detectors()
+        chosen = sorted({_channel_number(each) for each in as_keys(channel)})
+        if not chosen or set(chosen) - set(self.found):
+            raise InputError(
+                f"channel={shown(channel)} names a channel with no photons. Choose from: "
+                f"{self._listing()}."
+            )
+        return chosen
+
+    def left_out(self) -> tuple[list[str], list[str]]:
+        """Notes and doubts on the channels that are not counted unless they are asked for."""
+        notes, doubts, detectors = [], [], self.detectors()
+        for each in sorted(self.found.keys() - set(detectors)):
+            events = f"The {self.found[each]:,} events on channel {channel_name(each)}"
+            if self.photons.detectors and each not in self.photons.detectors:
+                events += ", which the file does not name as a detector,"
+            if each in self.clocks:
+                notes.append(f"{events} are evenly spaced, so they were left out as no photons.")
+            else:
+                both = ["sync" if each == SYNC else each, *detectors]
+                doubts.append(
+                    f"{events} were left out, but they are irregular, as photons are. To count "
+                    f"them, give channel={both}; to confirm the choice, channel={detectors}."
+                )
+        return notes, doubts
+
+    def _listing(self) -> str:
+        return ", ".join(
+            f"{channel_name(c)} ({n:,} photons)" for c, n in sorted(self.found.items())
         )
-    chosen = _chosen_channels(channel, found)
-    n_photons, doubts = sum(found[each] for each in chosen), list(dict.fromkeys(photons.doubts))
-    which = f" on channel{'s' * (len(chosen) > 1)} {', '.join(map(str, chosen))}"
-    notes = [f"{photons.kind}: {n_photons:,} photons{which * (len(found) > 1)}."]
 
-    # All detectors tell how long the measurement ran, so that each channel gets the same bins.
-    wait, end = last / found.total(), photons.duration or 0.0
-    if not (last <= 1.001 * end and end - last_record < max(20 * wait, 0.001 * end)):
-        claim = f"The header says {time_text(end)}, which the photons do not bear out. " * (end > 0)
-        (doubts if 0 < end < last / 1.05 else notes).append(
-            f"{claim}The trace ends one mean wait after the last photon, at "
-            f"{time_text(last + wait)}."
-        )
-        end = last + wait
+
+def photon_trace(survey: Survey, channel: Any, width: float | None) -> Reading:
+    photons, chosen = survey.photons, survey.chosen(channel)
+    n_photons = sum(survey.found[each] for each in chosen)
+    which = f" on channel{'s' * (len(chosen) > 1)} {', '.join(map(channel_name, chosen))}"
+    notes = [f"{photons.kind}: {n_photons:,} photons{which * (len(survey.found) > 1)}."]
+    doubts = list(dict.fromkeys(photons.doubts))
+
+    end = _end(survey, notes, doubts)
     if width is None:
         width = _round_width(min(5 * end / n_photons, end / 3))
         notes.append(
@@ -60,29 +115,70 @@ def photon_trace(photons: Photons, channel: Any, width: float | None) -> tuple[T
         )
     else:
         notes.append(f"The bins are {time_text(width)} wide, as given.")
-
-    wanted = np.isin(np.arange(-1, max(found) + 1), chosen)
-    counts = bin_times(
-        (times[wanted[channels + 1]] for times, channels in photons.chunks()), width, end
-    )
-    if left_out := n_photons - int(counts.sum()):
-        notes.append(f"{left_out:,} photons came after the last whole bin, and were left out.")
-    return Trace(counts, width)._with(
-        _clock=(photons.origin, width), notes=(*notes, *doubts)
-    ), doubts
-
-
-def _chosen_channels(channel: Any, found: Counter[int]) -> list[int]:
-    if channel is None:
-        return sorted(found)
-    given = list(channel) if isinstance(channel, list | tuple | range | np.ndarray) else [channel]
-    chosen = sorted({whole_number("channel", each, 0) for each in given})
-    if not chosen or set(chosen) - set(found):
-        listed = ", ".join(f"{each} ({found[each]:,} photons)" for each in sorted(found))
-        raise InputError(
-            f"channel={shown(channel)} names a channel with no photons. Choose from: {listed}."
+    turns = width / photons.alternation if photons.alternation else 0.0
+    if turns < 20 and abs(turns - round(turns)) > 1e-3 * turns:
+        doubts.append(
+            f"The lasers take turns every {time_text(photons.alternation)}, which in bins of "
+            f"{time_text(width)} looks like blinking. Make bin_width a multiple of that period."
         )
-    return chosen
+    notes += photons.notes
+    if survey.n_markers:
+        notes.append(f"{survey.n_markers:,} marker records were skipped.")
+    if channel is None:
+        more_notes, more_doubts = survey.left_out()
+        notes, doubts = notes + more_notes, doubts + more_doubts
+
+    wanted = np.isin(np.arange(NO_PHOTON, max(*survey.found, 0) + 1), chosen)
+    counts = bin_times(
+        (times[wanted[channels - NO_PHOTON]] for times, channels in photons.chunks()), width, end
+    )
+    if late := n_photons - int(counts.sum()):
+        notes.append(f"{late:,} photons came after the last whole bin, and were left out.")
+    trace = Trace(counts, width)._with(_clock=(photons.origin, width), notes=(*notes, *doubts))
+    return Reading(trace, doubts)
+
+
+def clock_start(early: Floats, last: float, duration: float | None = None) -> float:
+    """Zero, or the first of the sorted times if the clock had been running before it.
+
+    Binning from zero would then add a dark period that was never measured.
+    """
+    first = float(early[0])
+    as_long_as_claimed = duration and abs(last - duration) < abs(last - first - duration)
+    is_late = first > 2 * np.diff(early).max(initial=0) and not as_long_as_claimed
+    return first if first < 0 or is_late else 0.0
+
+
+def channel_name(channel: int) -> str:
+    return "sync" if channel == SYNC else str(channel)
+
+
+def _channel_number(name: Any) -> int:
+    if isinstance(name, str) and name.strip().lower() == "sync":
+        return SYNC
+    is_digits = isinstance(name, str) and name.strip().isdecimal()
+    return whole_number("channel", int(name) if is_digits else name, 0)
+
+
+def _is_regular(times: list[float]) -> bool:
+    """Whether events tick like a clock. The waits between photons scatter widely."""
+    waits = np.diff(times)
+    if len(waits) < 20:
+        return False
+    return bool(np.mean(np.abs(waits - np.median(waits)) < 0.05 * np.median(waits)) > 0.9)
+
+
+def _end(survey: Survey, notes: list[str], doubts: list[str]) -> float:
+    """All channels tell how long the measurement ran, so that each gets the same bins."""
+    last, end = survey.last, survey.photons.duration or 0.0
+    wait = last / survey.found.total()
+    if last <= 1.001 * end and end - survey.last_record < max(20 * wait, 0.001 * end):
+        return end
+    claim = f"The header says {time_text(end)}, which the photons do not bear out. " * (end > 0)
+    (doubts if 0 < end < last / 1.05 else notes).append(
+        f"{claim}The trace ends one mean wait after the last photon, at {time_text(last + wait)}."
+    )
+    return last + wait
 
 
 def _round_width(width: float) -> float:

@@ -1,63 +1,79 @@
-"""Excel workbooks. A sheet is read as the text that it would be saved as."""
+"""Workbooks: .xlsx, .xls, .xlsb and .ods. A sheet is read as the text that it would be saved as."""
 
 import datetime
-import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, BinaryIO
 
 from ..errors import InputError
+from .options import as_keys
 from .table import Table
 from .text import read_text
 
+OFFICE = b"\xd0\xcf\x11\xe0"  # how .xls begins, and any workbook that has a password
 
-def read_xlsx(file: BinaryIO, column: Any) -> tuple[Table, Any]:
-    """The sheet of numbers, and ``column`` without the sheet's name, as in "Run 2!counts"."""
-    import openpyxl
 
-    keys = list(column) if isinstance(column, list | tuple) else [column]
-    with warnings.catch_warnings(action="ignore"):  # about styles and extensions that it drops
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        sheets = book.worksheets
-        if named := [sheet for sheet in sheets if f"{keys[0]}!".startswith(f"{sheet.title}!")]:
-            sheets, title = named, named[0].title
-            column = [str(key).removeprefix(f"{title}!") for key in keys if key != title] or None
-        texts = {sheet.title: _as_text(sheet) for sheet in sheets}
+def read_sheets(file: BinaryIO, column: Any, split: str | None) -> Iterator[tuple[str, Table, Any]]:
+    """Each sheet's name if there are several, its table, and ``column`` without "Run 2!"."""
+    sheets, keys = _sheets(file), as_keys(column)
+    sizes = {
+        title: sum(any(isinstance(cell, int | float) for cell in row) for row in rows)
+        for title, rows in sheets.items()
+    }
     # Beside a long trace, a few rows of settings are no rival.
-    most = max(size for _, size in texts.values())
-    full = [title for title, (_, size) in texts.items() if size >= min(most, 20)]
-    if most and len(full) > 1:
+    full = [title for title in sheets if sizes[title] >= min(max(sizes.values()), 20)]
+    chosen = full if any(sizes.values()) else [max(sheets, key=lambda title: len(sheets[title]))]
+    if named := [title for title in sheets if keys and f"{keys[0]}!".startswith(f"{title}!")]:
+        chosen, title = named[:1], named[0]
+        column = [str(key).removeprefix(f"{title}!") for key in keys if key != title] or None
+    if len(chosen) > 1 and split is None:
         raise InputError(
-            f"Several sheets hold numbers: {', '.join(map(repr, full))}. "
-            f"Choose one with column={full[0]!r}, or column={full[0] + '!NAME'!r}."
+            f"Several sheets hold numbers: {', '.join(map(repr, full))}. Choose one with "
+            f"column={full[0]!r} or column={full[0] + '!NAME'!r}, or read all with read_many."
         )
-    table = read_text(texts[full[0]][0].encode(), "row")
-    return replace(table, notes=(f"The sheet is {full[0]!r}.", *table.notes)), column
+    for title in chosen:
+        text = "\n".join("\t".join(map(_cell, row)) for row in sheets[title])
+        table = read_text(text.encode(), split, "row")
+        notes = (f"The sheet is {title!r}.", *table.notes)
+        yield title * (len(full) > 1), replace(table, notes=notes), column
 
 
 def sheets_as_cells(file: BinaryIO) -> list[list[list[str]]]:
     """``[sheet][row][column]``, for tables that hold text."""
-    import openpyxl
-
-    with warnings.catch_warnings(action="ignore"):
-        book = openpyxl.load_workbook(file, data_only=True, keep_links=False)
     return [
-        [["" if cell is None else str(cell) for cell in row] for row in sheet.values]
-        for sheet in book.worksheets
+        [[str(_whole(cell)) for cell in row] for row in rows] for rows in _sheets(file).values()
     ]
 
 
-def _as_text(sheet: Any) -> tuple[str, int]:
-    """Its rows with tabs between the cells, and how many hold numbers."""
-    sheet.reset_dimensions()  # some programs store wrong ones
-    rows = list(sheet.iter_rows(values_only=True))
-    width = max(map(len, rows), default=0)
-    lines = ("\t".join([*map(_cell, row), *[""] * (width - len(row))]) for row in rows)
-    return "\n".join(lines), sum(any(isinstance(cell, int | float) for cell in row) for row in rows)
+def _sheets(file: BinaryIO) -> dict[str, list[list[Any]]]:
+    import python_calamine as calamine
+
+    file.seek(0)
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(file)
+    except calamine.CalamineError as error:
+        raise InputError(
+            f"It cannot be opened as a workbook ({error}). It has a password, is another kind of "
+            "document, or was cut short. Save the sheet as .xlsx or .csv."
+        ) from None
+    return {
+        sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+        for sheet in book.sheets_metadata
+        if sheet.typ == calamine.SheetTypeEnum.WorkSheet
+    }
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _cell(value: Any) -> str:
-    if isinstance(value, float):
+    if isinstance(value := _whole(value), float):
         return f"{value:.15e}"  # which no reader can take for thousands
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds():.15e} s"
+    if type(value) is datetime.date:  # as a time of exactly midnight comes
+        return f"{value}T00:00:00"
     if isinstance(value, datetime.datetime | datetime.time):
         return value.isoformat()
-    return "" if value is None else " ".join(str(value).replace('"', "").split())
+    return " ".join(str(value).replace('"', "").split())

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..units import PER_SECOND
+from .settings import EXPOSURE
 
 _TIME_UNITS = "|".join(sorted(PER_SECOND, key=len, reverse=True))
 _PHOTONS = r"(?:counts?|cnts?|cts?|photons?|phot|events|c)"
@@ -20,10 +22,12 @@ _TIME_WORD = re.compile(
     rf"zeit|temps|tiempo|tempo|tijd|arrivals?|macrotimes?){_END}"
 )
 _INDEX_WORD = re.compile(
-    r"(?:#|(?:bin|row|frame|sample|point|index|idx|i|no?|nr)s?)"
-    r"[\s_.]*(?:#|no\.?|nr\.?|number|index)?"
+    r"(?:#|(?:bin|row|frame|slice|sample|point|index|idx|i|no?|nr)s?)"
+    r"[\s_.]*(?:#|no\.?|nr\.?|num|number|index|idx|id)?"
 )
 _COUNT_WORD = re.compile(rf"{_START}(?:counts?|cnts?|cts|photons?)(?![^\W\d_])")
+_THOUSANDS = re.compile(rf"{_START}(?:k|kilo)\s?(?:counts?|cnts?|cts|photons?){_END}")
+_EXPOSURE = re.compile(rf"(?:{EXPOSURE})(?:[\s_/]*[(\[]?({_TIME_UNITS})[)\]]?)?")
 _RATE_WORD = re.compile(rf"rate{_END}")
 _RATE = re.compile(
     rf"{_START}(?P<prefix>k|kilo|m|mega)?\s?(?:(?:cps|hz)"
@@ -41,7 +45,7 @@ _FACTOR = re.compile(
 _BRACKETS = re.compile(r"\s*[(\[]([^)\]]*)[)\]]\s*$")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """Numbers, with NaN for empty cells, and what the heading says about them."""
 
@@ -50,6 +54,7 @@ class Column:
     values: Floats
     fault: str | None = None  # about the first cell that is no number
     name: str = ""  # in a file of arrays
+    labels: Sequence[str] = ()  # in a column of words, what the values 0, 1, ... stand for
 
     @property
     def label(self) -> str:
@@ -99,17 +104,28 @@ class Column:
         return bool(_FACTOR.search(self.words))
 
     @property
+    def says_thousands(self) -> bool:
+        """Whether the unit is a thousand counts in a bin, as in "kCnts"."""
+        return bool(_THOUSANDS.search(self.heading.lower())) and not self.says_rate
+
+    @property
+    def says_exposure(self) -> bool:
+        return bool(_EXPOSURE.fullmatch(self.words))
+
+    @property
+    def exposure_unit(self) -> str | None:
+        return match[1] if (match := _EXPOSURE.fullmatch(self.words)) else None
+
+    @cached_property
     def says_time(self) -> bool:
-        return bool(
-            self.time_unit
-            or (_TIME_WORD.search(self.words) and not (self.says_counts or self.per_second))
-        )
+        named = _TIME_WORD.search(self.words) and not (self.says_counts or self.per_second)
+        return bool(self.time_unit or named) and not self.says_exposure
 
     @property
     def says_index(self) -> bool:
         return bool(_INDEX_WORD.fullmatch(self.words) or self.words.startswith("unnamed"))
 
-    @property
+    @cached_property
     def says_counts(self) -> bool:
         """Whether the heading promises counts in each bin, and not a rate of them."""
         timing = _TIME_WORD.search(self.bare_name) and not _COUNT_WORD.search(
@@ -117,7 +133,7 @@ class Column:
         )
         return bool(_COUNT_WORD.search(self.words) and not (timing or self.says_rate))
 
-    @property
+    @cached_property
     def says_rate(self) -> bool:
         return bool(self.per_second or _RATE_WORD.search(self.words) or self.is_scaled)
 
@@ -131,7 +147,18 @@ class Table:
     place_word: str = "line"
     notes: tuple[str, ...] = ()
     titles: Sequence[str] = ()
-    wordy: Sequence[str] = ()  # the headings of columns that hold no numbers
+    wordy: Sequence[Column] = ()  # the columns that hold no numbers
+    doubts: tuple[str, ...] = ()
+    interruption: str | None = None  # where a remark or a second header stands among the rows
+
+    def rows(self, kept: Any) -> "Table":
+        """The table with only some of its rows."""
+        return replace(
+            self,
+            columns=[replace(each, values=each.values[kept]) for each in self.columns],
+            wordy=[replace(each, values=each.values[kept]) for each in self.wordy],
+            places=np.asarray(self.places)[kept],
+        )
 
     def rate_in_titles(self) -> str | None:
         """A title's words if they give a count rate as the unit, as in "Y unit: kHz"."""
@@ -140,8 +167,20 @@ class Table:
             (words[0] for words in stated if words and _RATE.search(words[0].lower())), None
         )
 
+    def unfitting_heading(self) -> str | None:
+        """The last title, if it names a count rate, and not the frequency of something else."""
+        line = next((line for line in reversed(self.titles) if line.strip()), "")
+        is_setting = re.search(r"(?i)\d\s*[km]?(?:hz|cps)|[)\]:=][\s,;]*\d", line)
+        return line if _RATE.search(line.lower()) and not is_setting else None
+
     def where(self, row: int) -> str:
         return f"{self.place_word} {self.places[int(row)]}"
+
+
+def says_something(heading: str) -> bool:
+    """Whether these words name times, counts or a count rate."""
+    column = Column(0, heading, np.empty(0))
+    return column.says_time or column.says_counts or column.says_rate or column.says_thousands
 
 
 def is_unit(text: str) -> bool:
@@ -153,5 +192,6 @@ def is_unit(text: str) -> bool:
         or text[:1] in "(["
         or re.fullmatch(rf"{_PHOTONS}(?:{_PER}bin)?", bare)
         or _RATE.fullmatch(bare)
+        or _THOUSANDS.fullmatch(bare)
         or _BARE_RATE.fullmatch(f"({bare})")
     )

@@ -1,12 +1,10 @@
-"""The time-tag files of PicoQuant and of Becker & Hickl.
-
-ptufile reads .ptu, and decodes the same records in .pt3 and .ht3, whose headers are read here.
-"""
+"""The time-tag files of PicoQuant and of Becker & Hickl: their headers, and their soundness."""
 
 import io
 import logging
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,24 +12,64 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..units import time_text
-from .photons import NO_PHOTON, Photons
+from .photons import Photons
+from .records import (
+    HYDRAHARP_1_T3,
+    HYDRAHARP_2_T3,
+    PICOHARP_T3,
+    PICOQUANT,
+    Decoder,
+    becker_hickl,
+    timeharp_200,
+)
 
-# From 32-bit records to their ticks, their channels, and the ticks that their overflows add.
-Decoder = Callable[[Ints], tuple[Ints, Ints, int]]
-
-_CHUNK = 2**18
-_IMAGE = "It is a scanned image, in which the spot moves. Give a measurement at one point."
-_PICOHARP_T2, _PICOHARP_T3, _HYDRAHARP_1_T3, _HYDRAHARP_2_T3 = 0x10203, 0x10303, 0x10304, 0x1010304
+_CHUNK = 2**16  # records; their arrays fit the processor's cache
+_SCAN = "It is a scan of a line or an image, in which the spot moves. Measure at one point."
+_LOST = "so photons were lost, which can look like dark periods."
+_PTU_WARNINGS = {0x40: "the count rate was too high", 0x80: "events were dropped"}
 
 
 def read_ptu(file: BinaryIO) -> Photons:
-    with _open_ptu(file) as ptu:
+    import ptufile
+
+    # It logs remarks on ordinary headers, which would otherwise reach the terminal.
+    if not (logger := logging.getLogger("ptufile")).handlers:
+        logger.addHandler(logging.NullHandler())
+    with ptufile.PtuFile(file) as ptu:
         tags, start = ptu.tags, ptu.record_offset
-    if tags.get("Measurement_SubMode") == 3:
-        raise InputError(_IMAGE)
+    # Some programs call every measurement an image, but give a point one dimension.
+    if tags.get("Measurement_SubMode") in (2, 3) and tags.get("ImgHdr_Dimensions") != 1:
+        raise InputError(_SCAN)
     kind, tick = int(tags["TTResultFormat_TTTRRecType"]), float(tags["MeasDesc_GlobalResolution"])
+    if kind not in PICOQUANT:
+        raise InputError(
+            f"Its records are of type {kind:#x}, which is not known. Export the arrival times as "
+            "text, or convert the file to Photon-HDF5."
+        )
     header = (tags.get("TTResult_NumberOfRecords", 0), tags.get("MeasDesc_AcquisitionTime", 0))
-    return _photons("PicoQuant .ptu", file, start, _picoquant(kind), tick, *header)
+    decoder = PICOQUANT[kind]
+    return _photons("PicoQuant .ptu", file, start, decoder, tick, *header, _ptu_doubts(tags))
+
+
+def _ptu_doubts(tags: dict[str, Any]) -> list[str]:
+    flags = tags.get("TTResult_MDescWarningFlags", 0)
+    doubts = [
+        f"The header says that {words}, {_LOST}"
+        for flag, words in _PTU_WARNINGS.items()
+        if flags & flag
+    ]
+    # The others are: not known, the time was over, and stopped by hand.
+    if (reason := tags.get("TTResult_StopReason", 0)) not in (-1, 0, 1):
+        doubts.append(
+            f"The measurement was ended by a fault (TTResult_StopReason is {reason}). Look at the "
+            "end of the trace, and cut it off if photons were lost."
+        )
+    if tags.get("ImgHdr_Dimensions") in (2, 3):
+        doubts.append(
+            "The header calls it a measurement at a point, but also describes a scan. If the spot "
+            "moved, the rates mean nothing."
+        )
+    return doubts
 
 
 def read_pt3(file: BinaryIO) -> Photons:
@@ -41,16 +79,8 @@ def read_pt3(file: BinaryIO) -> Photons:
         _at(header, 364, "i"),
         _at(header, 704, "i12xii"),
     )
-    decoder = _picoquant(_PICOHARP_T3)
-    return _photons(
-        "PicoHarp .pt3",
-        file,
-        _after(file, 728, extra),
-        decoder,
-        1 / sync_rate,
-        n_records,
-        milliseconds,
-    )
+    start, decoder = _after(file, 728, extra), PICOQUANT[PICOHARP_T3]
+    return _photons("PicoHarp .pt3", file, start, decoder, 1 / sync_rate, n_records, milliseconds)
 
 
 def read_ht3(file: BinaryIO) -> Photons:
@@ -58,7 +88,7 @@ def read_ht3(file: BinaryIO) -> Photons:
     version = _check(header, ("1.0", "2.0"), mode_at=340, mode=3)
     (milliseconds,), (n_inputs,) = _at(header, 364, "i"), _at(header, 664, "I")
     sync_rate, extra, n_records = _at(header, 696 + 20 * n_inputs, "i8xiq")
-    decoder = _picoquant(_HYDRAHARP_1_T3 if version == "1.0" else _HYDRAHARP_2_T3)
+    decoder = PICOQUANT[HYDRAHARP_1_T3 if version == "1.0" else HYDRAHARP_2_T3]
     start = _after(file, 720 + 20 * n_inputs, extra)
     return _photons("HydraHarp .ht3", file, start, decoder, 1 / sync_rate, n_records, milliseconds)
 
@@ -70,48 +100,23 @@ def read_t3r(file: BinaryIO) -> Photons:
     _check(header, ("5.0", "6.0"), mode_at=328 + first, mode=2)
     (milliseconds,) = _at(header, 344 + first, "i")
     nanoseconds, n_records, extra = _at(header, 540 + second, "i40xii")
-
-    def decode(records: Ints) -> tuple[Ints, Ints, int]:
-        valid = records >> 30 & 1 == 1
-        overflows = np.cumsum(~valid & (records >> 27 & 1 == 1)) << 16
-        return (
-            overflows + (records & 0xFFFF),
-            np.where(valid, records >> 28 & 3, np.int64(NO_PHOTON)),
-            int(overflows[-1]),
-        )
-
-    return _photons(
-        "TimeHarp .t3r",
-        file,
-        _after(file, 592 + second, extra),
-        decode,
-        nanoseconds * 1e-9,
-        n_records,
-        milliseconds,
-    )
+    start, tick = _after(file, 592 + second, extra), nanoseconds * 1e-9
+    return _photons("TimeHarp .t3r", file, start, timeharp_200, tick, n_records, milliseconds)
 
 
 def read_spc(file: BinaryIO) -> Photons:
     (first,) = _at(file.read(4), 0, "I")
-    if not (first >> 31 and 10 <= first & 0xFFFFFF <= 10_000):
+    tick = (first & 0xFFFFFF) * 1e-10
+    photons = None
+    if first >> 31 and 1e-9 <= tick <= 1e-6:
+        photons = _photons("Becker & Hickl .spc", file, 4, becker_hickl, tick, gap_flag=1 << 29)
+    # The header does not name the card, but another card's records look like noise at once.
+    if not photons or any(not len(times) for times, _ in islice(photons.chunks(), 1)):
         raise InputError(
-            "It does not begin like the FIFO file of a Becker & Hickl SPC-1xx or SPC-830. "
-            "Convert other kinds to Photon-HDF5 with phconvert."
+            "Its records are not those of a Becker & Hickl SPC-1xx or SPC-830. Those of an "
+            "SPC-600, SPC-630 or SPC-QC are not read: convert them to Photon-HDF5 with phconvert."
         )
-
-    def decode(records: Ints) -> tuple[Ints, Ints, int]:
-        # From the top, the flags are: invalid, overflow, gap, marker.
-        flags = records >> 28
-        counted = flags & 0b1101 == 0b1100
-        overflows = (
-            np.cumsum(np.where(counted, records & 0xFFFFFFF, flags >> 2 & 1), dtype=np.int64) << 12
-        )
-        channels = np.where(flags & 0b1001 == 0, records >> 12 & 0xF, np.int64(NO_PHOTON))
-        return overflows + np.where(counted, 0, records & 0xFFF), channels, int(overflows[-1])
-
-    return _photons(
-        "Becker & Hickl .spc", file, 4, decode, (first & 0xFFFFFF) * 1e-10, 0, 0, gap_flag=1 << 29
-    )
+    return photons
 
 
 def _at(header: bytes, offset: int, layout: str) -> tuple[int, ...]:
@@ -121,8 +126,8 @@ def _at(header: bytes, offset: int, layout: str) -> tuple[int, ...]:
 def _after(file: BinaryIO, place: int, extra: int) -> int:
     """Where the records start, after a microscope's extra header of so many words."""
     file.seek(place)
-    if extra > 0 and _at(file.read(4), 0, "i") == (3,):
-        raise InputError(_IMAGE)
+    if extra > 0 and _at(file.read(4), 0, "i")[0] in (2, 3):
+        raise InputError(_SCAN)
     return place + 4 * extra
 
 
@@ -143,50 +148,18 @@ def _check(header: bytes, versions: tuple[str, ...], mode_at: int, mode: int) ->
     return version
 
 
-def _open_ptu(file: BinaryIO) -> Any:
-    import ptufile
-
-    # It logs remarks on ordinary headers, which would otherwise reach the terminal.
-    if not (logger := logging.getLogger("ptufile")).handlers:
-        logger.addHandler(logging.NullHandler())
-    return ptufile.PtuFile(file)
-
-
-def _picoquant(kind: int) -> Decoder:
-    """ptufile's decoder, which is reached through a header that names the kind of record."""
-    is_t2 = kind >> 8 & 0xFF == 2
-    tags = {
-        "TTResultFormat_TTTRRecType": kind,
-        "Measurement_Mode": 2 if is_t2 else 3,
-        "Header_End": 0,
-    }
-    header = b"".join(
-        struct.pack("<32siIq", name.encode(), -1, 0x10000008, value) for name, value in tags.items()
-    )
-    ptu = _open_ptu(io.BytesIO(b"PQTTTR\0\0" + bytes(8) + header))
-
-    def decode(records: Ints) -> tuple[Ints, Ints, int]:
-        # A last record at tick zero comes out at the sum of the overflows.
-        decoded = ptu.decode_records(np.append(records, np.uint32(0)))
-        ticks, channels = decoded["time"].astype(np.int64), decoded["channel"][:-1].astype(np.int64)
-        if is_t2 and kind != _PICOHARP_T2:
-            channels[records >> 31 == 1] = NO_PHOTON  # ptufile takes sync pulses for channel 0
-        return ticks[:-1], channels, int(ticks[-1])
-
-    return decode
-
-
 def _photons(
     kind: str,
     file: BinaryIO,
     start: int,
     decode: Decoder,
     tick: float,
-    promised: int,
-    milliseconds: float,
+    promised: int = 0,
+    milliseconds: float = 0,
+    header_doubts: Sequence[str] = (),
     gap_flag: int = 0,
 ) -> Photons:
-    size, doubts = file.seek(0, io.SEEK_END) - start, []
+    size, doubts = file.seek(0, io.SEEK_END) - start, list(header_doubts)
     if start < 4 or size < 0 or not 1e-15 <= tick <= 1e-2:
         raise ValueError("its header is cut short, or holds an impossible value")
     if size // 4 < promised or (size % 4 and not promised):
@@ -203,14 +176,12 @@ def _photons(
         overflows, latest = 0, 0.0
         while len(data := file.read(4 * _CHUNK)) >= 4:
             records = np.frombuffer(data, "<u4", len(data) // 4)
-            ticks, channels, more = decode(records)
-            times = (ticks + overflows) * tick
+            ticks, channels, added = decode(records)
+            clock = overflows + np.cumsum(added)
+            times = (clock + ticks) * tick
             n = _sound_length(records, times, channels, tick)
             if gap_flag and (records[:n] & gap_flag).any():
-                doubts.append(
-                    "The card's buffer overflowed, so photons were lost, which can look like dark "
-                    "periods."
-                )
+                doubts.append(f"The card's buffer overflowed, {_LOST}")
             if n < len(records):
                 latest = times[:n].max(initial=latest)
                 doubts.append(
@@ -220,7 +191,7 @@ def _photons(
                 yield times[:n], channels[:n]
                 return
             yield times, channels
-            overflows, latest = overflows + more, times[-1]
+            overflows, latest = clock[-1], times[-1]
 
     return Photons(kind, chunks, milliseconds / 1e3, doubts=doubts)
 
@@ -231,8 +202,9 @@ def _sound_length(records: Ints, times: Floats, channels: Ints, tick: float) -> 
     places = np.flatnonzero(channels >= 0)
     # Detectors may be a few nanoseconds out of order, and a card may misplace the odd photon.
     back = places[1:][np.diff(times[places]) < -max(1e-6, 8 * tick)]
+    # Only noise counts so many overflows that 64 bits wrap round.
+    wrapped = np.flatnonzero(times < 0)
     # Noise begins some records before it shows.
     noise = np.maximum(back[:-7][back[7:] - back[:-7] < 1000] - 200, 0)
-    return int(
-        min([*zeros[:-3][zeros[3:] - zeros[:-3] == 3][:1], *noise[:1]], default=len(records))
-    )
+    runs = zeros[:-3][zeros[3:] - zeros[:-3] == 3]
+    return int(min([*runs[:1], *noise[:1], *wrapped[:1]], default=len(records)))

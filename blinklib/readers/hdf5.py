@@ -1,0 +1,77 @@
+"""The arrays of an HDF5 file. MATLAB's version 7.3 is one, with conventions of its own."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .containers import Stored, joined
+from .settings import is_setting
+
+_MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical")
+
+
+def hdf5_arrays(item: Any, name: str = "", above: tuple[Any, ...] = ()) -> Iterator[Stored]:
+    """Soft links are followed. Other files are never opened, but what they hold is listed."""
+    import h5py
+
+    if item in above:  # a link that leads in a circle
+        return
+    matlab, above = _attribute(item, "MATLAB_class"), (*above, item)
+    for key in filter(is_setting, item.attrs):
+        yield Stored.of(joined(name, key), _attribute(item, key))
+    if "MATLAB_sparse" in item.attrs or "MATLAB_object_decode" in item.attrs:
+        yield Stored.unread(name, "a MATLAB object or sparse matrix")
+    elif isinstance(item, h5py.Group):
+        for key in sorted(set(item) - {"#refs#", "#subsystem#"}):
+            if isinstance(item.get(key, getlink=True), h5py.ExternalLink) or not item.get(key):
+                yield Stored.unread(joined(name, key), "a link to another file, or to nothing")
+            else:
+                yield from hdf5_arrays(item[key], joined(name, key), above)
+    elif not isinstance(item, h5py.Dataset) or not item.size or "MATLAB_empty" in item.attrs:
+        return
+    elif item.is_virtual or item.external:
+        yield Stored.unread(name, "kept in another file")
+    elif h5py.check_ref_dtype(item.dtype):
+        # A cell array; or, with no class, one field of each struct in an array of them.
+        folder, _, field = name.rpartition("/")
+        for place, reference in enumerate(filter(None, np.ravel(item[()]))):
+            inner = joined(name, place) if matlab else joined(joined(folder, place), field)
+            yield from hdf5_arrays(item.file[reference], inner, above)
+    elif matlab == "char":
+        yield Stored.of(name, "".join(map(chr, np.ravel(item[()])[:200])))
+    elif matlab.startswith(_MATLAB_NUMBERS):
+        # MATLAB stores columns first, so HDF5 shows its arrays transposed.
+        yield Stored(name, item.shape[::-1], item.dtype, lambda: dataset_values(item).T)
+    else:
+        unit = (_attribute(item, "units") or _attribute(item, "unit")).partition(" since ")[0]
+        yield Stored(name, item.shape, item.dtype, partial(dataset_values, item), unit, item.id)
+
+
+def dataset_values(dataset: Any, part: Any = ()) -> Any:
+    import h5py
+
+    try:
+        return dataset[part]
+    except OSError:
+        settings = dataset.id.get_create_plist()
+        for code, *_ in map(settings.get_filter, range(settings.get_nfilters())):
+            if not h5py.h5z.filter_avail(code):
+                raise InputError(
+                    f"{dataset.name} is compressed with HDF5 filter {code}, which is not "
+                    "installed. Add the usual ones with: python -m pip install hdf5plugin"
+                ) from None
+        raise
+
+
+def _attribute(item: Any, key: str) -> str:
+    """As text, which is empty if the attribute is missing or holds nothing."""
+    import h5py
+
+    value = item.attrs.get(key, "")
+    if isinstance(value, h5py.Empty) or not np.size(value):
+        return ""
+    first = np.ravel(value)[0]
+    return first.decode(errors="replace") if isinstance(first, bytes) else str(first)

@@ -1,0 +1,67 @@
+"""What the user asks of a reader, and what comes back."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, shown
+from ..trace import Trace
+from ..units import PER_SECOND, seconds
+
+MAX_TRACES = 20_000  # more than a spreadsheet has columns
+
+
+@dataclass(frozen=True)
+class Options:
+    column: Any = None
+    width: float | None = None
+    time_unit: str | None = None
+    unit: str | None = None
+    channel: Any = None
+
+    def refuse(self, content: str, *names: str) -> None:
+        """Options that mean nothing for this content show that the user expected another."""
+        for name in names:
+            if (value := getattr(self, name)) is not None:
+                raise InputError(f"Leave out {name}={shown(value)}: the file holds {content}.")
+
+
+class Reading(NamedTuple):
+    """A trace, and the doubts among its notes."""
+
+    trace: Trace
+    doubts: list[str]
+
+
+def as_keys(option: Any) -> list[Any]:
+    """An option that names one thing or several, as a list."""
+    return list(option) if isinstance(option, list | tuple | range | np.ndarray) else [option]
+
+
+def checked_time_unit(time_unit: object) -> str | None:
+    if time_unit is None:
+        return None
+    if not 0 < per_second(name := str(time_unit).strip().lower()) < np.inf:
+        raise InputError(
+            f"time_unit={shown(time_unit)} is not known. Choose from: s, ms, us, ns, ps, min, h; "
+            'or give a clock\'s tick, such as "50 ns".'
+        )
+    return name
+
+
+def per_second(unit: str) -> float:
+    """How many of a unit such as "ms" or "50 ns" make a second; 0 if it is none."""
+    try:
+        # A bare number might as well be the clock's frequency.
+        return PER_SECOND.get(unit) or unit[-1:].isalpha() / seconds("time_unit", unit)
+    except (InputError, ZeroDivisionError):
+        return 0.0
+
+
+def check_number_of_traces(number: int) -> None:
+    if number > MAX_TRACES:
+        raise InputError(
+            f"That makes {number:,} or more traces or columns, and the limit is {MAX_TRACES:,}. "
+            "Check split, or divide the file."
+        )

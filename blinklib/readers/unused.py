@@ -1,0 +1,128 @@
+"""Columns that are neither the counts nor the clock, but could change what those mean."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from .columns import ticks, varies
+from .table import Column, Table
+
+_LABEL = re.compile(
+    r"(?:emitter|molecule|mol|particle|dot|qd|spot|roi|trace|track|trajectory|shot|run|channel"
+    r"|detector|id)[\s_.#]*(?:id|no|nr|number|name|label|index)?\.?"
+)
+_FLAG = re.compile(
+    r"(?<![a-z])(?:(?:in)?valid|flags?|overflows?|overrun|saturated|dropped|shutter)"
+)
+
+
+def label_doubts(table: Table, timer: Column | None, used: Collection[Column]) -> list[str]:
+    """Refuses a long table, in which a label tells whose row each is; doubts a possible one."""
+    others = [c for c in (*table.wordy, *table.columns[:20]) if c not in used and c is not timer]
+    others = [c for c in others if not c.says_counts and varies(c)]
+    repeats = bool(others and timer and (np.diff(timer.values) <= 0).any())
+    doubts = []
+    for column in others:
+        named = bool(_LABEL.fullmatch(column.bare_name))
+        if not (named or repeats or (column.labels and not timer)):
+            continue
+        n_labels = len(np.unique(column.values))
+        if n_labels > 0.5 * len(column.values) or np.isnan(column.values).mean() > 0.5:
+            continue
+        # A column of counts, too, may be called "dot" or "trace".
+        has_no_counts = column.labels or any(c.says_time for c in used)
+        named = named and bool(has_no_counts or _is_orderly(column.values, n_labels))
+        key = repr(column.heading or str(column.position))
+        remedy = f"read_many with split={key} (--split {key}) gives a trace for each."
+        if _explains(column, timer, named) if timer and repeats else named and not timer:
+            raise InputError(
+                f"Column {column.label} has {n_labels:,} labels, so the rows belong to several "
+                f"traces. {remedy}"
+            )
+        if named or (column.labels and not timer):
+            doubts.append(
+                f"All rows were read as one trace, but column {column.label} has {n_labels:,} "
+                f"labels. If they are different emitters, {remedy}"
+            )
+    return doubts
+
+
+def _is_orderly(values: Floats, n_labels: int) -> bool:
+    """Whether each value comes in one block, or they all take turns."""
+    changes = np.count_nonzero(np.diff(values))
+    in_turn = changes > 0.8 * len(values) and np.mean(values[n_labels:] == values[:-n_labels]) > 0.8
+    return len(values) > 20 and bool(changes < n_labels or in_turn)
+
+
+def _explains(label: Column, timer: Column, named: bool) -> bool:
+    """Whether times repeat only from one label to another."""
+    seen = np.isfinite(label.values) & np.isfinite(timer.values)
+    labels, times = label.values[seen], timer.values[seen]
+    if len(np.unique(labels + 1j * times)) < len(times) or not len(times):
+        return False
+    # Counts beside a coarse clock may differ by chance, but they take far more values.
+    most_at_once = np.unique(times, return_counts=True)[1].max()
+    return bool(named or label.labels or len(np.unique(labels)) <= 1.5 * most_at_once)
+
+
+def flag_doubts(table: Table, used: Collection[Column]) -> list[str]:
+    return [
+        f"Column {column.label} marks some rows, but all were used. If those are not to be "
+        "trusted, empty their counts, or cut them out with without."
+        for column in (*table.columns, *table.wordy)
+        if _FLAG.search(column.words) and column not in used and _marks_some(column)
+    ]
+
+
+def _marks_some(column: Column) -> bool:
+    return varies(column) or 0 < np.isnan(column.values).sum() < len(column.values)
+
+
+def gap_doubts(table: Table, timer: Column | None, used: Collection[Column]) -> list[str]:
+    """Signs that time may have passed between rows, where the clock does not show it."""
+    others = [c for c in table.columns if c not in used and c is not timer]
+    if timer:
+        even = (c for c in others if c.says_index and ticks(c))
+        return [
+            f"Column {c.label} skips numbers where the times in column {timer.label} do not. If "
+            "frames were dropped, those times are wrong: remove them, and give bin_width."
+            for c in even
+            if _skips(c) and not _skips(timer)
+        ]
+    suspects = [
+        c for c in table.wordy if c.labels and varies(c) * _is_stamp(c) + (c.labels == ["?"])
+    ]
+    suspects += [
+        c
+        for c in others
+        if not c.says_counts and len(c.values) > 20 and (np.diff(c.values) > 0).all()
+    ]
+    if suspects:
+        return [
+            f"The times in the column {suspects[0].heading or suspects[0].position!r} are not "
+            "understood, so gaps between the rows cannot be seen. Give the times as numbers or as "
+            "ISO dates, one for each row."
+        ]
+    if table.interruption:
+        return [
+            f"A remark or a second header stands among the rows, at {table.interruption}. With no "
+            "clock, a gap there cannot be seen. If the measurement paused, split the file there."
+        ]
+    return []
+
+
+def _skips(column: Column) -> bool:
+    steps = np.diff(column.values[~np.isnan(column.values)])
+    return len(steps) > 1 and bool(steps.max() > 1.5 * np.median(steps))
+
+
+def _is_stamp(column: Column) -> bool:
+    """Whether a column of words is called a time, or holds ever new text with digits in it."""
+    ever_new = len(column.labels) > 0.5 * len(column.values)
+    has_digits = any(map(str.isdigit, "".join(column.labels[:3])))
+    return (
+        column.says_time or column.says_index or "date" in column.words or (ever_new and has_digits)
+    )

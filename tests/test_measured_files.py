@@ -1,0 +1,69 @@
+"""Other people's files, against what their owners or other programs find in them."""
+
+import json
+
+import h5py
+import numpy as np
+import ptufile
+import pytest
+
+import blinklib as bl
+
+
+def test_photon_hdf5(measured):
+    path = measured / "time-tags" / "smfbox.hdf5"
+    with h5py.File(path) as file:
+        stamps, detectors = (
+            file[f"photon_data/{name}"][()] for name in ("timestamps", "detectors")
+        )
+    whole = bl.read(path, bin_width="1 ms")
+    assert ("977,363 photons" in whole.notes[0], len(whole)) == (True, 901_900)
+    for channel, trace in enumerate(bl.read_many(path, "channel", bin_width="1 ms")):
+        counts = np.bincount(stamps[detectors == channel] // 10**5, minlength=901_900)
+        np.testing.assert_array_equal(trace.counts, counts[:901_900])
+
+
+@pytest.mark.parametrize("name", ["hydraharp_t2.ptu", "hydraharp_t3.ptu"])
+def test_ptufile_decodes_the_same_where_the_waits_are_short(measured, name):
+    with ptufile.PtuFile(measured / "time-tags" / name) as ptu:
+        records, tick = ptu.decode_records(), ptu.global_resolution
+    trace = bl.read(
+        measured / "time-tags" / name, bin_width=5000 * tick * (1 if "t3" in name else 10**5)
+    )
+    per_bin = round(trace.bin_width / tick)
+    counts = np.bincount((records["time"][records["channel"] >= 0] // per_bin).astype(int))
+    n_bins = min(len(trace), len(counts))
+    assert n_bins > 9000
+    np.testing.assert_array_equal(trace.counts[:n_bins], counts[:n_bins])
+
+
+def test_t3r_version_6(measured):
+    trace = bl.read(measured / "time-tags" / "timeharp_v60.t3r", bin_width="1 ms")
+    assert (trace.counts.sum(), len(trace)) == (392_637, 10_000)
+
+
+def test_ht3_version_1_that_was_cut_short(measured):
+    with pytest.warns(bl.BlinkWarning, match="cut short"):
+        trace = bl.read(measured / "time-tags" / "hydraharp_v10.ht3", bin_width="1 ms")
+    assert trace.counts.sum() == 32
+
+
+def test_spc_630_is_named(measured):
+    with pytest.raises(bl.InputError, match=r"SPC-630.*phconvert"):
+        bl.read(measured / "time-tags" / "bh_spc630.spc")
+
+
+def test_an_xls_file_is_refused_for_its_values_and_not_its_format(measured):
+    with pytest.raises(bl.InputError, match=r"row 1: -65 .*background subtracted.*trace '0'"):
+        bl.read_many(measured / "camera" / "quantum_dots.xls")
+    (trace,) = bl.read_many(measured / "camera" / "quantum_dots.xls", column=2)
+    assert (len(trace), trace.counts[:3].tolist()) == (3000, [380, 341, 394])
+
+
+def test_single_shots_in_json(measured):
+    path = measured / "nv" / "charge_readouts.txt"
+    content, shots = json.loads(path.read_text()), bl.read_many(path, "rows")
+    assert [shot.counts.tolist() for shot in shots] == [
+        [n] for n in content["nv0"] + content["nvm"]
+    ]
+    assert (shots[0].name, shots[-1].name) == ("nv0:0", "nvm:249")
