@@ -123,6 +123,13 @@ def test_xlsx(tmp_path):
         bl.read(path)
 
 
+def test_an_empty_cell_in_a_sheet_with_no_clock_is_a_missing_bin(tmp_path):
+    counts = [None if i == 50 else int(count) for i, count in enumerate(COUNTS)]
+    for width in (1, 2):
+        write_xlsx(tmp_path / "a.xlsx", {"a": [[count] * width for count in counts]})
+        assert bl.read(tmp_path / "a.xlsx", column=0).counts.tolist() == counts
+
+
 def test_gzip(tmp_path):
     (tmp_path / "a.csv.gz").write_bytes(gzip.compress(CLEAN.read_bytes()))
     assert_clean(bl.read(tmp_path / "a.csv.gz"))

@@ -358,6 +358,7 @@ def test_a_date_may_change_in_any_order_of_day_and_month(read, days):
         (rows(lambda i, c: f"{c}", "# Sample rate: 1 kHz\n"), "header says 'Sample rate: 1 kHz'"),
         (rows(lambda i, c: f"{10 * i},{c}", "# exposure = 2 ms\nt (ms),counts\n"), "80% of the"),
         (rows(lambda i, c: f"{10 * i},{c},5", "t (ms),counts,exposure time\n"), "50% of the"),
+        (rows(lambda i, c: f"{10 * i},{200 * c},5", "t,cps,APD exposure (ms)\nms,-,ms\n"), "50%"),
         (rows(lambda i, c: f"{10 * i},{c},{i != 7}", "t (ms),counts,valid\n"), "'valid'.*marks"),
         (rows(lambda i, c: f"{10 * i},{c},{'AB'[i // 200]}", "t (ms),counts,dot\n"), "split='dot'"),
         (rows(lambda i, c: f"{i + i // 90},{10 * i},{c}", "frame,t (ms),counts\n"), "skips"),
@@ -375,6 +376,8 @@ def test_what_could_change_the_meaning_is_named(read, text, message):
     [
         rows(lambda i, c: f"{c}", "400\n"),
         rows(lambda i, c: f"{c}", "trace\n"),
+        rows(lambda i, c: f"{c}", "# points\n\n400\n\n# data\n"),
+        rows(lambda i, c: f"{i},{c}", "frame,counts\n-,-\n"),
         rows(lambda i, c: f"{c}", "# points\n400\n# gain\n2\n# data\n"),
         rows(lambda i, c: f"{10 * i} {c}", "#curve\n0 1\n#block\n3 4\n#t (ms) counts\n"),
         rows(lambda i, c: f"{10 * i} {c / 10}", "time (ms) rate (kcps) remark\n"),

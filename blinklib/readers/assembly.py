@@ -29,6 +29,9 @@ def array_table(stored: list[Stored], column: Any) -> tuple[Table, Any]:
     named = _without_aliases(_readable(named, stored)) if named else []
     arrays = _without_aliases([*named, *filter(_is_narrow, stored)])
     arrays = [array for array in stored if array in arrays]
+    # An array that is called counts has no rivals inside cells and lists.
+    if not named and any(a.header.says_counts and not a.path[1] for a in _long(arrays)):
+        arrays = [array for array in arrays if not array.path[1]]
     numeric = [array for array in arrays if _holds_numbers(array)]
     data = _long(named or [a for a in numeric if not _is_clock(a)] or numeric)
     if not named and max((array.length for array in data), default=0) <= _FEW:
@@ -80,9 +83,9 @@ def array_tables(stored: list[Stored], column: Any, split: str) -> Iterator[tupl
         length = _oriented(array.shape, split)[0]
         return length, [] if _is_clock(array) else clocks.of(array, length)
 
-    context = [array for array in stored if _is_clock(array) or not array.sides]
+    context = [a for a in stored if not a.path[1] and (_is_clock(a) or not a.sides)]
     for (length, own), group in groupby(data, kin):
-        table = _table([*own, *group], length, context if len(context) < 1000 else [], split)
+        table = _table([*own, *group], length, context, split)
         yield replace(table, doubts=doubts), None
 
 
@@ -208,7 +211,7 @@ def _table(
     near = [a for a in stored if a.path[0][:-1] in folders and not a.path[1]]
     # Times that cannot be read, or that do not fit the counts, are a clock that is not understood.
     wordy += [
-        replace(a.header, values=np.zeros(length), labels=["?"])
+        replace(a.header, values=np.arange(length), labels=["?"])
         for a in near
         if a.header.says_time and a not in arrays and (a.obstacle or a.length > _FEW)
     ]

@@ -22,7 +22,7 @@ class Clock(NamedTuple):
 
 def is_steady(values: Floats) -> bool:
     """Whether an unnamed column ticks like a clock. Counts do not, and nor does their total."""
-    steps = np.diff(values[:2000][~np.isnan(values[:2000])])
+    steps = np.diff(values[:2000][np.isfinite(values[:2000])])
     if len(steps) < 2 or np.count_nonzero(steps <= 0) >= 0.02 * len(steps):
         return False
     step = np.median(steps)

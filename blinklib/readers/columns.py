@@ -92,7 +92,7 @@ def ticks(column: Column, fewest_rows: int = 3) -> bool:
     if column.says_counts or column.says_rate or column.says_exposure:
         return False
     if column.says_index and len(column.words) > 1:
-        steps = np.diff(column.values[~np.isnan(column.values)])
+        steps = np.diff(column.values[np.isfinite(column.values)])
         if (steps >= 0).all() and (varies(column) or not len(steps)):
             return True
     return is_steady(column.values) and np.isfinite(column.values[:2000]).sum() >= fewest_rows

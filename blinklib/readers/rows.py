@@ -45,7 +45,7 @@ def turned(data: bytes, layout: Layout) -> tuple[bytes, list[str], Table]:
         ),
         0,
     )
-    first += numbers_the_columns(layout.cells(lines[first])) and first + 1 < len(lines)
+    first += numbers_the_columns(lines[first], layout) and first + 1 < len(lines)
     rows = [layout.cells(line) for line in lines[first:] if not is_comment(line)]
     rows = [row for row in rows if any(map(is_value, row))]
     head = layout.cells(lines[first - 1]) if first else []
@@ -73,13 +73,13 @@ def _amount(cells: list[str]) -> int:
 def _bins(head: list[str], rows: list[list[str]], layout: Layout) -> tuple[slice, list[str]]:
     """Which cells of a row are bins; and, if the heading numbers them, a clock under its name."""
     # Beside a label or a position, the bins' headings differ only in a number.
-    shapes = [_NUMBER.sub("#", cell) for cell in head]
+    shapes = [_NUMBER.sub("\0", cell) for cell in head]
     shape, n_bins = Counter(shapes).most_common(1)[0] if head else ("", 0)
-    if n_bins > 1 and shape.count("#") == 1:
+    if n_bins > 1 and shape.count("\0") == 1:
         start = shapes.index(shape)
         if not any(Column(0, name, _NO_VALUES).says_time for name in head[1:start]):
             numbers = [_NUMBER.findall(cell)[0] for cell in head[start : start + n_bins]]
-            unit = re.findall(r"[^\W\d_]+", shape.partition("#")[2])
+            unit = re.findall(r"[^\W\d_]+", shape.partition("\0")[2])
             name = "frame" if all(map(str.isdecimal, numbers)) else "time"
             if unit and unit[0].lower() in PER_SECOND:
                 name = f"time ({unit[0]})"

@@ -13,7 +13,7 @@ WIDTH = (
     r"|(?:sampl\w+|frame)[\s_]*(?:interval|period)|dt|delta[\s_]*[xt]"
 )
 FREQUENCY = r"(?:sampl\w+?|frame|data|count)[\s_]*frequency|(?:sampl\w+?|frame|data)[\s_]*rate"
-EXPOSURE = rf"(?:exposure|integration){_TIME}|(?:gate|live)[\s_]*time"
+EXPOSURE = rf"(?:exposure|integration){_TIME}|(?:exp|gate|live)[\s_]*time"
 
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "fps": 1.0}
 _NAME = re.compile(rf"(?:{WIDTH}|{FREQUENCY}|{EXPOSURE}|units?)(?:[\s_(\[].*)?", re.IGNORECASE)
@@ -36,20 +36,21 @@ def stated_exposure(titles: Sequence[str]) -> Setting | None:
     return _agreed(list(_stated(titles, EXPOSURE)))
 
 
-def entry(titles: Sequence[str], name: str) -> str | None:
+def entry(titles: Sequence[str], name: str) -> str:
     """The text after a name and its separator, in the last line that begins with that name."""
     pattern = re.compile(rf"[\W_]*(?:{name})\"? *[=:\t,;](.*)", re.IGNORECASE)
-    return next((match[1] for match in map(pattern.match, reversed(titles)) if match), None)
+    found = (match[1] for match in map(pattern.match, reversed(titles)) if match)
+    return next(found, "").strip(" \t'\"[]")
 
 
 def axis_unit(titles: Sequence[str]) -> str:
     """The unit of an x axis that the header declares to be time, as LabVIEW's does."""
-    step = re.match(r"\s*([\d.,E+-]+?),?(?:\s|$)", entry(titles, "delta_x") or "")
-    is_time = (entry(titles, "x_dimension") or "").strip().lower().startswith("time")
+    step = re.match(r"\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?", entry(titles, "delta_x"))
+    is_time = entry(titles, "x_dimension").lower().startswith("time")
     # For data that came with no timing, LabVIEW writes a step of 1.
-    if not (is_time and step) or _number(step[1]) == 1:
+    if not (is_time and step) or _number(step[0]) == 1:
         return ""
-    return [*re.findall(r"\w+", entry(titles, "x_unit_label") or ""), "s"][0]
+    return [*re.findall(r"\w+", entry(titles, "x_unit_label")), "s"][0]
 
 
 def _stated(titles: Sequence[str], names: str) -> Iterator[Setting]:

@@ -32,8 +32,7 @@ def read_sheets(file: BinaryIO, column: Any, split: str | None) -> Iterator[tupl
             f"column={full[0]!r} or column={full[0] + '!NAME'!r}, or read all with read_many."
         )
     for title in chosen:
-        text = "\n".join("\t".join(map(_cell, row)) for row in sheets[title])
-        table = read_text(text.encode(), split, "row")
+        table = read_text(_as_text(sheets[title]).encode(), split, "row")
         notes = (f"The sheet is {title!r}.", *table.notes)
         yield title * (len(full) > 1), replace(table, notes=notes), column
 
@@ -51,16 +50,25 @@ def _sheets(file: BinaryIO) -> dict[str, list[list[Any]]]:
     file.seek(0)
     try:
         book = calamine.CalamineWorkbook.from_filelike(file)
+        return {
+            sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+            for sheet in book.sheets_metadata
+            if sheet.typ == calamine.SheetTypeEnum.WorkSheet
+        }
     except calamine.CalamineError as error:
         raise InputError(
-            f"It cannot be opened as a workbook ({error}). It has a password, is another kind of "
-            "document, or was cut short. Save the sheet as .xlsx or .csv."
+            f"It cannot be opened as a workbook: {error}. If it has a password, or a stray cell "
+            "far from the data, remove that; otherwise save the sheet again, as .xlsx or .csv."
         ) from None
-    return {
-        sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-        for sheet in book.sheets_metadata
-        if sheet.typ == calamine.SheetTypeEnum.WorkSheet
-    }
+
+
+def _as_text(rows: list[list[Any]]) -> str:
+    lines = ["\t".join(map(_cell, row)) for row in rows]
+    # In a sheet of one column, an empty cell among the numbers is a missing bin, and no blank line.
+    numbers = [i for i, line in enumerate(lines) if line[:1].isdigit()] or [0]
+    inner = slice(numbers[0], numbers[-1])
+    lines[inner] = [line or "NaN" for line in lines[inner]]
+    return "\n".join(lines)
 
 
 def _whole(value: Any) -> Any:

@@ -27,7 +27,7 @@ _INDEX_WORD = re.compile(
 )
 _COUNT_WORD = re.compile(rf"{_START}(?:counts?|cnts?|cts|photons?)(?![^\W\d_])")
 _THOUSANDS = re.compile(rf"{_START}(?:k|kilo)\s?(?:counts?|cnts?|cts|photons?){_END}")
-_EXPOSURE = re.compile(rf"(?:{EXPOSURE})(?:[\s_/]*[(\[]?({_TIME_UNITS})[)\]]?)?")
+_EXPOSURE = re.compile(rf"(?:\w+[\s_])?(?:{EXPOSURE})(?:[\s_/]*[(\[]?({_TIME_UNITS})[)\]]?)?")
 _RATE_WORD = re.compile(rf"rate{_END}")
 _RATE = re.compile(
     rf"{_START}(?P<prefix>k|kilo|m|mega)?\s?(?:(?:cps|hz)"

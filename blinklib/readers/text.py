@@ -99,8 +99,11 @@ def _rows(
     titles = [line for line in table.titles if any(map(str.isalpha, line))]
     settings = {_without_numbers(line) for line in titles[:-1] if not layout.is_data(line)}
     places, rows, n, interruption = [], [], len(layout.kinds), None
+    blank = 0
     for place, line in enumerate(lines, first):
-        if not line.strip():
+        # Separators with nothing between them are a row of empty cells.
+        if not line.strip(" " if layout.separator == "\t" and n > 1 else None):
+            blank += 1
             continue
         repeated = line in titles[-1:] or (
             (line[0].isalpha() or line[0] in '*"[')
@@ -122,7 +125,7 @@ def _rows(
     if not rows:
         raise InputError("It has no row of numbers under its heading. Give a row for each bin.")
     notes = table.notes
-    if n == 1 and (blank := sum(not line.strip() for line in lines)):
+    if blank:
         notes += (f"{blank:,} blank lines were skipped. To mark a missing bin, write NaN.",)
     return replace(table, places=np.array(places), notes=notes, interruption=interruption), rows
 

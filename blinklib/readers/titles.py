@@ -52,39 +52,40 @@ def first_row(lines: list[str], layout: Layout) -> int:
         first = next((i for i in range(heading + 1, early[-1]) if is_row(lines[i])), early[-1])
     while first and lines[first - 1].strip().lower() == "nan":
         first -= 1
-    return first + numbers_the_columns(layout.cells(lines[first]))
+    return first + numbers_the_columns(lines[first], layout)
 
 
 def _is_entry(lines: list[str], i: int, layout: Layout) -> bool:
     """Whether a line is a value in a header that gives each name a comment of its own."""
-    if not (0 < i < len(lines) - 1 and is_comment(lines[i - 1]) and is_comment(lines[i + 1])):
+    before = next(filter(str.strip, reversed(lines[:i])), "")
+    after = next(filter(str.strip, lines[i + 1 :]), "")
+    if not (before and is_comment(after)) or layout.is_data(before):
         return False
-    # The first row may stand between its heading and a remark.
-    headings = _heading_cells(lines[i - 1], layout) or []
-    return says_something(lines[i + 1]) or not any(map(says_something, headings))
+    # The first row, too, may stand between its heading and a remark.
+    headings = _heading_cells(before, layout) or []
+    return says_something(after) or not any(map(says_something, headings))
 
 
-def numbers_the_columns(cells: list[str]) -> bool:
+def numbers_the_columns(line: str, layout: Layout) -> bool:
     """Whether a row is 0, 1, 2, ... or 1, 2, 3, ..., the heading of a table with no names."""
+    cells = layout.cells(line)
     numbers = cells[1:] if cells[:1] == [""] else cells
     counting = any(numbers == [str(n + i) for i in range(len(numbers))] for n in (0, 1))
-    return counting and len(numbers) >= (5 if numbers is cells else 2)
+    return counting and len(numbers) >= (5 if numbers is cells or 0 in layout.unseen else 2)
 
 
 def find_headings(above: list[str], layout: Layout) -> list[str]:
     """The columns' names and units, from the last lines or from lines that are labelled so."""
     n = len(layout.kinds)
-    listed = entry(above, r"columns?[\s_]*(?:headers|headings|names|labels)|columns") or ""
-    names = [name.strip(" '\"") for name in re.split(r"[;,\t]+", listed.strip(" \t'\"[]"))]
-    if len(names) != n or not all(names) or any(map(is_value, names)):
+    listed = entry(above, r"columns?[\s_]*(?:headers|headings|names|labels)|columns")
+    names = [name.strip(" '\"") for name in re.split(r"[;,\t]+", listed.rstrip(";,"))]
+    names += [""] * (n - 1 in layout.unseen)
+    if len(names) != n or not names[0] or any(map(is_value, names)):
         names = _labelled_row(above, "long name", layout) or _last_headings(above, layout)
     units = _labelled_row(above, "units?|y_unit_label", layout) or [""] * n
     if unit := axis_unit(above):
         names = [f"Time ({unit})" if name == "X_Value" else name for name in names]
-    return [
-        name if unit in name else _with_unit(name, unit)
-        for name, unit in zip(names, units, strict=True)
-    ]
+    return list(map(_with_unit, names, units))
 
 
 def _labelled_row(above: list[str], label: str, layout: Layout) -> list[str] | None:
@@ -102,18 +103,22 @@ def _labelled_row(above: list[str], label: str, layout: Layout) -> list[str] | N
 
 
 def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit.strip('()[]')})".strip() if unit else name
+    unit = unit.strip("()[]")
+    known = unit in EMPTY or name.endswith((f"({unit})", f"[{unit}]"))
+    return name if known else f"{name} ({unit})".strip()
 
 
 def _last_headings(above: list[str], layout: Layout) -> list[str]:
-    if above and numbers_the_columns(numbers := layout.cells(above[-1])):
-        return (numbers + [""] * len(layout.kinds))[: len(layout.kinds)]
+    if above and numbers_the_columns(above[-1], layout):
+        return (layout.cells(above[-1]) + [""] * len(layout.kinds))[: len(layout.kinds)]
     rows: list[list[str]] = []
     for line in reversed(above):
         if (cells := _heading_cells(line, layout)) is not None:
             rows.append(cells)
         # A remark may stand between the heading and the numbers, but a title ends the search.
-        elif any(layout.cells(line)) and (rows or not (is_comment(line) or _SETTING.search(line))):
+        elif set(layout.cells(line)) - {"", "-"} and (
+            rows or not (is_comment(line) or _SETTING.search(line))
+        ):
             break
         if len(rows) == 3:
             break
@@ -140,7 +145,7 @@ def _heading_cells(line: str, layout: Layout) -> list[str] | None:
     if n > 1:
         # A heading written by hand, or by numpy.savetxt, need not use the numbers' separator.
         readings += [split(bare, mark) for mark in "\t;,"]
-    if n > 1 and (layout.separator == SPACES or is_comment(line)):
+    if n > 1 and (layout.separator == SPACES or is_comment(line)) and "=" not in bare:
         unit = r"[(\[][^)\]]*[)\]]"
         readings.append(re.split(r"\s{2,}", bare.strip()))
         readings += [

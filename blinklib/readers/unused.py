@@ -92,14 +92,8 @@ def gap_doubts(table: Table, timer: Column | None, used: Collection[Column]) -> 
             for c in even
             if _skips(c) and not _skips(timer)
         ]
-    suspects = [
-        c for c in table.wordy if c.labels and varies(c) * _is_stamp(c) + (c.labels == ["?"])
-    ]
-    suspects += [
-        c
-        for c in others
-        if not c.says_counts and len(c.values) > 20 and (np.diff(c.values) > 0).all()
-    ]
+    suspects = [c for c in table.wordy if varies(c) and _is_stamp(c)]
+    suspects += [c for c in others if _only_rises(c) and not c.says_counts]
     if suspects:
         return [
             f"The times in the column {suspects[0].heading or suspects[0].position!r} are not "
@@ -112,6 +106,10 @@ def gap_doubts(table: Table, timer: Column | None, used: Collection[Column]) -> 
             "clock, a gap there cannot be seen. If the measurement paused, split the file there."
         ]
     return []
+
+
+def _only_rises(column: Column) -> bool:
+    return len(column.values) > 20 and bool((np.diff(column.values[:2000]) > 0).all())
 
 
 def _skips(column: Column) -> bool:
