@@ -47,6 +47,15 @@ def text(folder, n_rows):
     return cost, ratio
 
 
+def emitters(folder, n_emitters, n_bins=2000):
+    path, counts = folder / "wide.csv", np.random.default_rng(0).poisson(12, (n_bins, n_emitters))
+    frame = pd.DataFrame(counts, pd.Index(10 * np.arange(n_bins), name="time (ms)"))
+    frame.add_prefix("dot ").to_csv(path)
+    np.testing.assert_array_equal([trace.counts for trace in bl.read_many(path)], counts.T)
+    taken, plain = seconds(lambda: bl.read_many(path)), seconds(lambda: pd.read_csv(path))
+    print(f"{n_emitters:,} emitters: {taken:.2f} s, {taken / plain:.1f} times pandas.read_csv")
+
+
 def photons(folder, n_photons):
     path, rng, span = folder / "tags.ptu", np.random.default_rng(0), 1024 * 10**5
     # Each block ends on an overflow, so that blocks can follow one another.
@@ -63,6 +72,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         (small, first), (large, second) = (text(Path(scratch), n) for n in (10**6, 10**7))
         few, many = (photons(Path(scratch), n) for n in (10**7, 10**8))
+        emitters(Path(scratch), 5000)
     growth = np.array([large / small, many / few])
     for noun, (time, memory) in zip(("rows", "photons"), growth, strict=True):
         print(f"Ten times the {noun}: {time:.1f} times the time, {memory:.1f} times the memory")

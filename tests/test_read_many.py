@@ -98,6 +98,26 @@ def test_each_column_keeps_its_own_clock(read, tmp_path):
     assert bl.read(tmp_path / "a.csv", column=3).bin_width == 0.02
 
 
+def test_an_emitter_may_be_called_like_a_clock(read):
+    names = ["H", "I", "N", "S", "T", "ROI:1", "dot"]
+    assert_all(read(WIDE.set_axis(names, axis=1).to_csv()), names)
+
+
+def test_rows_that_begin_with_any_rising_number(read):
+    table = np.tile(COUNTS.T, (2, 1))
+    traces = read(pd.DataFrame(table, np.arange(14) ** 2).to_csv(header=False), "rows")
+    assert (counts(traces), traces[-1].name) == (table.tolist(), "169")
+
+
+def test_a_matrix_s_name_gives_its_unit_and_no_clock(tmp_path):
+    np.savez(tmp_path / "a.npz", t_ms=WIDE.index, kcps=COUNTS / 10, time_traces=COUNTS.T)
+    assert counts(bl.read_many(tmp_path / "a.npz", column="kcps")) == COUNTS.T.tolist()
+    assert (
+        counts(bl.read_many(tmp_path / "a.npz", "rows", column="time_traces")) == COUNTS.T.tolist()
+    )
+    assert bl.read(tmp_path / "a.npz", column="kcps:2").counts.tolist() == COUNTS[:, 2].tolist()
+
+
 def test_a_summary_under_the_table_is_no_bin(read):
     text = WIDE.to_csv(index=False) + ",,,,,,\n" + ",".join(map(str, COUNTS.max(axis=0)))
     assert_all(read(text), width=None)
@@ -191,6 +211,7 @@ def test_thousands_of_emitters(read):
         (LONG.to_csv(index=False), "columns", "split='emitter'"),
         (LONG.to_csv(index=False), "molecule", "'molecule' is not .*'emitter'"),
         (LONG.to_csv(index=False) + "0,,3\n", "emitter", "line 422: .*belongs to no trace"),
+        ("I1,bg1,I2,bg2,I3,bg3\n" + "5,1,7,2,3,1\n" * 9, "rows", "between those like 'I1'"),
         (WIDE.to_csv(), None, "split=None"),
     ],
     ids=lambda value: repr(value)[:20],

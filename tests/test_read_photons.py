@@ -288,6 +288,12 @@ def test_alternating_lasers_must_fit_the_bins(tmp_path):
         bl.read(path, bin_width="10 ms")
 
 
+def test_readings_beside_a_clock_are_not_taken_for_times(read):
+    rows = (f"{i / 10},{value:.3f}\n" for i, value in enumerate(RNG.normal(7000, 800, 300)))
+    with pytest.raises(bl.InputError, match="is not a photon count"):
+        read("a.csv", "".join(rows).encode(), column=1, time_unit="s")
+
+
 def test_a_late_start_and_a_stray_time_in_text(read):
     lines = ["time (s)\n", *(f"{3 + tick * 1e-7}\n" for tick in TICKS)]
     assert read("a.txt", "".join(lines).encode()).duration == pytest.approx(8, abs=0.02)

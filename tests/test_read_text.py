@@ -401,6 +401,11 @@ def test_a_header_s_bin_width_serves_rates_but_leaves_plain_counts_per_bin(read)
     assert "'Bin width: 10 ms'; to use that, give bin_width" in plain.notes[-1]
 
 
+def test_times_that_all_come_twice_are_doubted(read):
+    with pytest.warns(bl.BlinkWarning, match="comes 2 times.*take turns"):
+        read(rows(lambda i, c: f"{i // 2 / 100},{c}", "time (s),counts\n"))
+
+
 def test_labview_s_default_step_is_no_bin_width(read):
     text = (INPUTS / "more" / "labview_no_x.lvm").read_text().replace("0.010000", "1.000000")
     assert read(text).bin_width is None

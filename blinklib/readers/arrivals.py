@@ -29,7 +29,11 @@ def arrival_columns(table: Table, options: Options) -> list[Column]:
             for c in table.columns
             if not (_CHANNEL.fullmatch(c.bare_name) or _DELAY.search(c.bare_name) or is_index(c))
         ]
-    return found if all(_holds_arrivals(c, options.time_unit) for c in found) else []
+    if not all(_holds_arrivals(c, options.time_unit) for c in found):
+        return []
+    # Beside a steady clock, ever new values are readings, unless their heading calls them times.
+    has_clock = any(is_steady(c.values) and not is_index(c) for c in table.columns)
+    return [c for c in found if c.says_time or not has_clock]
 
 
 def arrival_times(table: Table, timer: Column, options: Options) -> Photons:

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError, shown
 from ..trace import MAX_BINS
 from .cells import text_column
+from .clock import is_steady
 from .containers import Stored
 from .options import as_keys, check_number_of_traces
 from .settings import is_setting
@@ -27,8 +28,8 @@ def array_table(stored: list[Stored], column: Any) -> tuple[Table, Any]:
     base = key.rpartition(":")[0] if isinstance(key, str) else None
     named = [a for a in stored if a.answers_to(key) or (base and a.answers_to(base))]
     named = _without_aliases(_readable(named, stored)) if named else []
-    arrays = _without_aliases([*named, *filter(_is_narrow, stored)])
-    arrays = [array for array in stored if array in arrays]
+    usable = set(_without_aliases([*named, *filter(_is_narrow, stored)]))
+    arrays = [array for array in stored if array in usable]
     # An array that is called counts has no rivals inside cells and lists.
     if not named and any(a.header.says_counts and not a.path[1] for a in _long(arrays)):
         arrays = [array for array in arrays if not array.path[1]]
@@ -36,7 +37,7 @@ def array_table(stored: list[Stored], column: Any) -> tuple[Table, Any]:
     data = _long(named or [a for a in numeric if not _is_clock(a)] or numeric)
     if not named and max((array.length for array in data), default=0) <= _FEW:
         # What is small may be all that there is, or else it describes what cannot be read.
-        larger = [a for a in stored if a.obstacle or (a not in arrays and a.length > _FEW)]
+        larger = [a for a in stored if a.obstacle or (a not in usable and a.length > _FEW)]
         data = [] if larger else data
     if len({array.length for array in data}) != 1 or len(named) > 1:
         raise _no_single_array(named or stored, key)
@@ -68,12 +69,11 @@ def array_tables(stored: list[Stored], column: Any, split: str) -> Iterator[tupl
     elif all(found := [_below(stored, key) for key in as_keys(column)]) and found:
         data = _readable(list(dict.fromkeys(array for each in found for array in each)), stored)
         data = [array for array in data if not _is_clock(array)] or data
-    else:  # positions, or the columns of one array
-        table, column = array_table(stored, column) if split == "columns" else (None, column)
-        if table is None:
-            raise _no_single_array(stored, column)
-        yield table, column
+    elif split == "columns":  # positions, or some columns of one array
+        yield array_table(stored, column)
         return
+    else:
+        raise _no_single_array(stored, column)
     check_number_of_traces(len(data))
     clocks = _Clocks(stored)
     unread = [array for array in stored if array.obstacle and column is None]
@@ -123,7 +123,7 @@ def _is_narrow(array: Stored) -> bool:
 def _is_clock(array: Stored) -> bool:
     header = array.header
     numbers_frames = header.says_index and header.words.startswith("frame")
-    return header.says_time or header.says_exposure or (numbers_frames and len(array.sides) == 1)
+    return len(array.sides) < 2 and (header.says_time or header.says_exposure or numbers_frames)
 
 
 def _long(arrays: list[Stored]) -> list[Stored]:
@@ -186,7 +186,8 @@ def _oriented(shape: tuple[int, ...], split: str | None) -> tuple[int, bool]:
     """How many bins an array's traces have, and whether they run along its rows."""
     sides = [size for size in shape if size != 1]
     if split == "rows":  # in a column, each number is a shot of its own
-        return sides[-1] if len(sides) > 1 or shape[0] == 1 else 1, True
+        is_column = len(sides) == 1 and shape[0] > 1
+        return (1 if is_column else sides[-1]), True
     along = len(sides) > 1 and split is None and sides[0] < sides[1]
     return sides[along], along
 
@@ -235,12 +236,11 @@ def _columns(array: Stored, split: str | None) -> Iterator[tuple[str, str, Any]]
     if len(vectors) == 1:
         yield array.name, array.header.heading, vectors[0]
         return
-    # A matrix called "time" or "counts" may hold both, but its unit holds for every column.
-    heading = f"({array.unit})" * bool(array.unit)
-    if not heading and array.header.says_rate and split:
-        heading = array.header.heading
+    # A matrix's name, such as "kcps", gives the unit of all its columns but a clock.
+    unit = array.unit or array.header.heading * bool(array.header.per_second)
     for place, each in enumerate(vectors):
-        yield f"{array.name}:{place}" * bool(array.name), heading, each
+        has_unit = array.unit or (unit and not is_steady(each.astype(float)))
+        yield f"{array.name}:{place}" * bool(array.name), f"({unit})" * bool(has_unit), each
 
 
 def _column(heading: str, values: Any) -> Column:

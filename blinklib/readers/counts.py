@@ -72,12 +72,12 @@ def to_counts(
             f"{name} is called a rate or is scaled, but has no unit that is understood. "
             'Give unit="counts/s", "kcounts/s" or "counts".'
         )
-    if not (unit or column.says_counts) and (words := table.rate_in_titles()):
+    if not (unit or column.says_counts) and (words := table.rate_in_titles):
         raise InputError(
             f"{name} has no unit, but a title says {shown(words)}. "
             'Give unit="counts/s", "kcounts/s" or "counts".'
         )
-    if not (unit or column.heading) and (words := table.unfitting_heading()):
+    if not (unit or column.heading) and (words := table.unfitting_heading):
         doubt = (
             f"The heading {shown(words)} does not fit the columns, so the values were taken for "
             "counts. If they are rates, give unit; otherwise the error bars are wrong."

@@ -17,7 +17,6 @@ from .titles import numbers_the_columns
 
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?")
 _GLANCE = 50  # cells, which tell a row from a title
-_NO_VALUES = np.empty(0)
 
 
 def runs_along_rows(data: bytes, layout: Layout) -> bool:
@@ -36,15 +35,8 @@ def turned(data: bytes, layout: Layout) -> tuple[bytes, list[str], Table]:
     """The rows as columns between semicolons, their names, and a table with only the titles."""
     lines = [line for line in data.decode().split("\n") if line.strip(' \t,;|"')]
     check_number_of_traces(sum(not is_comment(line) for line in lines[100:]))
-    least = min(3, sum(layout.kinds))
-    first = next(
-        (
-            i
-            for i, line in enumerate(lines)
-            if layout.is_data(line) and _amount(layout.cells(line)) >= least
-        ),
-        0,
-    )
+    rich = (i for i, line in enumerate(lines) if _is_full(line, layout))
+    first = next(rich, 0)
     first += numbers_the_columns(lines[first], layout) and first + 1 < len(lines)
     rows = [layout.cells(line) for line in lines[first:] if not is_comment(line)]
     rows = [row for row in rows if any(map(is_value, row))]
@@ -66,27 +58,44 @@ def turned(data: bytes, layout: Layout) -> tuple[bytes, list[str], Table]:
     return text.encode(), names, Table([], range(0), "value", notes, lines[: first - bool(head)])
 
 
-def _amount(cells: list[str]) -> int:
-    return sum(map(is_value, cells))
+def _is_full(line: str, layout: Layout) -> bool:
+    """Whether a line is a row, and not a title with a number or two."""
+    n_values = sum(map(is_value, layout.cells(line)))
+    return layout.is_data(line) and n_values >= min(3, sum(layout.kinds))
 
 
 def _bins(head: list[str], rows: list[list[str]], layout: Layout) -> tuple[slice, list[str]]:
     """Which cells of a row are bins; and, if the heading numbers them, a clock under its name."""
     # Beside a label or a position, the bins' headings differ only in a number.
-    shapes = [_NUMBER.sub("\0", cell) for cell in head]
-    shape, n_bins = Counter(shapes).most_common(1)[0] if head else ("", 0)
-    if n_bins > 1 and shape.count("\0") == 1:
-        start = shapes.index(shape)
-        if not any(Column(0, name, _NO_VALUES).says_time for name in head[1:start]):
-            numbers = [_NUMBER.findall(cell)[0] for cell in head[start : start + n_bins]]
-            unit = re.findall(r"[^\W\d_]+", shape.partition("\0")[2])
-            name = "frame" if all(map(str.isdecimal, numbers)) else "time"
-            if unit and unit[0].lower() in PER_SECOND:
-                name = f"time ({unit[0]})"
-            return slice(start, start + n_bins), [name, *numbers]
-    if any(Column(0, name, _NO_VALUES).says_time for name in head):
+    shapes = [tuple(_NUMBER.split(cell)) for cell in head]
+    shape, n_bins = Counter(shapes).most_common(1)[0] if head else ((), 0)
+    is_numbered = n_bins > 1 and len(shape) == 2
+    start = shapes.index(shape) if is_numbered else 0
+    bins = slice(start, start + n_bins)
+    labels = head[1:start] if is_numbered else head
+    if any(Column(0, name, np.empty(0)).says_time for name in labels):
         raise InputError('Time runs down its columns, so a row is no trace. Use split="columns".')
-    start, firsts = layout.kinds.index(True), [row[0] for row in rows if row[0]]
-    counting = any(firsts == [str(n + i) for i in range(len(firsts))] for n in (0, 1))
-    unnamed = not rows[0][0]  # the corner above a column of row numbers
-    return slice(max(start, int(counting and (unnamed or len(firsts) > 3))), None), []
+    if not is_numbered:
+        return slice(max(layout.kinds.index(True), _begin_with_numbers(rows)), None), []
+    if set(shapes[bins]) != {shape}:
+        raise InputError(
+            f"Other columns stand between those like {shown(head[start])}, so a row is not one "
+            "trace. Save a table with only one kind of value."
+        )
+    numbers = [_NUMBER.findall(cell)[0] for cell in head[bins]]
+    name = "frame" if all(map(str.isdecimal, numbers)) else "time"
+    if (unit := shape[1].strip(" _()[]")).lower() in PER_SECOND:
+        name = f"time ({unit})"
+    return bins, [name, *numbers]
+
+
+def _begin_with_numbers(rows: list[list[str]]) -> bool:
+    """Whether each row begins with its own number. Counts would not rise from row to row."""
+    if not rows or len(rows[0]) < 2 or not all(row[0].isdecimal() for row in rows[1:]):
+        return False
+    steps = np.diff([int(row[0]) for row in rows if row[0].isdecimal()])
+    in_order = len(steps) > 2 and (steps == 1).all()
+    return (
+        bool(not rows[0][0] or in_order or (len(steps) > 10 and (steps > 0).all()))
+        and len(rows) > 1
+    )

@@ -69,14 +69,17 @@ def _by_channel(photons: Photons, options: Options) -> Named:
 
 
 def _by_column(table: Table, options: Options) -> Named:
-    names = _names(table.columns)
     if timers := arrival_columns(table, options):
+        names = _names(table.columns)
         for each in timers:
             with _blamed(names[each]):
                 yield names[each], _arrival_trace(table, each, options)
         return
+    table = replace(table, columns=list(map(_unless_a_letter, table.columns)))
+    names = _names(table.columns)
     chosen = named_counts(table, options)
-    rest = [c for c in table.columns if c not in set(chosen)] if chosen else table.columns
+    taken = set(chosen)
+    rest = [c for c in table.columns if c not in taken]
     clocks = clock_columns(rest, _FEWEST_TICKS) if len(table.columns) > 1 else []
     if not chosen:
         chosen = value_columns(table, clocks, _FEWEST_TICKS)
@@ -90,6 +93,13 @@ def _by_column(table: Table, options: Options) -> Named:
             lines[timer] = timeline_for(own, timer, [each] if clocks[1:] else chosen, options)
         with _blamed(names[each]):
             yield names[each], binned_trace(table, [each], lines[timer], options.unit, trim=True)
+
+
+def _unless_a_letter(column: Column) -> Column:
+    """Among emitters A to Z, the one called T is no time."""
+    if column.words == "t" and np.mean(np.diff(column.values[:200]) <= 0) > 0.3:
+        return replace(column, heading="", name=column.name or column.heading)
+    return column
 
 
 def _without_empty(chosen: list[Column], table: Table) -> tuple[list[Column], Table]:

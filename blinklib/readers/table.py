@@ -160,6 +160,7 @@ class Table:
             places=np.asarray(self.places)[kept],
         )
 
+    @cached_property
     def rate_in_titles(self) -> str | None:
         """A title's words if they give a count rate as the unit, as in "Y unit: kHz"."""
         stated = (re.search(r"units?\b.*", line, re.IGNORECASE) for line in self.titles)
@@ -167,6 +168,7 @@ class Table:
             (words[0] for words in stated if words and _RATE.search(words[0].lower())), None
         )
 
+    @cached_property
     def unfitting_heading(self) -> str | None:
         """The last title, if it names a count rate, and not the frequency of something else."""
         line = next((line for line in reversed(self.titles) if line.strip()), "")

@@ -49,6 +49,13 @@ def read_timeline(
         clock = read_clock(times, line.table, step)
         line.step, line.bins = clock.step, clock.bins
         _use_clock(line, timer, clock, options.time_unit)
+        repeats = set(np.unique(times[:1000], return_counts=True)[1][1:-1].tolist())
+        if len(repeats) == 1 and repeats != {1} and (timer.says_index or not options.width):
+            line.doubts.append(
+                f"Each time in column {timer.label} comes {repeats.pop()} times, which was put "
+                "down to rounding. If several traces take turns, label their rows and use "
+                "read_many; otherwise confirm with bin_width."
+            )
     elif options.time_unit and not options.width:
         raise InputError(
             f"time_unit={options.time_unit!r} was given, but there is no column of times. Give "
@@ -56,7 +63,7 @@ def read_timeline(
         )
     else:
         _use_header(line, has_rates or any(c.says_time and not any(c.labels) for c in table.wordy))
-    if timer and line.step and not line.width and has_rates and stated_width(table.titles):
+    if not line.width and has_rates and stated_width(table.titles):  # a clock with no unit
         line.notes, line.doubts = [], []
         _use_header(line, needed=True)
     _use_exposure(line)

@@ -1,7 +1,7 @@
 """The lines above the numbers: which are titles, and which name the columns."""
 
 import re
-from itertools import islice, pairwise
+from itertools import compress, islice, pairwise
 
 from ..errors import InputError
 from .cells import is_value
@@ -92,12 +92,8 @@ def _labelled_row(above: list[str], label: str, layout: Layout) -> list[str] | N
     """The cells of a line whose first cell says what they are, as Origin and LabVIEW write."""
     n = len(layout.kinds)
     for cells in map(layout.cells, reversed(above)):
-        if (
-            n > 1
-            and len(cells) >= n
-            and not any(cells[n:])
-            and re.fullmatch(label, cells[0].lower())
-        ):
+        fits = 1 < n <= len(cells) and not any(cells[n:])
+        if fits and re.fullmatch(label, cells[0].lower()):
             return ["", *cells[1:n]]
     return None
 
@@ -135,10 +131,10 @@ def _heading_cells(line: str, layout: Layout) -> list[str] | None:
         return None
     readings = [layout.cells(bare), layout.cells(line)]
     # A setting may stand beside the heading, and "ROI:1" may name a column.
-    names = [cell for cell, numeric in zip(readings[0], layout.kinds, strict=False) if numeric]
-    fits = len(readings[0]) >= n and len(names) > 1 and all(names) and not is_comment(line)
-    is_named = fits and not any(map(is_value, names)) and not _SETTING.search(names[0])
-    if _SETTING.search(bare) and not (is_named and layout.separator != SPACES):
+    names = list(compress(readings[0], layout.kinds))
+    delimited = len(readings[0]) >= n and layout.separator != SPACES and not is_comment(line)
+    is_named = delimited and _are_names(names) and not _SETTING.search(names[0])
+    if _SETTING.search(bare) and not is_named:
         return None
     if layout.numbered and line.startswith('"'):
         readings.append(["", *readings[0]])  # R gives its row numbers no name
@@ -164,14 +160,15 @@ def _heading_cells(line: str, layout: Layout) -> list[str] | None:
         ):
             return [cell.strip() for cell in cells]
     # Names may be left over, such as "Comment" above a column that no row fills.
-    for cells in readings if n > 1 else ():
-        if len(cells) > n and not any(map(says_something, cells[n:])):
-            names = [cell.strip() for cell in cells[:n]]
-            is_whole = layout.separator != SPACES and cells is readings[0] and not is_comment(line)
-            if (
-                not any(map(is_value, names))
-                and all(names)
-                and (is_whole or all(map(says_something, names)))
-            ):
-                return names
+    for cells in readings:
+        names, spare = [cell.strip() for cell in cells[:n]], cells[n:]
+        # Words between spaces may as well be a title, unless each of them names something.
+        is_sure = (delimited and cells is readings[0]) or all(map(says_something, names))
+        plausible = _are_names(names) and is_sure
+        if spare and plausible and not any(map(says_something, spare)):
+            return names
     return None
+
+
+def _are_names(cells: list[str]) -> bool:
+    return len(cells) > 1 and all(cells) and not any(map(is_value, cells))
