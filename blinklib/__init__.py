@@ -15,7 +15,7 @@ from .inference.priors import parse_priors
 from .inference.states import States, infer_states
 from .models import Continuous, MultiState, MultiStep, Scheme, SingleStep
 from .posterior.posterior import Posterior, load
-from .readers import read
+from .readers import read, read_many
 from .simulation import simulate
 from .trace import Trace
 from .version import __version__
@@ -54,6 +54,7 @@ __all__ = [
     "parse_priors",
     "plot",
     "read",
+    "read_many",
     "simulate",
     "threshold",
     "write_results",
