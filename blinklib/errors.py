@@ -19,7 +19,16 @@ _collected: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 
 class InputError(ValueError):
-    """Bad input. The message gives the value, the cause and the remedy."""
+    """Bad input. The message gives the value, the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     bl.Trace([3, -14])
+    ... except bl.InputError as error:
+    ...     print(str(error)[:33])
+    Bin 1: -14 is not a photon count.
+    """
 
 
 class NotebookError(RuntimeError):
@@ -27,7 +36,16 @@ class NotebookError(RuntimeError):
 
 
 class BlinkWarning(UserWarning):
-    """A doubt about a result. Results keep theirs in ``.warnings``."""
+    """A reason not to take a result at face value. Results keep theirs in ``.warnings``.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", bl.BlinkWarning)
+    ...     list(bl.fit([5] * 100).warnings)
+    ['no_blinking']
+    """
 
 
 def warn(message: str) -> None:

@@ -3,6 +3,8 @@
 The paper gives few of its true values and no lengths. The ones here are this workbook's choice.
 """
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping
 from html import escape
@@ -31,7 +33,28 @@ _MAP_BINS, _MAP_LEVELS = 10_000, {"fluorescence": 10, "background": 3}
 def trace(
     name: str, *, seed: int = 0, n_bins: int | None = None, **changes: float
 ) -> SimulatedTrace:
-    """The trace of Fig. "1a", "1b" or "1c". Keywords change its length and its true values."""
+    """One of the three traces of the paper's Fig. 1, simulated, with values per bin.
+
+    Parameters
+    ----------
+    name : {"1a", "1b", "1c"}
+        Clear blinking, the same on a high background, or several switches a bin.
+    seed : int, default 0
+    n_bins : int, optional
+        Another length.
+    **changes : float
+        Other true values.
+
+    Returns
+    -------
+    Trace
+        As `simulate` gives it.
+
+    Examples
+    --------
+    >>> bl.paper.trace("1c", background=5).truth
+    {'rate_on': 3.0, 'rate_off': 2.0, 'fluorescence': 12.0, 'background': 5.0}
+    """
     if name not in _TRACES:
         raise InputError(f"The paper has no trace {shown(name)}. {suggest(name, _TRACES)}")
     model, length, truth = _TRACES[name]
@@ -49,7 +72,25 @@ def grid_axes(
 ) -> dict[str, Floats]:
     """The axes of Figs 7 and 10: rates from 0 to 8 and levels from 0 to 18 per bin.
 
-    Unless ``whole``, they keep their steps but only the part where `fit` finds any mass.
+    Parameters
+    ----------
+    trace : Trace
+    model : model or str
+        Such as ``bl.Continuous()`` or ``"states:3"``.
+    size : int, default 70
+        The values on each whole axis.
+    whole : bool, default True
+        If False, the axes keep their steps, but only the part where `fit` finds any mass.
+
+    Returns
+    -------
+    dict
+        Keywords for `grid_posterior`.
+
+    Examples
+    --------
+    >>> bl.paper.grid_axes(bl.paper.trace("1c"), "continuous", size=5)["rate_on"]
+    array([0., 2., 4., 6., 8.])
     """
     size = whole_number("size", size, 4)
     tops = {"rate_on": 8, "rate_off": 8, "fluorescence": 18, "background": 18}
@@ -69,14 +110,48 @@ def grid_axes(
 
 
 def map_rates(size: int = 150) -> Floats:
-    """The true rates along each side of Fig. 8, per bin. The last is that of Fig. 9's inset."""
+    """The true rates along each side of Fig. 8. The last is that of Fig. 9's inset.
+
+    Parameters
+    ----------
+    size : int, default 150
+
+    Returns
+    -------
+    numpy.ndarray
+        Per bin.
+
+    Examples
+    --------
+    >>> bl.paper.map_rates(3)
+    array([0.01  , 1.0033, 1.9966])
+    """
     return np.linspace(0.01, 1.9966, whole_number("size", size, 2))
 
 
 def map_trace(
     rate_on: float, rate_off: float, *, seed: int = 0, n_bins: int | None = None, **levels: float
 ) -> SimulatedTrace:
-    """A continuous trace of Figs 8 and 9. Each pair of rates has its own, the same in both."""
+    """A continuous trace of Figs 8 and 9. Each pair of rates has its own, the same in both.
+
+    Parameters
+    ----------
+    rate_on, rate_off : float
+        Per bin.
+    seed : int, default 0
+    n_bins : int, default 10000
+    **levels : float
+        Another ``fluorescence`` than 10, or ``background`` than 3.
+
+    Returns
+    -------
+    Trace
+
+    Examples
+    --------
+    >>> len(bl.paper.map_trace(0.5, 1))
+    10000
+    """
     rates = np.abs(
         np.nan_to_num(real_numbers("the rates", [rate_on, rate_off]), posinf=0, neginf=0)
     )
@@ -90,9 +165,30 @@ def map_trace(
 def inferred_rates(
     model: Model | str, true_rates: ArrayLike, *, seed: ArrayLike = 0, **settings: Any
 ) -> Floats:
-    """The mode's ``[..., (on, off)]`` rates for the `map_trace` of each true pair, on all cores.
+    """The rates at the mode, for the `map_trace` of each true pair. It uses all cores.
 
-    Seeds broadcast against the pairs. The levels are free, and chances become rates by −ln(1 − p).
+    The levels are free, and probabilities become rates by −ln(1 − p).
+
+    Parameters
+    ----------
+    model : model or str
+        Such as ``bl.Continuous()`` or ``"states:3"``.
+    true_rates : array_like
+        Pairs ``(rate_on, rate_off)`` per bin, along the last axis.
+    seed : array_like, default 0
+        It broadcasts against the pairs.
+    **settings
+        For `map_trace`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The inferred pairs, along the last axis.
+
+    Examples
+    --------
+    >>> bl.paper.inferred_rates("continuous", [0.3, 0.2]).round(1)
+    array([0.3, 0.2])
     """
     from joblib import Parallel, delayed
 
@@ -123,7 +219,14 @@ def _mode_rates(model: Model, rate_on: float, rate_off: float, seed: int, settin
 
 
 class Claims(dict[str, str]):
-    """The paper's claims, each with what this run found. It shows as a table."""
+    """A dict from each of the paper's claims to what this run found. It shows as a table.
+
+    Examples
+    --------
+    >>> bl.paper.Claims({"The truth lies in the 99% region.": "It does."})
+    The truth lies in the 99% region.
+        It does.
+    """
 
     def __repr__(self) -> str:
         return "\n".join(f"{claim}\n    {found}" for claim, found in self.items())

@@ -14,10 +14,9 @@ Examples
 >>> from blinklib import reference
 >>> counts = np.array([2, 1, 9, 12, 10, 3, 2])
 >>> values = {"rate_on": 0.5, "rate_off": 0.25, "fluorescence": 8, "background": 2}
->>> round(reference.log_likelihood(counts, reference.continuous_table, **values), 6)
--17.0
->>> round(bl.log_likelihood(counts, "continuous", **values), 6)
--17.0
+>>> slow = reference.log_likelihood(counts, reference.continuous_table, **values)
+>>> abs(slow - bl.log_likelihood(counts, "continuous", **values)) < 1e-9
+True
 """
 
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """Exact draws from a model."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -37,7 +39,35 @@ def simulate(
     seed: int | np.random.Generator | None = None,
     **parameters: float,
 ) -> SimulatedTrace:
-    """Draw a trace. With a ``bin_width`` the rates and levels are per second, otherwise per bin."""
+    """Draw a trace from a model, exactly.
+
+    Parameters
+    ----------
+    model : model or str
+        Such as ``bl.Continuous()`` or ``"states:3"``.
+    n_bins : int
+        The trace's length.
+    bin_width : float or str, optional
+        Seconds, or text such as ``"10 ms"``.
+    initial : array_like, optional
+        Each state's probability at the start of a trace. By default, the stationary distribution.
+    seed : int or numpy.random.Generator, optional
+    **parameters : float
+        Every parameter: per second with a ``bin_width``, else per bin.
+
+    Returns
+    -------
+    Trace
+        It also has ``truth`` (the parameters), ``states`` (at each bin's start) and
+        ``on_fraction``.
+
+    Examples
+    --------
+    >>> truth = {"rate_on": 30, "rate_off": 20, "fluorescence": 1200, "background": 300}
+    >>> trace = bl.simulate("continuous", 500, bin_width="10 ms", seed=0, **truth)
+    >>> trace.duration, trace.truth["rate_on"]
+    (5.0, 30.0)
+    """
     model, width, rng = as_model(model), width_in_seconds(bin_width), random_generator(seed)
     n_bins = whole_number("n_bins", n_bins, 1, MAX_BINS)
     point = model.one_point(parameters, width)

@@ -1,5 +1,7 @@
 """The usual method, for comparison: a bin is on if its count is above a threshold."""
 
+from __future__ import annotations
+
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.stats import poisson
@@ -11,10 +13,29 @@ from .trace import MISSING, Trace, Traces, as_list, as_traces
 
 
 def rules(trace: Traces) -> dict[str, float]:
-    """Four thresholds from the literature, in counts per bin, from a fit of two Poisson peaks.
+    """Four thresholds from the literature, from a fit of two Poisson peaks to the histogram.
 
-    They are the lowest point between the peaks, two standard deviations above the background, the
-    first count that the background would give less than once in the whole trace, and the midpoint.
+    Parameters
+    ----------
+    trace : Trace, array_like or list of Trace
+
+    Returns
+    -------
+    dict
+        In counts per bin: the ``minimum`` between the peaks, ``two_sigma`` above the background,
+        the ``highest_background`` (the first count that it would give less than once in the whole
+        trace), and the ``midpoint``.
+
+    Warns
+    -----
+    BlinkWarning
+        If the histogram has no dip between two peaks.
+
+    Examples
+    --------
+    >>> trace = bl.paper.trace("1a")
+    >>> round(bl.threshold.rules(trace)["midpoint"])
+    20
     """
     seen = np.concatenate([np.ma.compressed(each.counts) for each in _one_width(trace)])
     weights, (dark, bright) = _two_peaks(*np.unique(seen, return_counts=True))
@@ -37,9 +58,25 @@ def rules(trace: Traces) -> dict[str, float]:
 
 
 def dwell_times(trace: Traces, threshold: float) -> tuple[Floats, Floats]:
-    """The ``(on, off)`` durations, in seconds, or in bins if there is no bin width.
+    """The durations of the on and off periods, according to a threshold.
 
     A period that touches an end of the trace or a missing bin has no known length, and is left out.
+
+    Parameters
+    ----------
+    trace : Trace, array_like or list of Trace
+    threshold : float
+        In counts per bin. A bin above it is on.
+
+    Returns
+    -------
+    on, off : numpy.ndarray
+        In seconds, or in bins if there is no bin width.
+
+    Examples
+    --------
+    >>> bl.threshold.dwell_times([0, 9, 8, 1, 9], 5)
+    (array([2.]), array([1.]))
     """
     level = real_numbers("threshold", threshold)
     if level.ndim or np.isnan(level):
@@ -59,9 +96,33 @@ def dwell_times(trace: Traces, threshold: float) -> tuple[Floats, Floats]:
 
 
 def rates(trace: Traces, threshold: float, bins: int = 10) -> dict[str, float]:
-    """``rate_on``, ``rate_off``, ``p_on`` and ``p_off``, from the histograms of the durations.
+    """The rates as they are usually found: biased, and with no error bar.
 
-    An exponential is fitted to each by least squares. The result is biased, and has no error bar.
+    An exponential is fitted by least squares to the histogram of each kind of duration.
+
+    Parameters
+    ----------
+    trace : Trace, array_like or list of Trace
+    threshold : float
+        In counts per bin. A bin above it is on.
+    bins : int, default 10
+        Of each histogram.
+
+    Returns
+    -------
+    dict
+        ``rate_on`` and ``rate_off``, per second if there is a bin width; ``p_on`` and ``p_off``.
+
+    Warns
+    -----
+    BlinkWarning
+        If a histogram looks like no exponential.
+
+    Examples
+    --------
+    >>> trace = bl.paper.trace("1a")
+    >>> list(bl.threshold.rates(trace, 19))
+    ['rate_on', 'rate_off', 'p_on', 'p_off']
     """
     bins, traces = whole_number("bins", bins, 2, 10**5), _one_width(trace)
     on, off = dwell_times(traces, threshold)

@@ -1,5 +1,7 @@
 """Photon counts in equal bins."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
@@ -22,8 +24,28 @@ MISSING = -1
 class Trace:
     """Photon counts in equal bins. It cannot be changed; its methods give new traces.
 
-    NaN, None and masked entries are missing bins: time passes, but nothing is seen. With a
-    ``bin_width`` (seconds, or text such as "10 ms") rates are per second, otherwise per bin.
+    Parameters
+    ----------
+    counts : array_like
+        Whole numbers from 0. NaN, None and masked entries are missing bins, in which time passes
+        but nothing is seen.
+    bin_width : float or str, optional
+        Seconds, or text such as ``"10 ms"``. With it, rates are per second, and otherwise per bin.
+    name : str, optional
+        For titles and messages.
+
+    Attributes
+    ----------
+    bin_width : float or None
+        In seconds.
+    name : str or None
+    notes : tuple of str
+        How it was read and changed.
+
+    Examples
+    --------
+    >>> bl.Trace([3, 0, None, 12], "10 ms")
+    <Trace: 4 bins of 10 ms (1 missing), 15 photons>
     """
 
     bin_width: float | None
@@ -52,7 +74,7 @@ class Trace:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
-    def _with(self, **changes: Any) -> "Trace":
+    def _with(self, **changes: Any) -> Trace:
         new = object.__new__(Trace)
         new.__setstate__({key: getattr(self, key) for key in _FIELDS} | changes)
         if new._values.max() == MISSING:
@@ -63,9 +85,24 @@ class Trace:
     def from_times(
         cls, times: ArrayLike, bin_width: float | str, *, duration: float | str | None = None
     ) -> Self:
-        """Bin photon arrival times, in seconds from zero. Only whole bins are kept.
+        """Bin the arrival times of photons. Only whole bins are kept.
 
-        With no ``duration``, the measurement ends one mean wait after the last photon.
+        Parameters
+        ----------
+        times : array_like
+            In seconds from the start of the measurement, in any order.
+        bin_width : float or str
+        duration : float or str, optional
+            Of the measurement. By default, it ends one mean wait after the last photon.
+
+        Returns
+        -------
+        Trace
+
+        Examples
+        --------
+        >>> bl.Trace.from_times([0.1, 0.2, 1.5], "1 s", duration=3).counts
+        array([2, 1, 0])
         """
         arrivals, width = (
             _numbers(times, "times").astype(float, copy=False),
@@ -88,7 +125,14 @@ class Trace:
 
     @property
     def counts(self) -> NDArray[np.int64]:
-        """The counts; a masked array if bins are missing."""
+        """The counts; a masked array if bins are missing.
+
+        Examples
+        --------
+        >>> trace = bl.Trace([3, 0, None, 12, 9, 1], "100 ms")
+        >>> print(trace.counts)
+        [3 0 -- 12 9 1]
+        """
         if self._values.min() > MISSING:
             return self._values
         missing = self._values == MISSING
@@ -99,12 +143,25 @@ class Trace:
 
     @property
     def times(self) -> Floats:
-        """Each bin's time on the original clock: in seconds, or in bins with no bin width."""
+        """When each bin starts, on the original clock: in seconds, or in bins with no bin width.
+
+        Examples
+        --------
+        >>> trace = bl.Trace([3, 0, None, 12, 9, 1], "100 ms")
+        >>> trace.between(0.3, None).times
+        array([0.3, 0.4, 0.5])
+        """
         return self._clock[0] + self._clock[1] * np.arange(len(self))
 
     @property
     def duration(self) -> float:
-        """The length, in the unit of `times`."""
+        """The length, in the unit of `times`.
+
+        Examples
+        --------
+        >>> bl.Trace([3, 0, 12, 9], "500 ms").duration
+        2.0
+        """
         return len(self) * self._clock[1]
 
     def __len__(self) -> int:
@@ -120,8 +177,24 @@ class Trace:
         name = f" {self.name!r}" if self.name else ""
         return f"<Trace{name}: {text}, {self._values.sum() + missing:,} photons>"
 
-    def rebin(self, factor: int) -> "Trace":
-        """Sum each ``factor`` bins, dropping a remainder. One missing part makes a bin missing."""
+    def rebin(self, factor: int) -> Trace:
+        """The trace in longer bins. A remainder is dropped, and one missing part makes a gap.
+
+        Parameters
+        ----------
+        factor : int
+            How many bins are summed into one.
+
+        Returns
+        -------
+        Trace
+
+        Examples
+        --------
+        >>> trace = bl.Trace([3, 0, None, 12, 9, 1], "100 ms")
+        >>> print(trace.rebin(2).counts)
+        [3 -- 10]
+        """
         factor = whole_number("factor", factor, 1, len(self))
         if factor == 1:
             return self
@@ -134,8 +207,25 @@ class Trace:
             notes=(*self.notes, f"Every {factor} bins were summed into one."),
         )
 
-    def between(self, start: float | str | None, stop: float | str | None) -> "Trace":
-        """The bins with start ≤ time < stop. None leaves that end open."""
+    def between(self, start: float | str | None, stop: float | str | None) -> Trace:
+        """Only the bins with start ≤ time < stop. The clock is kept.
+
+        Parameters
+        ----------
+        start, stop : float, str or None
+            On the trace's clock: seconds, text such as ``"2 ms"``, or bins if there is no bin
+            width. None leaves that end open.
+
+        Returns
+        -------
+        Trace
+
+        Examples
+        --------
+        >>> trace = bl.Trace([3, 0, None, 12, 9, 1], "100 ms")
+        >>> trace.between("300 ms", None).counts
+        array([12,  9,  1])
+        """
         bins, words = self._stretch(start, stop)
         return self._with(
             _values=self._values[bins],
@@ -143,8 +233,25 @@ class Trace:
             notes=(*self.notes, f"Only the stretch {words} was kept."),
         )
 
-    def without(self, start: float | str | None, stop: float | str | None) -> "Trace":
-        """The trace with the bins in start ≤ time < stop marked as missing."""
+    def without(self, start: float | str | None, stop: float | str | None) -> Trace:
+        """The trace with the bins in start ≤ time < stop marked as missing.
+
+        Parameters
+        ----------
+        start, stop : float, str or None
+            On the trace's clock: seconds, text such as ``"2 ms"``, or bins if there is no bin
+            width. None leaves that end open.
+
+        Returns
+        -------
+        Trace
+
+        Examples
+        --------
+        >>> trace = bl.Trace([3, 0, None, 12, 9, 1], "100 ms")
+        >>> print(trace.without(0.3, 0.5).counts)
+        [3 0 -- -- -- 1]
+        """
         bins, words = self._stretch(start, stop)
         values = self._values.copy()
         values[bins] = MISSING

@@ -1,5 +1,7 @@
 """Which of several models a trace prefers."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,10 +14,31 @@ from ..trace import as_list
 
 
 def compare(posteriors: Iterable[Posterior]) -> pd.DataFrame:
-    """Models fitted to one trace, best first: ``model``, ``log_evidence``, ``bic``, ``warnings``.
+    """Rank models that were fitted to one trace.
 
-    A lead of 5 in log evidence is strong. The BIC (lower is better) does not depend on the priors.
     The best of some models may still be wrong: `check` says whether it describes the trace.
+
+    Parameters
+    ----------
+    posteriors : iterable of Posterior
+        Beside models with rates, use ``MultiStep(1)`` in place of ``SingleStep()``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Best first: ``model``, ``log_evidence`` (a lead of 5 is strong), ``bic`` (lower is better,
+        and it does not depend on the priors) and ``warnings``.
+
+    Warns
+    -----
+    BlinkWarning
+        If they were fitted with different ``default_priors``, which alone can decide the ranking.
+
+    Examples
+    --------
+    >>> trace = bl.paper.trace("1c")
+    >>> bl.compare([bl.fit(trace, "multi-step:1"), bl.fit(trace)])["model"].tolist()
+    ['Continuous()', 'MultiStep(1)']
     """
     fits = [
         as_posterior(each)

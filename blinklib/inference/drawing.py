@@ -72,7 +72,7 @@ def _around_steady(target: Target, peaks: Mixture, rng: np.random.Generator) -> 
     """
     widths = np.linalg.norm(peaks.factor, axis=2)
     component, axis = np.unravel_index(widths.argmin(), widths.shape)
-    under = peaks.under[component]
+    under = int(peaks.under[component])
     u = target.transforms[under].forward(target.draw_prior(_CLOUD, rng))[0]
     u[:, axis] = rng.normal(peaks.mean[component, axis], widths[component, axis], _CLOUD)
     return Mixture.around(target.transforms, [(under, u)])

@@ -1,5 +1,7 @@
 """The posterior and its mode, found with no ranges and no starting values."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -29,12 +31,47 @@ def fit(
     seed: int | None = 0,
     **priors: Any,
 ) -> Posterior:
-    """The posterior of a model's parameters, given a trace or a list of traces.
+    """The posterior of a model's parameters. It needs no ranges and no starting values.
 
-    For each parameter, a number is known, a pair ``(low, high)`` is a flat prior, and a frozen
-    ``scipy.stats`` distribution is itself. The defaults are flat from 0: rates to 10 per bin,
-    levels to three times the highest count plus ten. Doubts are issued as `BlinkWarning`, and
-    kept in ``.warnings``.
+    Parameters
+    ----------
+    trace : Trace, array_like or list of Trace
+        The counts. The traces of a list share all parameters.
+    model : model or str, default Continuous()
+        Such as ``"single-step"`` or ``bl.Scheme("dark2 <-> dark1 <-> bright")``.
+    initial : array_like, optional
+        Each state's probability at the start of a trace. By default, the stationary distribution.
+    default_priors : {"flat", "log"}, default "flat"
+        For each rate that has no prior of its own. ``"flat"`` is the paper's, from 0 to 10 per bin,
+        and leans high where the data are weak. ``"log"`` is flat in the logarithm, from a tenth of
+        a switch in the whole trace to 10 per bin, and does not. Either way, levels are flat from 0
+        to three times the highest count plus ten.
+    seed : int or None, default 0
+        Of the sampler. The same seed gives the same result, with any number of threads.
+    **priors
+        By parameter: a number if it is known, a pair ``(low, high)`` for a flat prior, or a frozen
+        distribution of ``scipy.stats``. Per second if the trace has a bin width, else per bin.
+
+    Returns
+    -------
+    Posterior
+        Print it for a table. Then ask `check` whether the model describes the trace.
+
+    Warns
+    -----
+    BlinkWarning
+        With these codes, which ``.warnings`` keeps: ``no_blinking``, ``few_switches``,
+        ``prior_limit`` (the data give only a limit), ``spare_state``, ``equal_levels``,
+        ``inseparable_rates`` (a simpler model does as well) and ``not_converged``.
+
+    Examples
+    --------
+    >>> truth = {"rate_on": 30, "rate_off": 20, "fluorescence": 1200, "background": 300}
+    >>> trace = bl.simulate("continuous", 10_000, bin_width="10 ms", seed=0, **truth)
+    >>> posterior = bl.fit(trace, default_priors="log", background=300)
+    >>> low, high = posterior.interval("rate_on")
+    >>> low < 30 < high
+    True
     """
     # A fresh seed is recorded like any other, so that every result can be repeated.
     seed = whole_number(
@@ -76,9 +113,34 @@ def find_mode(
     default_priors: str = "flat",
     **priors: Any,
 ) -> dict[str, float]:
-    """The free parameters at the posterior's maximum. Priors are as in `fit`.
+    """The free parameters at the posterior's maximum.
 
     This is far quicker than `fit`, but gives no error bars and judges nothing about the data.
+
+    Parameters
+    ----------
+    trace : Trace, array_like or list of Trace
+        The counts. The traces of a list share all parameters.
+    model : model or str
+        Such as ``bl.Continuous()`` or ``"states:3"``.
+    initial, default_priors, **priors : optional
+        As in `fit`.
+
+    Returns
+    -------
+    dict
+        Each free parameter's value: per second if the trace has a bin width, else per bin.
+
+    Warns
+    -----
+    BlinkWarning
+        If the search had not ended when its time ran out.
+
+    Examples
+    --------
+    >>> trace = bl.paper.trace("1a")
+    >>> round(bl.find_mode(trace, "single-step")["fluorescence"])
+    20
     """
     target = Target.of(Likelihood(trace, model, initial), priors, default_priors)
     if not target.names:

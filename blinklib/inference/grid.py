@@ -1,5 +1,7 @@
 """The posterior on a grid, as the paper computes it."""
 
+from __future__ import annotations
+
 from itertools import combinations, product
 from typing import Any
 
@@ -31,9 +33,36 @@ _THIN = 0.33
 def grid_posterior(
     trace: Traces, model: Model | str, *, initial: ArrayLike | None = None, **axes: ArrayLike
 ) -> Posterior:
-    """The posterior on every combination of the axes, under a flat prior over their ranges.
+    """The posterior on a grid, as the paper computes it. `fit` is quicker, and needs no axes.
 
-    For each parameter, a number is known and a 1-D array is an axis, evenly spaced or not.
+    Parameters
+    ----------
+    trace : Trace, array_like or list of Trace
+        The counts. The traces of a list share all parameters.
+    model : model or str
+        Such as ``bl.Continuous()`` or ``"states:3"``.
+    initial : array_like, optional
+        Each state's probability at the start of a trace. By default, the stationary distribution.
+    **axes : float or array_like
+        Every parameter: a number if it is known, or ascending values, evenly spaced or not. The
+        prior is flat over their range. Per second if the trace has a bin width, else per bin.
+
+    Returns
+    -------
+    Posterior
+
+    Warns
+    -----
+    BlinkWarning
+        As `fit` does, and with ``coarse_grid`` if the posterior is thinner than a step.
+
+    Examples
+    --------
+    >>> trace = bl.paper.trace("1a")
+    >>> axes = trace.truth | {"p_on": np.linspace(0, 0.02, 41)}
+    >>> low, high = bl.grid_posterior(trace, "single-step", **axes).interval("p_on")
+    >>> low < trace.truth["p_on"] < high
+    True
     """
     likelihood = Likelihood(trace, model, initial)
     likelihood.model.check_names(axes, complete=True)

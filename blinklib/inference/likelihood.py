@@ -1,5 +1,7 @@
 """The probability of the readings, at any number of parameter points."""
 
+from __future__ import annotations
+
 import copy
 import math
 from collections.abc import Mapping
@@ -30,10 +32,30 @@ _BRIGHT = 300
 
 def log_likelihood(
     trace: Traces, model: Model | str, *, initial: ArrayLike | None = None, **parameters: ArrayLike
-) -> Any:
+) -> float | Floats:
     """The natural logarithm of the probability of the counts, exact and with all constants.
 
-    Parameters broadcast like NumPy arrays; single numbers give a float.
+    Parameters
+    ----------
+    trace : Trace, array_like or list of Trace
+        The counts. The traces of a list share all parameters.
+    model : model or str
+        Such as ``bl.Continuous()`` or ``"states:3"``.
+    initial : array_like, optional
+        Each state's probability at the start of a trace. By default, the stationary distribution.
+    **parameters : array_like
+        Every parameter: per second if the trace has a bin width, else per bin. They broadcast.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        In the shape that the parameters broadcast to. It is finite or minus infinity, never NaN.
+
+    Examples
+    --------
+    >>> others = {"rate_off": 0.25, "fluorescence": 8, "background": 2}
+    >>> bl.log_likelihood([2, 1, 9, 12], "continuous", rate_on=[0.1, 0.5], **others).shape
+    (2,)
     """
     likelihood = Likelihood(trace, model, initial)
     likelihood.model.check_names(parameters, complete=True)
@@ -65,7 +87,7 @@ class Likelihood:
         self.widest = max(by_width, key=lambda width: width or 1.0)
         self._is_bright = max(each.histogram[0][-1] for each in self.sets) > _BRIGHT
 
-    def under(self, model: Model, initial: Floats | None) -> "Likelihood":
+    def under(self, model: Model, initial: Floats | None) -> Likelihood:
         """That of the same data under another model."""
         other = copy.copy(self)
         other.model, other.initial = model, initial

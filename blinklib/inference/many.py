@@ -1,5 +1,7 @@
 """A fit for each of many traces."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import nullcontext
@@ -25,10 +27,34 @@ def fit_many(
     seed: int | None = 0,
     **priors: Any,
 ) -> list[Posterior]:
-    """What `fit` gives for each trace by itself, in order.
+    """What `fit` gives for each trace by itself. To share parameters, give `fit` the list instead.
 
-    An ``executor``, such as a process pool or dask's ``client.get_executor()``, runs the fits side
-    by side, each on one thread. Warnings and errors name their trace.
+    Parameters
+    ----------
+    traces : iterable of Trace
+    model : model or str
+        Such as ``bl.Continuous()`` or ``"states:3"``.
+    executor : concurrent.futures.Executor, optional
+        Runs the fits side by side, each on one thread: a process pool, or dask's
+        ``client.get_executor()``.
+    default_priors, seed, **priors : optional
+        As in `fit`, for every trace. ``initial`` is taken too.
+
+    Returns
+    -------
+    list of Posterior
+        In the order of the traces.
+
+    Warns
+    -----
+    BlinkWarning
+        As `fit` does. Warnings and errors name their trace.
+
+    Examples
+    --------
+    >>> traces = [bl.paper.trace("1a", seed=seed) for seed in range(3)]
+    >>> len(bl.fit_many(traces, "single-step"))
+    3
     """
     model = as_model(model)
     model.check_names(priors.keys() - {"initial"}, complete=False)

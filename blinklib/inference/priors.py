@@ -1,5 +1,7 @@
 """What is assumed about each of a model's parameters before the data."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -62,7 +64,22 @@ def _default(likelihood: Likelihood, parameter: Parameter, logarithmic: bool) ->
 
 
 def parse_priors(prior: Mapping[str, Any] | Iterable[str] | str | None) -> dict[str, Any]:
-    """Keywords for `fit` from text such as "rate_on=0:500" or "background=12", or a list."""
+    """Keywords for `fit` from text, as ``--prior`` takes it.
+
+    Parameters
+    ----------
+    prior : str, list of str, dict or None
+        Each text is ``NAME=VALUE`` for a known value, or ``NAME=LOW:HIGH`` for a flat prior.
+
+    Returns
+    -------
+    dict
+
+    Examples
+    --------
+    >>> bl.parse_priors(["rate_on=0:500", "background=12"])
+    {'rate_on': (0.0, 500.0), 'background': 12.0}
+    """
     if prior is None or isinstance(prior, Mapping):
         return dict(prior or {})
     priors: dict[str, Any] = {}

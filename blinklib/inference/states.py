@@ -1,5 +1,7 @@
 """The hidden states, given the whole trace and averaged over the posterior."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,8 +20,25 @@ from .encoding import Encoded
 _MAX_PATH_BINS = 2 * 10**9  # at a byte each
 
 
-def infer_states(posterior: Posterior) -> Any:
-    """The `States` of the posterior's trace, or a list of them for a list of traces."""
+def infer_states(posterior: Posterior) -> States | list[States]:
+    """Where the emitter was in each bin, given the whole trace and averaged over the posterior.
+
+    Parameters
+    ----------
+    posterior : Posterior
+
+    Returns
+    -------
+    States or list of States
+        A list, if a list of traces was fitted.
+
+    Examples
+    --------
+    >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+    >>> states = bl.infer_states(posterior)
+    >>> print(np.mean((states.on_probability > 0.5) == posterior.trace.states) > 0.99)
+    True
+    """
     posterior = as_posterior(posterior)
     found = [_infer(posterior, trace) for trace in as_list(posterior.trace)]
     return found if isinstance(posterior.trace, list) else found[0]
@@ -27,20 +46,61 @@ def infer_states(posterior: Posterior) -> Any:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class States:
-    """Where the emitter was, bin by bin. On means above the lowest level."""
+    """Where the emitter was, bin by bin, from `infer_states`. On means above the lowest level.
+
+    Attributes
+    ----------
+    probabilities : numpy.ndarray
+        Of each state at each bin's start, indexed ``[bin, state]``.
+    on_fraction : numpy.ndarray
+        The mean fraction of each bin that was spent on.
+    trace : Trace
+    posterior : Posterior
+
+    Examples
+    --------
+    >>> states = bl.infer_states(bl.fit(bl.paper.trace("1c")))
+    >>> states.probabilities.shape
+    (2000, 2)
+    """
 
     posterior: Posterior
     trace: Trace
     probabilities: Floats  # [bin, state], at the bin's start
-    on_fraction: Floats  # the mean share of the bin spent on
+    on_fraction: Floats  # the mean fraction of the bin spent on
 
     @property
     def on_probability(self) -> Floats:
-        """The probability of being on at each bin's start."""
+        """The probability of being on at each bin's start.
+
+        Examples
+        --------
+        >>> states = bl.infer_states(bl.fit(bl.paper.trace("1c")))
+        >>> states.on_probability.shape
+        (2000,)
+        """
         return np.asarray(self.probabilities @ self.posterior.model.kinetics.is_on.astype(float))
 
     def fraction_interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
-        """The equal-tailed interval of each bin's share of time on, as arrays low and high."""
+        """The equal-tailed interval of the fraction of each bin that was spent on.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The posterior probability that the interval holds.
+
+        Returns
+        -------
+        low, high : numpy.ndarray
+            With over two levels they come from simulated paths, and are good to about 0.03.
+
+        Examples
+        --------
+        >>> states = bl.infer_states(bl.fit(bl.paper.trace("1c")))
+        >>> low, high = states.fraction_interval(0.9)
+        >>> print((low <= high).all())
+        True
+        """
         return self._interval(credibility(level), slice(0, len(self.trace)))
 
     def _interval(self, level: float, wanted: slice) -> tuple[Floats, Floats]:
@@ -73,7 +133,28 @@ class States:
         return np.clip(ends[0, wanted], 0, 1), np.clip(ends[1, wanted], 0, 1)
 
     def sample_paths(self, n: int, seed: int | None = None) -> Ints:
-        """``[n, bin]`` states at the bins' starts. Each path has its own draw of the parameters."""
+        """Draw whole sequences of states. Each has its own draw of the parameters.
+
+        They hold the state at the start of each bin, so they miss visits that begin and end within
+        one. Dwell times counted from them are too long, unless they span many bins.
+
+        Parameters
+        ----------
+        n : int
+            The number of paths.
+        seed : int, optional
+
+        Returns
+        -------
+        numpy.ndarray
+            The states' numbers, indexed ``[path, bin]``.
+
+        Examples
+        --------
+        >>> states = bl.infer_states(bl.fit(bl.paper.trace("1c")))
+        >>> states.sample_paths(3, seed=0).shape
+        (3, 2000)
+        """
         n, rng = whole_number("n", n, 1), random_generator(seed)
         if n * len(self.trace) > _MAX_PATH_BINS:
             raise InputError(

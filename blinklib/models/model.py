@@ -1,5 +1,7 @@
 """A model: a kinetics and a detector, with the checks on what a user gives for them."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property

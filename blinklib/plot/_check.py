@@ -1,5 +1,7 @@
 """The data against the model's predictions."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -15,7 +17,24 @@ from ._trace import check_panels, draw_histogram
 
 @styled
 def check(check: Check | list[Check]) -> Figure:
-    """The histogram, the autocorrelation, the dwell times, and what is unexplained against time."""
+    """Draw the data against the model's predictions.
+
+    The panels are the histogram, the autocorrelation, the dwell times, and what is left
+    unexplained against time.
+
+    Parameters
+    ----------
+    check : Check or list of Check
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+    >>> figure = bl.plot.check(bl.check(posterior))
+    """
     each = check if isinstance(check, list) else [check]
     if not all(isinstance(one, Check) for one in each):
         raise InputError(f"{shown(check)} holds no check. Give bl.check(posterior).")

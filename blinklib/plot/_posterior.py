@@ -1,5 +1,7 @@
 """Credible regions and marginals."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +12,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..errors import InputError, credibility
@@ -31,9 +34,30 @@ def regions(
     color: str = BLUE,
     legend: bool = True,
 ) -> Axes:
-    """The smallest regions of two parameters, by default the first two, that hold these masses.
+    """Draw the smallest regions of two parameters that hold given parts of the posterior.
 
-    A red dot marks ``truth``, which for a simulated trace is its own. ``truth={}`` hides it.
+    Parameters
+    ----------
+    posterior : Posterior
+    *names : str
+        Two free parameters. By default, the first two.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    levels : sequence of float, default (0.5, 0.9, 0.99)
+    truth : dict, optional
+        True values to mark in red. A simulated trace brings its own, and ``{}`` hides them.
+    color : str, optional
+        Any matplotlib colour.
+    legend : bool, default True
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+    >>> ax = bl.plot.regions(posterior, "fluorescence", "background", levels=[0.95])
     """
     names = names or as_posterior(posterior).names[:2]
     if len(names) != 2:
@@ -94,8 +118,31 @@ def regions(
 @styled
 def marginals(
     posterior: Posterior, *names: str, axes: Any = None, truth: Truth = None, color: str = BLUE
-) -> Any:
-    """Each parameter's density, with its 95% interval shaded. Gives an array of axes."""
+) -> NDArray[Any]:
+    """Draw each parameter's density, with its 95% interval shaded.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    *names : str
+        By default, all the free parameters.
+    axes : array_like of matplotlib.axes.Axes, optional
+        One for each. By default, in a new figure.
+    truth : dict, optional
+        True values to mark in red. A simulated trace brings its own, and ``{}`` hides them.
+    color : str, optional
+        Any matplotlib colour.
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+    >>> len(bl.plot.marginals(posterior))
+    4
+    """
     names = names or as_posterior(posterior).names
     if not names:
         raise InputError(
@@ -134,12 +181,28 @@ def marginals(
         if name in true:
             ax.axvline(true[name], color=RED)
         ax.set(ylim=(0, None), yticks=[], ylabel="density")
-    return axes
+    return np.asarray(axes)
 
 
 @styled
 def posterior(posterior: Posterior, *, truth: Truth = None) -> Figure:
-    """The credible regions of the first two parameters, beside all the marginals."""
+    """Draw the credible regions of the first two parameters, beside all the marginals.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    truth : dict, optional
+        True values to mark in red. A simulated trace brings its own, and ``{}`` hides them.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+    >>> figure = bl.plot.posterior(posterior)
+    """
     n = len(as_posterior(posterior).names)
     if n < 2:
         figure: Figure = marginals(posterior, truth=truth)[0].figure

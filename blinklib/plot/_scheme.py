@@ -1,5 +1,7 @@
 """The states, with their rates on the arrows."""
 
+from __future__ import annotations
+
 from itertools import permutations
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The inferred states under the trace."""
 
+from __future__ import annotations
+
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,10 +24,25 @@ def states(
     start: float | str | None = None,
     stop: float | str | None = None,
 ) -> Figure:
-    """The counts from ``start`` to ``stop``, and under them the fraction of each bin spent on.
+    """Draw the counts, and under them the fraction of each bin that was spent on.
 
-    A short stretch also shows the fraction's 95% interval and, if it was simulated, the truth. With
-    over two states, on means above the lowest level, and a third panel tells them all apart.
+    Up to 2,000 bins also show its 95% interval and, if they were simulated, the truth. With over
+    two states, on means above the lowest level, and a third panel tells them all apart.
+
+    Parameters
+    ----------
+    states : States or list of States
+    start, stop : float or str, optional
+        The stretch to show, as in `Trace.between`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+    >>> figure = bl.plot.states(bl.infer_states(posterior), start=200, stop=700)
     """
     each = states if isinstance(states, list) else [states]
     if not all(isinstance(one, States) for one in each):

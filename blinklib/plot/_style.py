@@ -1,5 +1,7 @@
 """The look that all pictures share."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -45,14 +47,37 @@ def unit_label(unit: str) -> str:
 
 
 def letter(*axes: Axes) -> None:
-    """Label these panels (a), (b), and so on."""
+    """Label panels (a), (b), and so on.
+
+    Parameters
+    ----------
+    *axes : matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> bl.plot.letter(ax := bl.plot.trace([3, 0, 12]))
+    >>> ax.get_title("left")
+    '(a)'
+    """
     for ax, name in zip(axes, "abcdefghijklmnopqrstuvwxyz", strict=False):
         ax.set_title(f"({name})", loc="left", fontweight="bold")
 
 
 @styled
 def save(figure: Figure, folder: PathLike | None, name: str) -> None:
-    """Write ``name.png`` and ``name.pdf``. With no folder, nothing is written."""
+    """Write a figure as ``name.png`` and ``name.pdf``.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+    folder : str, path-like or None
+        It is made if need be. With None, nothing is written.
+    name : str
+
+    Examples
+    --------
+    >>> bl.plot.save(bl.plot.trace([3, 0, 12]).figure, "figures", "dot")
+    """
     if folder is not None:
         for kind, undated in (("png", "Software"), ("pdf", "CreationDate")):
             with replacing(as_path(folder) / f"{name}.{kind}") as file:

@@ -1,10 +1,13 @@
 """Counts against time, and their histogram."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..errors import InputError
@@ -19,8 +22,27 @@ MOST_PANELS = 30
 
 
 @styled
-def trace(trace: Traces, *, ax: Axes | None = None, color: str = BLUE) -> Any:
-    """The counts against time. A list of traces gets a panel each, or shares the ``ax`` given."""
+def trace(trace: Traces, *, ax: Axes | None = None, color: str = BLUE) -> Axes | NDArray[Any]:
+    """Draw the counts against time.
+
+    Parameters
+    ----------
+    trace : Trace, array_like or list of Trace
+        A list gets a panel for each trace, unless they are to share an ``ax``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    color : str, optional
+        Any matplotlib colour.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or an array of them
+
+    Examples
+    --------
+    >>> bl.plot.trace(bl.Trace([3, 0, 12, 9], "10 ms")).get_ylabel()
+    'counts per 10 ms'
+    """
     data = as_traces(trace)
     if isinstance(data, Trace):
         ax = panel(ax, 7, 2.2)
@@ -31,6 +53,7 @@ def trace(trace: Traces, *, ax: Axes | None = None, color: str = BLUE) -> Any:
             draw_counts(ax, each, f"C{place}")
         return ax
     check_panels(len(data))
+    axes: NDArray[Any]
     axes = plt.subplots(len(data), figsize=(7, 0.4 + 1.5 * len(data)), squeeze=False)[1][:, 0]
     for own, each in zip(axes, data, strict=True):
         draw_counts(own, each, color)
@@ -46,7 +69,28 @@ def histogram(
     orientation: Literal["vertical", "horizontal"] = "vertical",
     color: str = BLUE,
 ) -> Axes:
-    """How often each count was seen. Given a posterior, also what the model expects at its mode."""
+    """Draw how often each count was seen.
+
+    Parameters
+    ----------
+    source : Trace, array_like, list of Trace or Posterior
+        With a posterior, also what its model expects at the mode.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    orientation : {"vertical", "horizontal"}, default "vertical"
+    color : str, optional
+        Any matplotlib colour.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+    >>> bl.plot.histogram(posterior).get_ylabel()
+    'number of bins'
+    """
     traces = as_list(source.trace if isinstance(source, Posterior) else as_traces(source))
     ax = panel(ax, 3.4, 2.4)
     draw_histogram(

@@ -1,5 +1,7 @@
 """Each trace's value, and the law through them."""
 
+from __future__ import annotations
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -13,9 +15,28 @@ from ._style import BLUE, ORANGE, panel, styled
 
 @styled
 def trend(trend: Trend, *, ax: Axes | None = None, color: str = BLUE) -> Axes:
-    """The traces' medians and 95% intervals, and the law with its 95% band.
+    """Draw the traces' medians and 95% intervals, and the law with its 95% band.
 
     Dashed lines lie one ``spread`` either side of the law, on axes that make it straight.
+
+    Parameters
+    ----------
+    trend : Trend
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    color : str, optional
+        Any matplotlib colour.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> fits = bl.fit_many([bl.paper.trace("1a", seed=seed) for seed in range(4)])
+    >>> trend = bl.fit_trend(fits, "fluorescence")
+    >>> bl.plot.trend(trend).get_xlabel()
+    'trace'
     """
     if not isinstance(trend, Trend):
         raise InputError(f"{shown(trend)} is not a trend. Give the result of bl.fit_trend.")

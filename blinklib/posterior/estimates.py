@@ -1,10 +1,12 @@
 """Named parameters with a joint density: their numbers, and the table that people read."""
 
+from __future__ import annotations
+
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from html import escape
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -52,16 +54,50 @@ class Estimates(ABC):
 
     @property
     def known(self) -> dict[str, float]:
-        """The parameters that were given as numbers."""
+        """The parameters that were given as numbers, and their values.
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step", background=10)
+        >>> posterior.known
+        {'background': 10.0}
+        """
         return {name: value for name, value in self.priors.items() if isinstance(value, float)}
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The free parameters."""
+        """The free parameters.
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step", background=10)
+        >>> posterior.names
+        ('p_on', 'p_off', 'fluorescence')
+        """
         return tuple(name for name in self.priors if name not in self.known)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Each free parameter's median, equal-tailed interval, mean, sd, marginal mode and unit."""
+        """A table with a row for each free parameter.
+
+        It has numbers also for the parameters in ``limits``, but those depend on the prior.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The posterior probability that the interval holds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``median``, the equal-tailed interval from ``low`` to ``high``, ``mean``, ``sd``, the
+            marginal's ``mode``, and ``unit``.
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+        >>> round(posterior.summary()["median"]["fluorescence"])
+        20
+        """
         tail, rows = (1 - credibility(level)) / 2, []
         for column, name in enumerate(self.names):
             quantiles = self._density.quantile(column, np.array([0.5, tail, 1 - tail]))
@@ -70,8 +106,31 @@ class Estimates(ABC):
         columns = ["median", "low", "high", "mean", "sd", "mode", "unit"]
         return pd.DataFrame(rows, pd.Index(self.names, name="parameter"), columns)
 
-    def quantile(self, name: str, q: ArrayLike) -> Any:
-        """The value below which a fraction ``q`` of the posterior lies."""
+    @overload
+    def quantile(self, name: str, q: float) -> float: ...
+    @overload
+    def quantile(self, name: str, q: Sequence[float] | Floats) -> Floats: ...
+    def quantile(self, name: str, q: ArrayLike) -> float | Floats:
+        """The value below which a given part of the posterior lies.
+
+        Parameters
+        ----------
+        name : str
+            A free parameter.
+        q : float or array_like
+            From 0 to 1. The median is 0.5.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of ``q``.
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+        >>> round(posterior.quantile("background", 0.5))
+        10
+        """
         levels = real_numbers("q", q)
         if not ((levels >= 0) & (levels <= 1)).all():
             raise InputError(f"q={shown(q)} is not between 0 and 1. For the median, give 0.5.")
@@ -79,13 +138,51 @@ class Estimates(ABC):
         return values if levels.ndim else float(values)
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """The equal-tailed credible interval."""
+        """The equal-tailed credible interval.
+
+        Parameters
+        ----------
+        name : str
+            A free parameter.
+        level : float, default 0.95
+            The posterior probability that the interval holds.
+
+        Returns
+        -------
+        low, high : float
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+        >>> low, high = posterior.interval("p_on", 0.99)
+        >>> low < 0.01 < high
+        True
+        """
         tail = (1 - credibility(level)) / 2
         low, high = self.quantile(name, [tail, 1 - tail])
         return float(low), float(high)
 
     def sample(self, n: int, seed: int | None = None) -> pd.DataFrame:
-        """Equally weighted draws of the free parameters."""
+        """Equally weighted draws, for the error bar of anything that follows from the parameters.
+
+        Parameters
+        ----------
+        n : int
+            The number of draws. Some thousands are kept, so more than that repeat.
+        seed : int, optional
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each free parameter.
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+        >>> draws = posterior.sample(4000, seed=0)
+        >>> round((draws.p_on / draws.p_off).median())
+        2
+        """
         draws = self._density.sample(whole_number("n", n, 1, 10**8), random_generator(seed))
         return pd.DataFrame(draws, columns=list(self.names))
 

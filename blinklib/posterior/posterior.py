@@ -1,5 +1,7 @@
 """The result of inference."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,9 +21,32 @@ from .surfaces import Surface, refined
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Posterior(Estimates):
-    """What the data and the priors say about a model's parameters.
+    """What the data and the priors say about a model's parameters. Print it for a table.
 
-    Values are per second if the trace has a bin width, otherwise per bin.
+    `fit`, `grid_posterior` and `load` give one. Values are per second if the trace has a bin
+    width, and otherwise per bin.
+
+    Attributes
+    ----------
+    warnings : dict
+        A sentence for each reason not to take the result at face value, by its code.
+    limits : dict
+        The parameters for which the data give only a ``"lower"`` or an ``"upper"`` limit, or
+        ``"none"`` at all. The table shows no value for them.
+    priors : dict
+        For every parameter, as `fit` takes them.
+    log_evidence : float
+        The logarithm of the likelihood's average over the priors, for `compare`.
+    trace, model, initial, seed
+        What it was fitted to, and with.
+    method : str
+        ``"importance sampling"``, ``"tempering"``, ``"grid"`` or ``"known values"``.
+
+    Examples
+    --------
+    >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+    >>> posterior.warnings, posterior.limits
+    ({}, {})
     """
 
     trace: Trace | list[Trace]
@@ -39,17 +64,68 @@ class Posterior(Estimates):
     _surfaces: dict[tuple[str, ...], Surface] = field(default_factory=dict)
 
     def unit(self, name: str) -> str:
-        """A parameter's unit."""
+        """A parameter's unit.
+
+        Parameters
+        ----------
+        name : str
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+        >>> posterior.unit("background")
+        'counts/bin'
+        """
         self.model.check_names([name], complete=False)
         return self.model.defined[name].unit(as_list(self.trace)[0].bin_width)
 
     def mode(self, *names: str) -> dict[str, float]:
-        """The maximum of the marginal over these names, or of the whole posterior."""
+        """The maximum of the whole posterior, or of the marginal over some parameters.
+
+        Parameters
+        ----------
+        *names : str
+            By default, all the free parameters.
+
+        Returns
+        -------
+        dict
+            Each parameter's value there. A grid gives one of its points.
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+        >>> round(posterior.mode()["background"])
+        10
+        """
         names = names or self.names
         return dict(zip(names, self._density.mode(self._columns(names)).tolist(), strict=True))
 
     def marginal(self, *names: str) -> tuple[tuple[Floats, ...], Floats]:
-        """``(axes, density)`` for one or two names. The density integrates to 1."""
+        """The density of one or two parameters, with the others integrated out.
+
+        Parameters
+        ----------
+        *names : str
+
+        Returns
+        -------
+        axes : tuple of numpy.ndarray
+            The values of each parameter, which may be unevenly spaced.
+        density : numpy.ndarray
+            On those axes. It integrates to 1.
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+        >>> (axis,), density = posterior.marginal("p_on")
+        >>> print(np.trapezoid(density, axis).round(6))
+        1.0
+        """
         if len(names) not in (1, 2):
             raise InputError(
                 f"{len(names)} parameters were named. Give one or two; for more, use sample."
@@ -58,7 +134,24 @@ class Posterior(Estimates):
         return tuple(axis.copy() for axis in axes), density.copy()
 
     def credible_level(self, **point: float) -> float:
-        """The mass of the smallest credible region, over one or two names, that holds the point."""
+        """The mass of the smallest credible region that holds a point.
+
+        Parameters
+        ----------
+        **point : float
+            The values of one or two parameters.
+
+        Returns
+        -------
+        float
+            Near 0 at the peak, and near 1 for a point that the data rule out.
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+        >>> posterior.credible_level(p_on=0.05, p_off=0.05)
+        1.0
+        """
         from scipy.interpolate import interpn
 
         axes, density = (surface := self._surface(*point)).axes, surface.density
@@ -74,13 +167,42 @@ class Posterior(Estimates):
         return float(np.interp(height, *surface.mass_above)) if height > 0 else 1.0
 
     def describe_priors(self) -> str:
-        """The priors in words, a line for each parameter."""
+        """The priors in words.
+
+        Returns
+        -------
+        str
+            A line for each parameter.
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+        >>> posterior.describe_priors().splitlines()[0]
+        'p_on: flat from 0 to 1 /bin'
+        """
         return "\n".join(
             f"{name}: {describe(prior)} {self.unit(name)}" for name, prior in self.priors.items()
         )
 
     def save(self, path: PathLike) -> None:
-        """Write one ``.npz`` that `load` opens, with the trace, the model and the priors."""
+        """Write one ``.npz`` file with the trace, the model and the priors, which `load` opens.
+
+        Parameters
+        ----------
+        path : str or path-like
+
+        Raises
+        ------
+        InputError
+            If the model is one of your own, which could not be loaded as itself.
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+        >>> posterior.save("dot.npz")
+        >>> bl.load("dot.npz").model
+        SingleStep()
+        """
         storage.write(path, vars(self))
 
     def _shown(self) -> tuple[str, list[Row]]:
@@ -111,7 +233,29 @@ class Posterior(Estimates):
 
 
 def load(path: PathLike) -> Posterior:
-    """Open what `Posterior.save` wrote. Nothing in the file is run."""
+    """Open a saved posterior, from this release or any earlier one. Nothing in the file is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+        What `Posterior.save` wrote, such as the ``posterior.npz`` of a result.
+
+    Returns
+    -------
+    Posterior
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, or comes from a newer release.
+
+    Examples
+    --------
+    >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+    >>> posterior.save("dot.npz")
+    >>> bl.load("dot.npz").interval("p_on") == posterior.interval("p_on")
+    True
+    """
     return Posterior(**storage.read(path))
 
 

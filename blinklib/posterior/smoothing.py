@@ -32,14 +32,14 @@ def marginal(x: Floats, weights: Floats, box: Box) -> tuple[list[Floats], Floats
 
 def mixture(x: Floats, weights: Floats, box: Box) -> Mixture:
     """Gaussian mixtures of the size that Akaike's criterion prefers."""
-    rng, n_effective, n = np.random.default_rng(0), effective_size(weights), x.shape[1]
+    rng, n_eff, n = np.random.default_rng(0), effective_size(weights), x.shape[1]
 
     def fitted(k: int) -> Mixture:
         return Mixture.fitted([box], x, weights, k, rng, rounds=1 if k == 1 else 40, most=20000)
 
     def merit(fit: Mixture) -> float:
         n_numbers = len(fit.weight) * (n + 1) * (n + 2) / 2
-        return float(n_effective * weights @ fit.log_density(x) - n_numbers)
+        return float(n_eff * weights @ fit.log_density(x) - n_numbers)
 
     best = max(map(fitted, (1, 3, 8)), key=merit)
     # Each fit keeps lumps from its random start, which a mean over several smooths away.

@@ -1,5 +1,7 @@
 """Traces from the files that labs save."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter
 from collections.abc import Iterator

@@ -1,9 +1,10 @@
 """Does the model describe the trace?"""
 
+from __future__ import annotations
+
 import textwrap
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 import pandas as pd
 
@@ -18,7 +19,22 @@ from .shape import autocorrelation, histogram, outliers
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Check:
-    """``.table`` has ``passed``, ``p_value`` and ``message`` for each way of looking."""
+    """The result of `check`. Print it for the verdict, and `plot.check` draws it.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        The rows ``histogram``, ``autocorrelation``, ``drift``, ``outliers`` and ``bin_width``, with
+        the columns ``passed``, ``p_value``, ``message`` and ``tested``. A row that could not be
+        tested does not count as failed, and its message says why.
+    posterior : Posterior
+
+    Examples
+    --------
+    >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+    >>> list(bl.check(posterior).table)
+    ['passed', 'p_value', 'message', 'tested']
+    """
 
     posterior: Posterior
     table: pd.DataFrame
@@ -26,7 +42,13 @@ class Check:
 
     @property
     def passed(self) -> bool:
-        """Whether nothing was found that is both significant and large."""
+        """Whether nothing was found that is both significant and large.
+
+        Examples
+        --------
+        >>> bl.check(bl.fit(bl.paper.trace("1c"))).passed
+        True
+        """
         return bool(self.table["passed"].all())
 
     def __repr__(self) -> str:
@@ -69,8 +91,26 @@ def as_text(table: pd.DataFrame) -> str:
     )
 
 
-def check(posterior: Posterior, *, seed: int | None = 0) -> Any:
-    """Hold the trace against the fitted model. Gives a `Check`, or a list for a list of traces."""
+def check(posterior: Posterior, *, seed: int | None = 0) -> Check | list[Check]:
+    """Test whether the fitted model describes the trace. The intervals are right only if it does.
+
+    Parameters
+    ----------
+    posterior : Posterior
+    seed : int or None, default 0
+        The tests draw random paths of the hidden state.
+
+    Returns
+    -------
+    Check or list of Check
+        A list, if a list of traces was fitted.
+
+    Examples
+    --------
+    >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+    >>> bl.check(posterior).passed
+    True
+    """
     posterior, rng, checks = as_posterior(posterior), random_generator(seed), []
     for trace in as_list(posterior.trace):
         residuals = Residuals.of(posterior, trace, rng)

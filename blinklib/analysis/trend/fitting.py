@@ -1,5 +1,7 @@
 """From posteriors to a trend, with the reasons to doubt it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -38,12 +40,42 @@ def fit_trend(
     seed: int | None = 0,
     **priors: Any,
 ) -> Trend:
-    """How a parameter depends on x, from each trace's whole posterior.
+    """How a parameter depends on a setting such as the laser power, or varies in a population.
 
-    The laws are ``constant`` (a), ``linear`` (a + b x), ``power`` (a x^b) and ``exponential``
-    (a exp(b x)). The natural logarithms of the true values scatter normally about the law's, with
-    standard deviation ``spread``. Priors are given as in `fit`; `Trend.describe_priors` states the
-    defaults.
+    Each trace's whole posterior is used, and a limit counts as a limit. The logarithms of the true
+    values scatter normally about the law's, with the standard deviation ``spread``.
+
+    Parameters
+    ----------
+    posteriors : iterable of Posterior
+        One for each trace, as `fit_many` or `load_results` gives them.
+    parameter : str
+        Such as ``"rate_off"``.
+    x : array_like, optional
+        The setting of each trace. The constant law needs none.
+    law : {"constant", "linear", "power", "exponential"}, default "constant"
+        These are a, a + b x, a x^b and a exp(b x).
+    seed : int or None, default 0
+    **priors
+        For ``a``, ``b`` and ``spread``, as in `fit`. `Trend.describe_priors` states the defaults.
+
+    Returns
+    -------
+    Trend
+
+    Warns
+    -----
+    BlinkWarning
+        With the codes ``doubtful_traces``, ``left_out``, ``misfit``, ``few_traces``,
+        ``prior_limit`` and ``not_converged``.
+
+    Examples
+    --------
+    >>> powers = [1, 2, 3, 4, 6]
+    >>> traces = [bl.paper.trace("1a", seed=x, p_off=0.002 * x**2) for x in powers]
+    >>> trend = bl.fit_trend(bl.fit_many(traces, "single-step"), "p_off", powers, law="power")
+    >>> round(trend.quantile("b", 0.5))
+    2
     """
     form, fits, rng = Law(law), _comparable(posteriors, parameter), random_generator(seed)
     if form.t(x).shape != (len(fits),) and x is not None:

@@ -1,5 +1,7 @@
 """The result of `fit_trend`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +20,25 @@ from .laws import Law
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Trend(Estimates):
-    """The posterior of a law's ``a`` and ``b``, and of the traces' real ``spread`` about it."""
+    """The posterior of a law's ``a`` and ``b``, and of the traces' real ``spread`` about it.
+
+    `fit_trend` gives one. Quote its intervals, since few traces leave very long tails. For ``mean``
+    and ``sd``, the outer 1% is drawn in.
+
+    Attributes
+    ----------
+    warnings, limits, priors : dict
+        As for a `Posterior`.
+    posteriors, parameter, x, law
+        What it was given.
+
+    Examples
+    --------
+    >>> fits = bl.fit_many([bl.paper.trace("1a", seed=seed) for seed in range(4)])
+    >>> trend = bl.fit_trend(fits, "fluorescence")
+    >>> trend.names
+    ('a', 'spread')
+    """
 
     posteriors: list[Posterior]
     parameter: str
@@ -32,23 +52,91 @@ class Trend(Estimates):
     _x_name: str
 
     def unit(self, name: str) -> str:
-        """A parameter's unit."""
+        """The unit of ``a``, ``b`` or ``spread``.
+
+        Parameters
+        ----------
+        name : str
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> fits = bl.fit_many([bl.paper.trace("1a", seed=seed) for seed in range(4)])
+        >>> trend = bl.fit_trend(fits, "fluorescence")
+        >>> trend.unit("a")
+        'counts/bin'
+        """
         if name not in self.priors:
             raise InputError(f"There is no parameter {shown(name)}. {suggest(name, self.priors)}")
         return Law(self.law).unit(name, self.posteriors[0].unit(self.parameter))
 
-    def median(self, x: ArrayLike | None = None) -> Any:
-        """The law's value at x: that of a typical emitter."""
-        return self._law_quantiles(x, [0.5])[0]
+    def median(self, x: ArrayLike | None = None) -> Floats:
+        """The law's value at x: that of a typical emitter.
 
-    def band(self, x: ArrayLike | None = None, level: float = 0.95) -> tuple[Any, Any]:
-        """The credible interval of the law's value at x. Single traces scatter further."""
+        Parameters
+        ----------
+        x : array_like, optional
+            The constant law needs none.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of x.
+
+        Examples
+        --------
+        >>> fits = bl.fit_many([bl.paper.trace("1a", seed=seed) for seed in range(4)])
+        >>> trend = bl.fit_trend(fits, "fluorescence")
+        >>> round(trend.median())
+        20
+        """
+        median: Floats = self._law_quantiles(x, [0.5])[0]
+        return median
+
+    def band(self, x: ArrayLike | None = None, level: float = 0.95) -> tuple[Floats, Floats]:
+        """The credible interval of the law's value at x. Single traces scatter further.
+
+        Parameters
+        ----------
+        x : array_like, optional
+            The constant law needs none.
+        level : float, default 0.95
+            The posterior probability that the interval holds.
+
+        Returns
+        -------
+        low, high : float or numpy.ndarray
+
+        Examples
+        --------
+        >>> fits = bl.fit_many([bl.paper.trace("1a", seed=seed) for seed in range(4)])
+        >>> trend = bl.fit_trend(fits, "fluorescence")
+        >>> low, high = trend.band()
+        >>> print(low < 20 < high)
+        True
+        """
         tail = (1 - credibility(level)) / 2
         low, high = self._law_quantiles(x, [tail, 1 - tail])
         return low, high
 
     def describe_priors(self) -> str:
-        """The priors in words, a line for each parameter."""
+        """The priors in words.
+
+        Returns
+        -------
+        str
+            A line for each parameter.
+
+        Examples
+        --------
+        >>> fits = bl.fit_many([bl.paper.trace("1a", seed=seed) for seed in range(4)])
+        >>> trend = bl.fit_trend(fits, "fluorescence")
+        >>> trend.describe_priors()[:24]
+        'a: flat in the logarithm'
+        """
         return "\n".join(
             f"{name}: "
             + (prior if isinstance(prior, str) else f"{describe(prior)} {self.unit(name)}".strip())
