@@ -59,7 +59,7 @@ LEVELS = np.array([0.5, 0.9, 0.99])
 SHARES = np.concatenate([[0.5], (1 - LEVELS) / 2, (1 + LEVELS) / 2])
 
 # %% [markdown]
-# ## Four methods
+# ## Five methods
 #
 # Each gives a median and the ends of three intervals.
 #
@@ -68,6 +68,8 @@ SHARES = np.concatenate([[0.5], (1 - LEVELS) / 2, (1 + LEVELS) / 2])
 #   chance is a fault in the likelihood or the sampler.
 # - **fit, default prior** is what you get with no ranges. Nothing guarantees its coverage, but it
 #   should be close wherever the data outweigh the prior.
+# - **fit, log prior** has `default_priors="log"`, which is flat in the logarithm of each rate. The
+#   flat default gives fast rates most of its weight, and this one favours no time scale.
 # - **single-step** is the model that hmmlearn fits, here with a full posterior. Its chances become
 #   rates by $r = -\ln(1 - p)$.
 # - **threshold** lies midway between the two peaks. We give it its best form: the rate is the
@@ -104,6 +106,7 @@ def trial(regime, number):
         answers = {
             "fit, true prior": by_fit(trace, **priors),
             "fit, default prior": by_fit(trace),
+            "fit, log prior": by_fit(trace, default_priors="log"),
             "single-step": by_single_step(trace),
             "threshold": by_threshold(trace),
         }
@@ -153,13 +156,13 @@ print((100 * summary).to_string(float_format="{:.1f}".format if many else "{:.0f
 # traces. In each pair of marks, the upper is `rate_on` and the lower is `rate_off`.
 
 # %%
-figure, axes = plt.subplots(1, 4, sharey=True, figsize=(7.6, 5.2), width_ratios=(2, 2, 2, 3))
+figure, axes = plt.subplots(1, 4, sharey=True, figsize=(7.6, 6.2), width_ratios=(2, 2, 2, 3))
 methods = trials.index.unique("method")
 ratios = median.groupby(**groups).quantile([0.05, 0.5, 0.95])
-for m, (method, marker) in enumerate(zip(methods, "osD^", strict=True)):
+for m, (method, marker) in enumerate(zip(methods, "osvD^", strict=True)):
     for r, regime in enumerate(regimes):
         for n, name in enumerate(NAMES[:2]):
-            y, look = r + 0.21 * (m - 1.5) + 0.09 * (n - 0.5), {"color": f"C{m}", "ms": 3.5}
+            y, look = r + 0.18 * (m - 2) + 0.08 * (n - 0.5), {"color": f"C{m}", "ms": 3.5}
             for ax, share in zip(axes, coverage.loc[regime, method, name], strict=False):
                 ax.plot(100 * share, y, marker, clip_on=False, **look)
             first, middle, last = (ratios[regime, method, name, q] for q in (0.05, 0.5, 0.95))
@@ -177,7 +180,7 @@ for ax in axes:
     ax.tick_params(axis="y", which="both", length=0)
 axes[0].set_yticks(range(len(regimes)), regimes)
 axes[0].set_ylim(len(regimes) - 0.5, -0.5)
-figure.legend(loc="outside upper center", ncols=4)
+figure.legend(loc="outside upper center", ncols=5)
 bl.plot.letter(*axes)
 bl.plot.save(figure, figure_folder, "calibration")
 

@@ -166,7 +166,7 @@ class Likelihood:
         if n_columns * n_rows <= (LANES if self._is_bright else 2 * LANES):
             return [(slice(None), slice(None))]
         # The cut depends on the work alone, so the numbers do not depend on the threads.
-        most = {name: value.max().reshape(1) for name, value in points.items()}
+        most = {name: np.asarray(value.max()) for name, value in points.items()}
         n_states = self.model.n_states
         cost = sum(
             _STEP * n_states**2 * len(each.shortened(n_states).symbols)

@@ -3,7 +3,7 @@
 Tables are ``[..., symbol, start, end, lane]``, and a trace is a sequence of symbols.
 """
 
-# Built on lanes.py 630ad756; changing this mark renews numba's cache.
+# Built on lanes.py 086d96e1; changing this mark renews numba's cache.
 
 import numpy as np
 

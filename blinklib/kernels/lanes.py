@@ -55,7 +55,7 @@ def aligned(*shape: int) -> Floats:
     """An empty array that starts on a cache line, so that no load straddles two."""
     size = math.prod(shape)
     raw = np.empty(size + 8)
-    skip = -raw.ctypes.data % 64 // 8
+    skip = -raw.__array_interface__["data"][0] % 64 // 8
     return raw[skip : skip + size].reshape(shape)
 
 

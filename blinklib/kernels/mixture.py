@@ -1,6 +1,6 @@
 """Tables as sums over the nodes of a bin's brightness, for a detector in natural form."""
 
-# Built on lanes.py 630ad756; changing this mark renews numba's cache.
+# Built on lanes.py 086d96e1; changing this mark renews numba's cache.
 
 import numpy as np
 
@@ -30,6 +30,7 @@ def mix(
     at_once: Size,
     readings: Floats,
     form: Floats,
+    constants: Floats,
     weights: Floats,
     n_levels: int,
     shared: bool,
@@ -37,53 +38,55 @@ def mix(
     tables: Floats,
     log_scales: Floats,
 ) -> None:
-    """Sum exp(reading × slope + offset) × weight over the nodes, ``at_once`` entries at a time.
+    """Sum exp(reading × slope + offset + constant) × weight over the nodes.
 
     Readings ascend, and NaN is a missing bin. The first nodes are the levels, and the others
     ascend. ``form[row, group, 0 or 1, node, lane]`` holds slope and offset. If it is ``shared``,
-    each row has one for all its groups. Every row uses the same ``weights[group, node, entry,
-    lane]``. ``tables[row, group, reading, entry, lane]`` leaves out a factor of
-    exp(``log_scales[row, group, reading, lane]``).
+    each row has one for all its groups. ``constants[row, group, reading, lane]`` may have just one
+    row or group. The sums of ``at_once`` entries run side by side.
+
+    Every row uses the same ``weights[group, node, entry, lane]``. ``tables[row, group, reading,
+    entry, lane]`` leaves out a factor of exp(``log_scales[row, group, reading, lane]``).
     """
     windows, peaks = np.empty((len(readings), 2), np.int64), np.empty((len(readings), LANES))
     terms, kept = np.empty((weights.shape[1], LANES)), np.empty(0)
     sums = registers(at_once)
     for row, group in np.ndindex(tables.shape[:2]):
         own, fresh, used = form[row, 0 if shared else group], group == 0 or not shared, 0
+        constant = constants[row % len(constants), group % constants.shape[1]]
         if fresh:
             n_terms = _find_windows(readings, own, n_levels, depth, windows, peaks)
-            if shared:
-                kept = np.empty(n_terms)
-        for c, reading in enumerate(readings):
+            kept = np.empty(n_terms * shared)
+        for c in range(len(readings)):
             # The levels always count: if switches are rare they hold all the weight.
             skipped, n_terms = windows[c, 0] - n_levels, windows[c, 1] - windows[c, 0] + n_levels
-            for first in range(0, weights.shape[2], len(at_once)):
+            reading, peak = readings[c], load(peaks, (c,))
+            for t in range(n_terms if fresh else 0):
+                node = t if t < n_levels else t + skipped
+                term = spread(1.0)
+                if not np.isnan(reading):
+                    term = exp(reading * load(own, (0, node)) + load(own, (1, node)) - peak)
+                store(terms, (t,), term)
+                if shared:
+                    kept[np.uint64(used + t)] = first_lane(term)
+            for part in range(weights.shape[2] // len(at_once)):
+                first = part * len(at_once)
                 for entry in range(len(at_once)):
                     store(sums, (entry,), 0.0)
                 for t in range(n_terms):
-                    node = np.uint64(t if t < n_levels else t + skipped)
-                    if not fresh:
-                        term = spread(kept[np.uint64(used + t)])
-                    elif first:
-                        term = load(terms, (t,))
-                    else:
-                        term = spread(1.0)
-                        if not np.isnan(reading):
-                            term = exp(_log_term(reading, own, node) - load(peaks, (c,)))
-                        store(terms, (t,), term)
-                        if shared:
-                            kept[np.uint64(used + t)] = first_lane(term)
+                    node = t if t < n_levels else t + skipped
+                    term = spread(kept[np.uint64(used + t)]) if shared else load(terms, (t,))
                     for entry in range(len(at_once)):
                         weight = load(weights, (group, node, first + entry))
                         store(sums, (entry,), load(sums, (entry,)) + term * weight)
                 for entry in range(len(at_once)):
                     store(tables, (row, group, c, first + entry), load(sums, (entry,)))
-            store(log_scales, (row, group, c), load(peaks, (c,)))
+            store(log_scales, (row, group, c), peak + load(constant, (c,)))
             used += n_terms
 
 
 @inlined
-def _log_term(reading: float, form: Floats, node: int | np.uint64) -> Lanes:
+def _log_term(reading: float, form: Floats, node: int) -> Lanes:
     return reading * load(form, (0, node)) + load(form, (1, node))
 
 

@@ -4,7 +4,9 @@ Everything is per bin, and tables are indexed ``[reading, start, end]``. Reading
 reading of NaN is a missing bin, whose table is the transition matrix.
 """
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -22,6 +24,12 @@ _DEPTH = 36.0
 _TINY = 1e-250
 
 
+class _Plan(NamedTuple):
+    nodes: Nodes
+    levels: Floats  # [level, ...], ascending
+    advantage: float
+
+
 @dataclass(frozen=True)
 class Tables:
     """The tables of one model for some distinct readings."""
@@ -32,22 +40,7 @@ class Tables:
 
     def nodes(self, points: Points, finer: int = 1) -> Nodes:
         """Enough nodes for these readings at all these points."""
-        means, variances = self.detector.moments(self.sorted_levels(points), points)
-        widths, seen = np.sqrt(variances) + 1e-150, self.readings[~np.isnan(self.readings)]
-        lowest, highest = (seen[0], seen[-1]) if len(seen) else (means, means)
-        above, below = (highest - means) / widths, (means - lowest) / widths
-        rates, steps = self.kinetics.rates(points), means[1:] - means[:-1]
-        if len(steps) > 1:
-            # Further beyond an inner level than this, the next interval explains a reading better.
-            reach = np.sqrt(2 * self._advantage(rates))
-            above[:-1], below[1:] = np.minimum(above[:-1], reach), np.minimum(below[1:], reach)
-        # The integrand is sharpest inside an interval, where a reading fixes the brightness, or at
-        # an end, for a reading beyond it.
-        inside = (steps / (widths[:-1] + widths[1:])) ** 2
-        ends = np.maximum(above[1:] / widths[1:], below[:-1] / widths[:-1]) * steps / 2
-        sharpest = np.maximum(inside, ends).reshape(len(steps), -1).max(axis=1)
-        switching = rates.reshape(-1, rates.shape[-1] ** 2).sum(axis=1).max() / 2
-        return self.kinetics.nodes((sharpest + switching).tolist(), finer)
+        return self._plan(points, finer).nodes
 
     def sorted_levels(self, points: Points) -> Floats:
         """``[level, ...]``, ascending."""
@@ -61,20 +54,21 @@ class Tables:
         leaves them alone. Gives ``[row, group, reading, start, end, lane]``, whose rows sum to at
         most 1, and ``[row, group, reading, lane]``, the logarithm of the factor left out.
         """
-        nodes = self.nodes(points)
-        weights = self.kinetics.weights(nodes, {name: value[0] for name, value in points.items()})
-        return self._mixed(nodes, lanes_last(weights), points)
+        plan = self._plan(points)
+        weights = self.kinetics.weights(plan.nodes, {k: value[0] for k, value in points.items()})
+        return self._mixed(plan, lanes_last(weights), points)
 
     def logarithms(self, points: Points, *, on_weighted: bool = False) -> Floats:
         """The logarithm of ``[point, reading, start, end]``, exact however small.
 
         If ``on_weighted``, each path counts in proportion to its on-fraction.
         """
-        nodes, shape = self.nodes(points), np.broadcast_shapes(*map(np.shape, points.values()))
+        grouped = {name: in_lanes(value)[None] for name, value in points.items()}
+        plan, shape = self._plan(grouped), np.broadcast_shapes(*map(np.shape, points.values()))
+        nodes = plan.nodes
         weights = self.kinetics.weights(nodes, points)
         factors = self.kinetics.on_fractions(nodes, points) if on_weighted else 1.0
-        grouped = {name: in_lanes(value)[None] for name, value in points.items()}
-        mixed = self._mixed(nodes, in_lanes(weights * factors), grouped)
+        mixed = self._mixed(plan, in_lanes(weights * factors), grouped)
         tables, log_scales = (from_lanes(each[0], shape) for each in mixed)
         log_scales = np.where(log_scales > LOG_ZERO / 2, log_scales, -np.inf)
         with np.errstate(divide="ignore"):
@@ -112,14 +106,34 @@ class Tables:
         return np.asarray(varying[..., 0] + (form.constant * frequencies).sum(axis=-1))
 
     def cost(self, points: Points) -> float:
-        """About how many nanoseconds the dearest point's tables take, by measurement."""
-        n_nodes, entries = len(self.nodes(points).fraction) + 2, len(self.kinetics.states) ** 2
-        per_reading = 5 + min(n_nodes, 100) * (0.6 + 0.025 * entries)
-        return 4.0 * entries * n_nodes + len(self.readings) * per_reading
+        """Roughly how many nanoseconds the dearest point's tables take, by measurement."""
+        kinetics, n = self.kinetics, len(self.kinetics.states)
+        fastest, brightest = kinetics.exit_rates(points).max(), kinetics.levels(points).max()
+        n_nodes = 5 * max(kinetics.ranks) + 3.6 * math.sqrt(brightest + fastest)
+        weights = 15 * n_nodes if kinetics.has_closed_form else n**3 * (fastest + 20) ** 2 / 10
+        return float(weights + len(self.readings) * (5 + min(n_nodes, 100) * (0.5 + n**2 / 20)))
 
-    def _mixed(self, nodes: Nodes, weights: Floats, points: Points) -> tuple[Floats, Floats]:
+    def _plan(self, points: Points, finer: int = 1) -> _Plan:
+        levels, advantage = self.sorted_levels(points), self._advantage(points)
+        means, variances = self.detector.moments(levels, points)
+        widths, seen = np.sqrt(variances) + 1e-150, self.readings[~np.isnan(self.readings)]
+        lowest, highest = (seen[0], seen[-1]) if len(seen) else (means, means)
+        above, below = (highest - means) / widths, (means - lowest) / widths
+        if len(steps := means[1:] - means[:-1]) > 1:
+            # Further beyond an inner level than this, the next interval explains a reading better.
+            reach = math.sqrt(2 * advantage)
+            above[:-1], below[1:] = np.minimum(above[:-1], reach), np.minimum(below[1:], reach)
+        # The integrand is sharpest inside an interval, where a reading fixes the brightness, or at
+        # an end, for a reading beyond it.
+        inside = (steps / (widths[:-1] + widths[1:])) ** 2
+        ends = np.maximum(above[1:] / widths[1:], below[:-1] / widths[:-1]) * steps / 2
+        sharpest = np.maximum(inside, ends).reshape(len(steps), -1).max(axis=1)
+        switching = self.kinetics.exit_rates(points).max()
+        return _Plan(self.kinetics.nodes((sharpest + switching).tolist(), finer), levels, advantage)
+
+    def _mixed(self, plan: _Plan, weights: Floats, points: Points) -> tuple[Floats, Floats]:
         """`scaled`, from the ``weights[group, node, start, end, lane]``."""
-        levels, (groups, n_nodes, n) = self.sorted_levels(points), weights.shape[:3]
+        (nodes, levels, advantage), (groups, n_nodes, n) = plan, weights.shape[:3]
         brightness = nodes.brightness(levels)  # [node, row, group, lane]
         missing = np.isnan(self.readings)
         readings = np.where(missing, 0, self.readings)[:, None, None, None]
@@ -136,21 +150,20 @@ class Tables:
         packed[:, :, 1] = form.offset.transpose(1, 2, 0, 3)
         tables = aligned(rows, groups, len(readings), n * n, LANES)
         log_scales = aligned(rows, groups, len(readings), LANES)
+        constants = np.where(missing[:, None], 0, form.constant.transpose(1, 2, 0, 3))
+        constants = constants.repeat(LANES // constants.shape[-1], axis=-1)
         # More than nine running sums would not fit into the processor's registers.
         at_once, shared = fixed(n * n if n <= 3 else n), form.offset.shape[-1] == 1
-        flat = weights.reshape(groups, n_nodes, n * n, LANES)
-        depth = _DEPTH + self._advantage(self.kinetics.rates(points))
-        mix(at_once, self.readings, packed, flat, len(levels), shared, depth, tables, log_scales)
-        log_scales += np.where(missing[:, None], 0, form.constant.transpose(1, 2, 0, 3))
+        given = (self.readings, packed, constants, weights.reshape(groups, n_nodes, n * n, LANES))
+        mix(at_once, *given, len(levels), shared, _DEPTH + advantage, tables, log_scales)
         return tables.reshape(rows, groups, -1, n, n, LANES), log_scales
 
-    def _advantage(self, rates: Floats) -> float:
+    def _advantage(self, points: Points) -> float:
         """The logarithm of the most by which one node's weight can exceed another's."""
-        n = rates.shape[-1]
-        rates = rates.reshape(-1, n, n)
-        staying = float(rates.sum(axis=-1).max())
+        n, staying = len(self.kinetics.states), float(self.kinetics.exit_rates(points).max())
         if max(self.kinetics.ranks) == 1:
             return staying
+        rates = self.kinetics.rates(points).reshape(-1, n, n)
         # A node may also need a trip to the least accessible level, and back.
         steps = np.eye(n) + np.minimum(rates.min(axis=0), 1) / n
         with np.errstate(divide="ignore"):

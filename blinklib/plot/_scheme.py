@@ -13,6 +13,7 @@ from ..arrays import Bools, Floats
 from ..models import Model, as_model
 from ..posterior.estimates import SHOWN, cells
 from ..posterior.posterior import Posterior
+from ..sampling.weights import quantile
 from ..trace import as_list
 from ._style import GREY, ORANGE, panel, styled, unit_label
 
@@ -20,11 +21,13 @@ from ._style import GREY, ORANGE, panel, styled, unit_label
 _COLUMN, _ROW = 1.9, 1.3
 # How far an arrow bows out, as a part of its length, to clear the one that comes back.
 _BOW = 0.14
+# More than a fit keeps, so that the labels have the table's digits.
+_MOST_POINTS = 10**6
 
 
 @styled
 def scheme(source: Posterior | Model | str, *, ax: Axes | None = None) -> Axes:
-    """Draw the states and the arrows between them, with the brighter states higher up.
+    """Draw the states and the arrows between them, with the brighter states in a stronger colour.
 
     Parameters
     ----------
@@ -120,13 +123,14 @@ def _label(model: Model, posterior: Posterior | None, what: str, index: tuple[in
     ]
     if posterior is None:
         return (" + " if what == "levels" else ", ").join(names[::-1])
-    # Far more than there are draws, so that each is taken as often as its weight says.
-    draws, width = posterior.sample(20_000, seed=0), as_list(posterior.trace)[0].bin_width
-    values = entries(posterior._points(draws.to_numpy(), width))[:, *index]
+    x, weights = posterior._density.support(_MOST_POINTS, np.random.default_rng(0))
+    width = as_list(posterior.trace)[0].bin_width
+    values = entries(posterior._points(x, width))[:, *index]
     values = values / max((model.defined[name].scale(width) for name in names), default=1)
     limits = {posterior.limits[name] for name in names if name in posterior.limits}
     limit = "none" if len(limits) > 1 else "".join(limits)
-    median, sd, _ = cells(np.quantile(values, SHOWN), limit, values.std())
+    spread = np.sqrt(weights @ (values - weights @ values) ** 2)
+    median, sd, _ = cells(quantile(values, weights, SHOWN), limit, spread)
     return f"{median} ± {sd}" if sd else median
 
 
@@ -134,7 +138,7 @@ def _layout(ranks: tuple[int, ...], joined: Bools) -> Floats:
     """``[state, x or y]`` in inches, with each state in a column of its own.
 
     The columns are in the order that keeps the arrows shortest. Where that would still lead an
-    arrow through a state, the states stand on an arc instead.
+    arrow through a state, the states stand on a circle instead.
     """
     n, pairs = len(ranks), np.argwhere(np.triu(joined))
     orders = np.array(list(permutations(range(n))))

@@ -35,7 +35,8 @@ def mixture(x: Floats, weights: Floats, box: Box) -> Mixture:
     rng, n_eff, n = np.random.default_rng(0), effective_size(weights), x.shape[1]
 
     def fitted(k: int) -> Mixture:
-        return Mixture.fitted([box], x, weights, k, rng, rounds=1 if k == 1 else 40, most=20000)
+        rounds = 1 if k == 1 else 40
+        return Mixture.fitted([box], x, weights, k, rng, rounds=rounds, most=20000)
 
     def merit(fit: Mixture) -> float:
         n_numbers = len(fit.weight) * (n + 1) * (n + 2) / 2
@@ -57,7 +58,7 @@ def _axis(values: Floats, weights: Floats, box: Box, size: int) -> Floats:
     pad = 0.05 * (last - first)
     low, high = max(first - pad, box.low[0]), min(last + pad, box.high[0])
     if np.diff(marks).min() > (high - low) / 200:
-        # A limit itself lies at infinity in the box's coordinates, so the axis stops just short of it.
+        # A limit lies at infinity in the box's coordinates, so the axis stops just short of it.
         gap = (high - low) / size / 4
         return np.linspace(low + gap, high - gap, size)
     ends = box.forward(np.array([[first], [last]]))[0][:, 0]

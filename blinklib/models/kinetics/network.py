@@ -57,11 +57,18 @@ class Network(Counted):
         """The kinetics in which a level is the same as the one below."""
 
     def rates(self, points: Points) -> Floats:
-        shape = np.broadcast_shapes(*(np.shape(points[name]) for name in self.arrows.values()))
+        shape = np.broadcast(*(points[name] for name in self.arrows.values())).shape
         out = np.zeros((*shape, len(self.states), len(self.states)))
         for (i, j), name in self.arrows.items():
             out[..., i, j] = points[name]
         return out
+
+    def exit_rates(self, points: Points) -> Floats:
+        zero = np.zeros(np.broadcast(*(points[name] for name in self.arrows.values())).shape)
+        exits = [zero] * len(self.states)
+        for (i, _), name in self.arrows.items():
+            exits[i] = exits[i] + points[name]
+        return np.moveaxis(np.array(exits), 0, -1)
 
     def levels(self, points: Points) -> Floats:
         return np.stack(np.broadcast_arrays(*(points[name] for name in self.level_names)), axis=-1)
@@ -70,12 +77,9 @@ class Network(Counted):
         ordered = np.asarray(True)
         for lower, upper in pairwise(self.level_names):
             ordered = ordered & (points[lower] <= points[upper])
-        for pair in self._interchangeable:
-            first, second = (
-                sum(points[name] for (i, _), name in self.arrows.items() if i == state)
-                for state in pair
-            )
-            ordered = ordered & (first <= second)
+        for first, second in self._interchangeable:
+            exits = self.exit_rates(points)
+            ordered = ordered & (exits[..., first] <= exits[..., second])
         return ordered
 
     @cached_property
