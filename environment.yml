@@ -7,7 +7,6 @@ channels:
 dependencies:
   - python=3.11  # conda-forge has ptufile for no other
   - distributed=2026.8.0
-  - filelock=4.2.0
   - h5py=3.16.0
   - hmmlearn=0.3.3
   - hypothesis=6.170.1

@@ -11,6 +11,8 @@ import jupytext
 import nbformat
 from nbclient import NotebookClient
 
+from blinklib.workbook.template import PACKAGED, read_template
+
 FOLDER = Path(__file__).parents[1] / "notebooks"
 
 os.environ["BLINKLIB_PROGRESS"] = "0"
@@ -24,4 +26,6 @@ for name in sys.argv[1:] or sorted(path.stem for path in FOLDER.glob("*.py")):
     notebook.metadata.language_info = {"name": "python"}
     notebook.metadata.jupytext.pop("text_representation", None)
     nbformat.write(notebook, FOLDER / f"{name}.ipynb")
+    if name == "analyse":  # the copy that `blinklib analyse` runs
+        PACKAGED.write_bytes(read_template(FOLDER / "analyse.ipynb").text.encode())
     print(name)

@@ -8,12 +8,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .errors import InputError, NotebookError, collected_doubts, whole_number
+from .errors import InputError, NotebookError, collected_doubts, warn, whole_number
 from .parallel import thread_count
 from .version import __version__
+from .workbook.batch.headings import flag
 from .workbook.batch.inputs import expand
+from .workbook.batch.jobs import Job, check_notebooks, grouped
 from .workbook.batch.manifest import read_manifest
-from .workbook.batch.options import READING, Job, Options
+from .workbook.batch.options import READING, Options
+from .workbook.template import edited_copy, notebook_folder, read_template
 
 OK, SOME_FAILED, WRONG_CALL, INTERRUPTED = 0, 1, 2, 130
 
@@ -49,6 +52,12 @@ def _parser() -> argparse.ArgumentParser:
         help="files, folders or patterns; with none, a simulated trace",
     )
     add("--out", type=Path, default=Path("results"), metavar="FOLDER", help="default: results")
+    add(
+        "--notebook",
+        type=Path,
+        metavar="FILE",
+        help="run your own edited copy of the analysis notebook",
+    )
     add = analyse.add_argument_group("reading").add_argument
     add("--column", action="append", help="a name, or a position from 0; repeat it to sum columns")
     add(
@@ -65,8 +74,20 @@ def _parser() -> argparse.ArgumentParser:
         metavar="N",
         help="a detector of a time-tag file; may be repeated; default: all",
     )
+    add(
+        "--split",
+        metavar="columns|rows|LABEL",
+        help="a result for each trace in a file: each column, each row, or each name in the "
+        "column headed LABEL",
+    )
     add("--start", metavar="TIME", help="leave out what comes before this time")
     add("--stop", metavar="TIME", help="leave out what comes from this time on")
+    add(
+        "--without",
+        action="append",
+        metavar="START:STOP",
+        help="treat this stretch as missing, such as 2:2.5; may be repeated",
+    )
     add("--rebin", type=int, metavar="N", help="sum every N bins")
     add = analyse.add_argument_group("inference").add_argument
     add(
@@ -79,6 +100,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUE|NAME=LOW:HIGH",
         help="a known value or a flat range; may be repeated",
     )
+    add("--together", action="store_true", help="one fit for all the traces given")
     add("--seed", type=int, help="of the sampler; default: 0")
     add = analyse.add_argument_group("many files").add_argument
     add(
@@ -87,7 +109,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE.csv",
         help="a table with a column 'file', and columns of options or labels for each",
     )
-    add("--jobs", type=int, metavar="N", help="files at a time; default and at most: one per core")
+    add("--jobs", type=int, metavar="N", help="fits at a time; default and at most: one per core")
     add("--no-notebooks", action="store_true", help="only the numbers: no reports or figures")
     add("--scheduler", metavar="ADDRESS", help="run on the workers of this dask scheduler")
 
@@ -148,6 +170,7 @@ def _analyse(
     files: list[Path],
     out: Path,
     manifest: Path | None = None,
+    notebook: Path | None = None,
     jobs: int | None = None,
     no_notebooks: bool = False,
     scheduler: str | None = None,
@@ -155,27 +178,15 @@ def _analyse(
 ) -> int:
     from .workbook.batch.run import run
 
-    options = Options(**given)
     at_once = None if jobs is None else whole_number("jobs", jobs, 1)
-    if manifest and files:
-        raise InputError(f"{files[0]} is given beside a manifest. List it there instead.")
-    if manifest:
-        with collected_doubts() as doubts:
-            work = read_manifest(manifest, options)
-        for doubt in doubts:
-            print(f"blinklib: {manifest.name}: {doubt}", file=sys.stderr)
-    elif files:
-        distinct: dict[Path, Path] = {}
-        for file in (file for each in files for file in expand(each)):
-            distinct.setdefault(file.resolve(), file)
-        work = [Job(file, options) for file in distinct.values()]
-    elif stray := [name for name in READING if name in given]:
-        option = stray[0].replace("_", "-")
-        raise InputError(f"--{option} says how to read a file, but no file was given. Name one.")
-    else:
-        work = [Job(None, options)]
-    if not work:
-        raise InputError("These files are results of blinklib itself. Name the measurements.")
+    with collected_doubts() as doubts:
+        work = _work(files, manifest, notebook, given)
+        check_notebooks(work, reports=not no_notebooks)
+    runs_packaged = not no_notebooks and any(job.notebook is None for job in work)
+    if runs_packaged and (edited := edited_copy(notebook_folder())):
+        doubts.append(f"{edited} was edited, and is not used. To run it, give it as --notebook.")
+    for doubt in doubts:
+        print(f"blinklib: {doubt}", file=sys.stderr)
     # A queue's time limit then ends the run as tidily as Ctrl-C does.
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -183,6 +194,31 @@ def _analyse(
     finally:
         signal.signal(signal.SIGTERM, handler)
     return OK if done else SOME_FAILED
+
+
+def _work(
+    files: list[Path], manifest: Path | None, notebook: Path | None, given: dict[str, Any]
+) -> list[Job]:
+    options, template = Options(**given), read_template(notebook) if notebook else None
+    if manifest and files:
+        raise InputError(f"{files[0]} is given beside a manifest. List it there instead.")
+    if manifest:
+        with collected_doubts() as doubts:
+            work = read_manifest(manifest, options, template)
+        for doubt in doubts:
+            warn(f"{manifest.name}: {doubt}")
+    elif files:
+        distinct: dict[Path, Path] = {}
+        for file in (file for each in files for file in expand(each)):
+            distinct.setdefault(file.resolve(), file)
+        work = [Job((file,), options, notebook=template) for file in distinct.values()]
+    elif stray := [name for name in (*READING, "split", "together") if name in given]:
+        raise InputError(f"{flag(stray[0])} is about files, but no file was given. Name one.")
+    else:
+        work = [Job((), options, notebook=template)]
+    if not work:
+        raise InputError("These files are results of blinklib itself. Name the measurements.")
+    return grouped(work)
 
 
 def _reproduce(out: Path) -> int:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -46,3 +47,24 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
         os.replace(partial, target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def new_folder(parent: Path) -> Path:
+    """An empty folder for unfinished work, with the permissions of any other folder there.
+
+    The folders of `tempfile` are private to their owner. On Windows so is all that is made in
+    them, even after it has been moved out.
+    """
+    folder = parent / f".{secrets.token_hex(6)}.partial"
+    folder.mkdir()
+    return folder
+
+
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A `new_folder` that is removed afterwards."""
+    folder = new_folder(parent)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)

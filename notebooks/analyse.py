@@ -23,28 +23,36 @@
 
 # %% [markdown] tags=["notebook-only"]
 # To analyse a measurement, set `data` to its file and run all cells. `blinklib analyse FILE` does
-# the same from a terminal, with options of the same names.
+# the same from a terminal, with options of the same names. It runs a copy of its own, so what you
+# change here counts there only if you add `--notebook` and the name of this file.
 
 # %% tags=["parameters"]
-data = None  # the file to read; None simulates a trace like the paper's Fig. 1c
+data = None  # the file to read, or a list of files; None simulates the paper's Fig. 1c
 out = None  # a folder for the tables and figures; None saves nothing
 column = None  # a name, a position from 0, or a list of columns to sum
 bin_width = None  # such as "10 ms": to bin arrival times to, or of a row if the file does not say
 time_unit = None  # of the time column, such as "ms", if the file does not say
 unit = None  # "counts", "counts/s" or "kcounts/s", if the file does not say
 channel = None  # a detector of a time-tag file, or a list of them; None takes all
+split = None  # for a file of many traces: "columns", "rows", or the heading of a column of names
+trace_name = None  # which of those traces to analyse
+together = False  # one fit for all the traces
 start = None  # leave out what comes before this time
 stop = None  # leave out what comes from this time on
+without = []  # stretches to treat as missing, such as ["2:2.5"] or [("10 ms", "30 ms")]
 rebin = 1  # sum every so many bins
 model = "continuous"  # or "single-step", "multi-step:16", "states:3" or "states:0,0,1"
 prior = {}  # known values and ranges, such as {"background": 1200, "rate_on": (0, 500)}
 seed = 0  # of the sampler
+loaded = None  # a list of bl.Trace that are in memory already, in place of reading data
 
 # %%
 import warnings
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 
 import blinklib as bl
 
@@ -52,27 +60,69 @@ plt.style.use(bl.plot.STYLE)
 # Every doubt appears below, in the notes or under the table.
 warnings.simplefilter("ignore", bl.BlinkWarning)
 figures = {}
+MOST_SHOWN = 4  # of traces that are fitted together
 
 # %% [markdown]
 # ## The trace, and how it was read
 
 # %%
-if data is None:
-    trace = bl.paper.trace("1c", n_bins=50_000, seed=1)
+files = data if isinstance(data, list | tuple) else [data]
+reading = {"column": column, "channel": channel, "unit": unit}
+reading |= {"bin_width": bin_width, "time_unit": time_unit}
+if loaded is not None:
+    traces = loaded
+elif data is None:
+    traces = [bl.paper.trace("1c", n_bins=50_000, seed=1)]
+elif split is None:
+    traces = [bl.read(file, **reading) for file in files]
 else:
-    units = {"bin_width": bin_width, "time_unit": time_unit, "unit": unit}
-    trace = bl.read(data, column=column, channel=channel, **units)
-if start is not None or stop is not None:
-    trace = trace.between(start, stop)
-trace = trace.rebin(rebin)
-print(repr(trace)[1:-1], *trace.notes, sep="\n- ")
+    traces = [each for file in files for each in bl.read_many(file, split=split, **reading)]
 
 # %%
-figures["trace"], (left, right) = plt.subplots(
-    1, 2, sharey=True, width_ratios=(5, 1), figsize=(7.2, 2.4)
+names = [each.name for each in traces]
+if trace_name is not None:
+    traces = [each for each in traces if each.name == str(trace_name)]
+if not traces:
+    raise bl.InputError(f"No trace is called {trace_name!r}. The first names are {names[:10]}.")
+if len(traces) > 1 and not together:
+    raise bl.InputError(
+        f"There are {len(traces):,} traces, such as {names[0]!r}. Choose one with trace_name, or "
+        "set together. For a result of each, use blinklib analyse."
+    )
+
+
+# %%
+def cut(trace):
+    for stretch in [without] if isinstance(without, str) else without or []:
+        is_text = isinstance(stretch, str)
+        ends = [end.strip() or None for end in stretch.split(":")] if is_text else stretch
+        if np.shape(ends) != (2,):
+            raise bl.InputError(f'without holds {stretch!r}. Write each stretch as "START:STOP".')
+        trace = trace.without(*ends)
+    if start is not None or stop is not None:
+        trace = trace.between(start, stop)
+    return trace.rebin(rebin)
+
+
+traces = [cut(each) for each in traces]
+trace = traces if together else traces[0]
+
+# %%
+if split is not None and data is not None:
+    print("From", ", ".join(Path(file).name for file in files[:MOST_SHOWN]))
+if len(traces) > MOST_SHOWN:
+    print(f"All {len(traces):,} traces are fitted together. The first {MOST_SHOWN} are shown.")
+shown = traces[:MOST_SHOWN]
+for each in shown:
+    print(repr(each)[1:-1], *each.notes, sep="\n- ")
+
+# %%
+figures["trace"], panels = plt.subplots(
+    len(shown), 2, sharey=True, squeeze=False, width_ratios=(5, 1), figsize=(7.2, 2.4 * len(shown))
 )
-bl.plot.trace(trace, ax=left)
-bl.plot.histogram(trace, ax=right, orientation="horizontal").set_ylabel("")
+for each, (left, right) in zip(shown, panels, strict=True):
+    bl.plot.trace(each, ax=left).set_title(each.name if together else "", parse_math=False)
+    bl.plot.histogram(each, ax=right, orientation="horizontal").set_ylabel("")
 plt.show()
 
 # %% [markdown]
@@ -91,7 +141,19 @@ posterior
 
 # %%
 check = bl.check(posterior, seed=seed)
-check
+chosen = 0  # the trace whose check and states are drawn
+if together:
+    tables = [one.table.assign(name=each.name) for one, each in zip(check, traces, strict=True)]
+    rows = pd.concat(tables, keys=range(len(tables)), names=["trace"]).reset_index()
+    failures = rows[~rows["passed"]].sort_values("p_value", kind="stable")
+    print(f"{failures['trace'].nunique():,} of {len(traces):,} traces failed their own check.")
+    print("With a right model up to one in twenty does. Distrust the rates if clearly more do,")
+    print(f"or if a p-value is below {0.005 / len(traces):.1g}.")
+    for row in failures.head(10).itertuples():
+        print(f"- Trace {row.trace} ({row.name}) failed {row.check}, with p = {row.p_value:.1g}.")
+    chosen = next(iter(failures["trace"]), 0)
+    print(f"Below are the check and the states of trace {chosen} ({traces[chosen].name}) alone.")
+check[chosen] if together else check
 
 # %% [markdown]
 # Each value is the posterior's median. Given the model and the priors below, the interval holds
@@ -121,7 +183,7 @@ if posterior.names:
 # unexplained, against time.
 
 # %%
-figures["check"] = bl.plot.check(check)
+figures["check"] = bl.plot.check(check[chosen] if together else check)
 plt.show()
 
 # %% [markdown]
@@ -133,11 +195,12 @@ plt.show()
 
 # %%
 states = bl.infer_states(posterior)
-switches = np.flatnonzero(np.diff(states.probabilities.argmax(axis=1)))
+drawn = states[chosen] if together else states
+switches, n_bins = np.flatnonzero(np.diff(drawn.probabilities.argmax(axis=1))), len(drawn.trace)
 first = max(switches[0] - 20, 0) if len(switches) else 0
-length = int(np.clip(20 * len(trace) / (len(switches) + 1), 100, 1500))
-edges = np.append(trace.times, np.inf)[[first, min(first + length, len(trace))]]
-figures["states"] = bl.plot.states(states, start=edges[0], stop=edges[1])
+length = int(np.clip(20 * n_bins / (len(switches) + 1), 100, 1500))
+edges = np.append(drawn.trace.times, np.inf)[[first, min(first + length, n_bins)]]
+figures["states"] = bl.plot.states(drawn, start=edges[0], stop=edges[1])
 plt.show()
 
 # %%

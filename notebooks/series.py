@@ -30,7 +30,7 @@ results = None  # a folder written by blinklib analyse; None simulates a power s
 column = "power"  # the column of its table.csv that holds x; None for a plain population
 parameter = "rate_off"  # what depends on x
 law = "power"  # or "linear", "exponential" or "constant"
-leave_out = []  # names of files, or patterns such as "*050mV*"
+leave_out = []  # names of files or of traces in them, or patterns such as "*050mV*"
 truth = {"a": 0.001, "b": 2, "spread": 0.1}  # of the simulated rate_off, per second
 seed = 0  # of the simulation and the sampler
 figure_folder = None  # where to save the figure and the tables; None saves nothing
@@ -38,6 +38,7 @@ figure_folder = None  # where to save the figure and the tables; None saves noth
 # %%
 import contextlib
 import warnings
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -89,16 +90,32 @@ if column is not None:
     # Numbers such as 025 come as text, in case they are names.
     with contextlib.suppress(ValueError):
         table[column] = pd.to_numeric(table[column].replace("", np.nan))
+# A file that was split has a row for each trace. The heading yields to a label of that name.
+files, traces = table["file"], [""] * len(table)
+if "options" in table and table["options"].str.contains("split=").any():
+    traces = table.get("result_trace", table.get("trace", pd.Series(traces))).fillna("").map(str)
+table["file"] = [f"{file}, {one}" if one else file for file, one in zip(files, traces, strict=True)]
 asked = np.zeros(len(table), bool)
-for name in [leave_out] if isinstance(leave_out, str) else leave_out:
+for name in map(str, leave_out if isinstance(leave_out, list | tuple) else [leave_out]):
     found = [
-        name in (str(file), file.name) or file.match(name) for file in map(Path, table["file"])
+        name in (str(file), file.name, one, both) or file.match(name) or fnmatchcase(one, name)
+        for file, one, both in zip(map(Path, files), traces, table["file"], strict=True)
     ]
     if not any(found):
-        raise bl.InputError(f"No file in the table fits {name!r}. Give a name or a pattern.")
+        raise bl.InputError(
+            f"No file or trace in the table fits {name!r}. Give a name or a pattern."
+        )
     asked |= found
 
+# %%
+fitted = [getattr(posterior, "trace", None) for posterior in table["posterior"].mask(asked)]
+singles = {one.counts.tobytes() for one in fitted if isinstance(one, bl.Trace)}
+repeated = [
+    isinstance(group, list) and any(one.counts.tobytes() in singles for one in group)
+    for group in fitted
+]
 unusable = {
+    "it fits traces together that also have rows of their own": np.array(repeated, bool),
     "as asked": asked,
     "its analysis failed": table["posterior"].isna(),
     f"it has no {column}": table[column or "file"].isna(),

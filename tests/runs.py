@@ -1,4 +1,4 @@
-"""Traces on disk, and `blinklib analyse` as a real process."""
+"""Traces on disk, and `blinklib analyse` in this process or as a real one."""
 
 import os
 import subprocess
@@ -6,9 +6,14 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 
+import pandas as pd
 import psutil
 
 import blinklib as bl
+from blinklib.cli import main
+from blinklib.workbook.batch.analysis import Analysis
+from blinklib.workbook.batch.processes import Processes
+from blinklib.workbook.batch.workers import attempt
 
 TRUTH = {"rate_on": 20, "rate_off": 10, "fluorescence": 1500, "background": 200}
 COMMAND = [sys.executable, "-m", "blinklib", "analyse"]
@@ -19,6 +24,39 @@ def write_trace(path, seed, n_bins=1500, **changes):
     path.parent.mkdir(parents=True, exist_ok=True)
     rows = "".join(f"{10 * i},{count}\n" for i, count in enumerate(trace.counts))
     path.write_text("time (ms),counts\n" + rows, encoding="utf-8")
+
+
+def write_table(path, names, n_bins=600):
+    """A column for each name, and each trace's counts."""
+    counts = {
+        name: bl.simulate("continuous", n_bins, bin_width=0.01, seed=seed, **TRUTH).counts
+        for seed, name in enumerate(names)
+    }
+    pd.DataFrame({"time (ms)": range(0, 10 * n_bins, 10)} | counts).to_csv(path, index=False)
+    return counts
+
+
+def in_this_process(home, monkeypatch):
+    """A plain loop stands in for workers, which are slow to start. Gives what they analysed."""
+    names = []
+
+    def in_turn(_, tasks):
+        for place, task in enumerate(tasks):
+            if isinstance(task, Analysis):
+                names.append(task.job.trace or task.job.files[0].relative_to(home).as_posix())
+            yield place, attempt(task)
+
+    monkeypatch.setattr(Processes, "map", in_turn)
+    monkeypatch.chdir(home)
+    return names
+
+
+def batch(*arguments):
+    return main(["analyse", "--no-notebooks", *arguments])
+
+
+def table():
+    return pd.read_csv("results/table.csv")
 
 
 def contents(folder):

@@ -1,6 +1,8 @@
 """A folder of results over several runs: what is redone, and what is kept."""
 
+import json
 import os
+import re
 import shutil
 import warnings
 from pathlib import Path
@@ -8,38 +10,19 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
-from runs import contents, write_trace
+from runs import batch, contents, in_this_process, table, write_table, write_trace
 
 import blinklib as bl
-from blinklib.cli import main
-from blinklib.workbook.batch import run, store
-from blinklib.workbook.batch.analysis import analyse
-from blinklib.workbook.notebook import notebook_folder
+from blinklib.workbook.batch import ledger, planning, store
+from blinklib.workbook.template import notebook_folder
 
 
 @pytest.fixture
 def done(tmp_path, monkeypatch):
-    """The files that were analysed. A plain loop stands in for workers, which are slow to start."""
-    names = []
-
-    def in_turn(tasks, _):
-        for place, task in enumerate(tasks):
-            names.append(task.file.relative_to(tmp_path).as_posix())
-            yield place, analyse(task)
-
-    monkeypatch.setattr(run, "on_processes", in_turn)
-    monkeypatch.chdir(tmp_path)
+    """The files that were analysed."""
     for seed, name in enumerate(["a/p2.csv", "a/p10.csv", "b/p2.csv"]):
         write_trace(tmp_path / name, seed)
-    return names
-
-
-def batch(*arguments):
-    return main(["analyse", "--no-notebooks", *arguments])
-
-
-def table():
-    return pd.read_csv("results/table.csv")
+    return in_this_process(tmp_path, monkeypatch)
 
 
 def test_folders_and_patterns_are_expanded_in_counting_order(done):
@@ -79,8 +62,8 @@ def test_only_what_changed_is_redone(done, monkeypatch):
     assert redone() == ["a/p10.csv"]
     assert len(redone("--rebin", "2")) == 2
     assert redone("--rebin", "2") == []
-    monkeypatch.setattr(store, "__version__", "99")
-    monkeypatch.setattr(store, "_library", store._library.__wrapped__)
+    monkeypatch.setattr(planning, "__version__", "99")
+    monkeypatch.setattr(planning, "_library", planning._library.__wrapped__)
     assert len(redone("--rebin", "2")) == 2
 
 
@@ -88,7 +71,7 @@ def test_a_later_run_keeps_the_earlier_rows(done):
     batch("a")
     before = table()
     batch("b", "--model", "single-step")
-    pd.testing.assert_frame_equal(table()[before.columns][:2], before)
+    pd.testing.assert_frame_equal(pd.read_csv("results/table.csv", nrows=2)[before.columns], before)
     assert table()["p_on"].notna().tolist() == [False, False, True]
 
 
@@ -116,7 +99,7 @@ def test_a_run_by_name_keeps_labels_but_not_options(done, capsys):
 def test_half_a_line_in_the_ledger_does_no_harm(done):
     batch("b")
     with store.opened(Path("results"), print) as opened:
-        opened.plan([], reports=False)
+        opened.ledger.rewrite()
         with opened.ledger.path.open("a") as file:
             file.write('{"key": "cut sh')
         opened.write_overviews()
@@ -173,9 +156,11 @@ def test_the_user_s_files_and_edits_survive(done):
     assert found["p2/summary.csv"].startswith(b"parameter,")
 
 
-def test_a_crash_at_any_step_is_made_good(done, monkeypatch):
-    """Each change to the folder fails in turn, while an older result is being replaced."""
-    batch("a/p2.csv", "--out", "before")
+@pytest.mark.parametrize("first_seed", ["0", "1"])
+def test_a_crash_at_any_step_is_made_good(first_seed, done, monkeypatch):
+    """Each change to the folder fails in turn, while a result is replaced or merely repaired."""
+    batch("a/p2.csv", "--seed", first_seed, "--out", "before")
+    Path("before/p2/states.csv").unlink()
     Path("before/p2/notes.txt").write_text("mine")
     shutil.copytree("before", "unbroken")
     batch("a/p2.csv", "--seed", "1", "--out", "unbroken")
@@ -251,7 +236,7 @@ def test_an_edited_table_is_followed_but_its_rounding_is_not(done):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [("{", "damaged"), ('{"format_version": 2}', "newer blinklib")]
+    ("text", "words"), [("{", "damaged"), ('{"format_version": 3}', "newer blinklib")]
 )
 def test_an_unreadable_ledger_stops_the_run(text, words, done, capsys):
     batch("b")
@@ -270,3 +255,91 @@ def test_a_folder_of_format_1_opens_and_grows(done):
     assert results["posterior"][0].quantile("rate_on", 0.5) == pytest.approx(stored["rate_on"][0])
     batch("b")
     assert table()["file"].tolist() == ["first.csv", str(Path("b/p2.csv"))]
+    assert list(table())[: len(list(stored))] == list(stored)
+    head = Path("results/.blinklib/ledger.jsonl").read_text().splitlines()[0]
+    assert json.loads(head) == {"format_version": 2} == {"format_version": ledger.FORMAT_VERSION}
+
+
+def test_a_column_added_to_a_table_of_format_1_may_have_a_later_column_s_name(done):
+    shutil.copytree(Path(__file__).parent / "stored" / "results_1", "results")
+    table().assign(model=["mine", "yours"], folder=["x", "y"]).to_csv("results/table.csv")
+    results = bl.load_results("results")
+    assert results[["model", "folder"]].values.tolist() == [["mine", "x"], ["yours", "y"]]
+
+
+def test_a_result_of_format_1_is_set_aside_whole(done):
+    shutil.copytree(Path(__file__).parent / "stored" / "release_0_1_0", "home")
+    before = contents(Path("home/analysed/weak"))
+    assert batch("home/data/weak.csv", "--out", "home/analysed") == 0
+    assert contents(Path("home/analysed/weak/outdated")) == before
+
+
+def test_a_result_that_other_options_replace_is_set_aside(done, capsys):
+    write_table(Path("wide.csv"), ["dot1", "dot2"])
+    batch("wide.csv", "--column", "dot1")
+    first = contents(Path("results/wide"))
+    batch("wide.csv", "--column", "dot2", "--model", "Multi-Step:2")
+    assert contents(Path("results/wide/outdated")) == first
+    (line,) = capsys.readouterr().err.splitlines()
+    assert f"result of wide.csv (column=dot1) to {Path('results/wide/outdated')}" in line
+    assert list(table())[-5:] == ["check", "model", "column", "options", "folder"]
+    assert table().loc[0, ["model", "column", "folder"]].tolist() == [
+        "multi-step:2",
+        "dot2",
+        "wide",
+    ]
+    second = Path("results/wide/posterior.npz").read_bytes()
+    batch("wide.csv", "--column", "dot1")
+    assert Path("results/wide/outdated-2/posterior.npz").read_bytes() == second
+    assert contents(Path("results/wide/outdated")) == first
+
+
+def test_a_result_of_other_data_is_set_aside_but_an_equal_one_is_not(done, monkeypatch):
+    batch("b")
+    first = contents(Path("results/p2"))
+    monkeypatch.setattr(planning, "_library", lambda: "another checkout")
+    batch("b")
+    assert (len(done), contents(Path("results/p2"))) == (2, first)
+    write_trace(Path("b/p2.csv"), 9)
+    batch("b")
+    assert contents(Path("results/p2/outdated")) == first
+
+
+def test_labels_keep_their_names(done):
+    Path("plan.csv").write_text(
+        "file,Folder,options,model\na/p2.csv,top,few,\nb/p2.csv,low,many,single-step\n"
+    )
+    batch("--manifest", "plan.csv")
+    for found in (table(), bl.load_results("results")):
+        assert list(found)[:5] == ["file", "Folder", "options", "model", "status"]
+        assert found["Folder"].tolist() == ["top", "low"]
+        assert found["result_folder"].tolist() == ["p2", "p2-2"]
+        assert found["options"].tolist() == ["few", "many"]
+        assert found["model"].tolist() == ["continuous", "single-step"]
+
+
+def test_stretches_are_left_out_on_the_file_s_own_clock(done):
+    stretches = ["--without", "2:2.5", "--without", "9000ms:", "--without", ":1.2"]
+    assert batch("b", *stretches, "--start", "1", "--rebin", "2") == 0
+    (found,) = bl.load_results("results")["posterior"]
+    times = found.trace.times.round(6)
+    missing = (times < 1.2) | (times >= 2) & (times < 2.5) | (times >= 9)
+    assert (times[0], len(times)) == (1, 700)
+    assert found.trace.counts.mask.tolist() == missing.tolist()
+    assert batch("b", "--without", "20:30") == 1
+    assert "runs from 0 to 15 s" in table()["message"][0]
+
+
+def test_a_missing_file_s_message_says_where_it_looked(done, tmp_path):
+    assert batch("lost.csv") == 1
+    assert f"from {tmp_path}:" in table()["message"][0]
+    with pytest.raises(bl.InputError, match=re.escape(f"from {tmp_path}:")):
+        bl.read("lost.csv")
+
+
+def test_no_folder_is_made_private(done, monkeypatch):
+    """On Windows, whatever is made inside a folder of mode 0o700 stays private after a move."""
+    modes, mkdir = [], os.mkdir
+    monkeypatch.setattr(os, "mkdir", lambda path, mode=0o777: modes.append(mode) or mkdir(path))
+    assert batch("b") == 0
+    assert set(modes) == {0o777}

@@ -7,7 +7,7 @@ import sys
 
 import pandas as pd
 import pytest
-from runs import COMMAND, alive, contents, descendants, started, until, write_trace
+from runs import COMMAND, alive, contents, descendants, started, until, write_table, write_trace
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and process groups")
 
@@ -102,6 +102,37 @@ def test_a_notebook_gives_the_same_files(home):
     assert plain.keys() == {"summary.csv", "posterior.npz", "states.csv", "check.csv"}
     assert plain == {name: full[name] for name in plain}
     assert 'href="0/report.html"' in (home / "report" / "index.html").read_text(encoding="utf-8")
+
+
+def test_a_killed_run_on_one_file_s_traces_is_finished(home):
+    write_table(home / "wide.csv", [f"dot{i}" for i in range(N)], 1500)
+    call = [*COMMAND, "wide.csv", "--split", "columns", "--no-notebooks", "--jobs", "1", "--out"]
+    with started([*call, "broken"], cwd=home) as process:
+        until(lambda: len(list(home.glob("broken/wide-*"))) >= 2)
+        process.kill()
+    assert len(list(home.glob("broken/wide-*"))) < N
+    done = subprocess.run([*call, "broken"], cwd=home, capture_output=True, text=True, check=True)
+    assert "were up to date already" in done.stdout
+    for seed in range(N):
+        ours, alone = (home / each for each in (f"broken/wide-dot{seed}", f"unbroken/{seed}"))
+        assert contents(ours)["summary.csv"] == contents(alone)["summary.csv"]
+
+
+def test_a_worker_ignores_ctrl_c_without_inheriting_that(home):
+    """As on Windows, where an ignored signal is not passed on."""
+    (home / "plain.py").write_text(
+        "import contextlib, sys\n"
+        "from blinklib import cli\n"
+        "from blinklib.workbook.batch import processes\n"
+        "processes._as_inherited = contextlib.nullcontext\n"
+        "if __name__ == '__main__': sys.exit(cli.main())\n"
+    )
+    call = [sys.executable, "plain.py", *command("plain", "--jobs", "1")[3:]]
+    with started(call, cwd=home) as process:
+        until(lambda: n_done(home / "plain"))
+        (worker,) = descendants(process, "spawn_main")
+        worker.send_signal(signal.SIGINT)
+        assert (process.wait(), process.stderr.read()) == (0, "")
 
 
 def test_a_fit_long_enough_for_a_progress_bar_ends_quietly(home, monkeypatch):

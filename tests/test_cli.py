@@ -127,6 +127,14 @@ def test_a_steady_trace_gets_no_rates_and_its_own_folder(run):
         (["--rebin", "0"], "rebin=0"),
         (["--start", "2", "--stop", "1"], "not before"),
         (["--colum", "1"], "--colum"),
+        (["--without", "2"], "START:STOP"),
+        (["--without", ":"], "START:STOP"),
+        (["--without", "3:2"], "does not start before"),
+        (["--without", "1:soon"], "'soon' is not a time"),
+        (["--split", "columns"], "no file"),
+        (["--together"], "no file"),
+        (["a.csv", "--split", " "], "--split is empty"),
+        (["--notebook", "lost.ipynb"], "lost.ipynb cannot be read"),
     ],
 )
 def test_a_wrong_call_gets_one_line(arguments, words, tmp_path, capsys):

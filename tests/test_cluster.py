@@ -10,7 +10,7 @@ from contextlib import ExitStack
 import numpy as np
 import psutil
 import pytest
-from runs import COMMAND, TRUTH, contents, started, until, write_trace
+from runs import COMMAND, TRUTH, contents, started, until, write_table, write_trace
 
 import blinklib as bl
 
@@ -58,6 +58,16 @@ def test_a_run_survives_a_worker(cluster, tmp_path):
         assert "blinklib:" not in process.communicate()[1]
         assert process.returncode == 0
     subprocess.run([*command, "near"], cwd=tmp_path, check=True)
+    assert contents(tmp_path / "far") == contents(tmp_path / "near")
+
+
+def test_a_file_s_traces_are_shared_among_the_workers(cluster, tmp_path):
+    write_table(tmp_path / "wide.csv", ["A", "B", "C"])
+    (tmp_path / "plan.csv").write_text("file,--together\nwide.csv,no\nwide.csv,yes\n")
+    command = [*COMMAND, "--manifest", "plan.csv", "--split", "columns", "--no-notebooks", "--out"]
+    subprocess.run([*command, "far", "--scheduler", cluster[0]], cwd=tmp_path, check=True)
+    subprocess.run([*command, "near"], cwd=tmp_path, check=True)
+    assert len(bl.load_results(tmp_path / "far")) == 4
     assert contents(tmp_path / "far") == contents(tmp_path / "near")
 
 

@@ -31,7 +31,7 @@ def jobs(folder, content, **defaults):
 
 
 def assert_clean(found, folder):
-    assert [(job.file, job.labels, job.options.bin_width) for job in found] == [
+    assert [(*job.files, job.labels, job.options.bin_width) for job in found] == [
         (folder / "a 1.csv", {"power": "0.5", "sample": "é"}, "10ms"),
         (folder / "b.csv", {"power": "12", "sample": "007"}, "1ms"),
     ]
@@ -71,6 +71,9 @@ def test_options_add_to_the_command_line_s(tmp_path):
         ("file,prior\na,rate_of=1", "line 2: .*Did you mean rate_off"),
         ("file,model\na,continuous\nb,continous", "line 3: .*continous"),
         ("file,rebin\na,1.5", "whole number"),
+        ("file,--without\na,02:30:00", "line 2: .*START:STOP"),
+        ("file,--notebook\na,lost.ipynb", "line 2: .*lost.ipynb cannot be read"),
+        ("file,start,--start\na,1,2", "Two columns set start"),
         ("file,status\na,good", "Rename"),
         ("file,power\na,1\na,2", "would count twice"),
         ("file,power\na,1,5", "under no heading"),
@@ -82,6 +85,22 @@ def test_options_add_to_the_command_line_s(tmp_path):
 def test_slips_are_refused(text, words, tmp_path):
     with pytest.raises(bl.InputError, match=words):
         jobs(tmp_path, text)
+
+
+def test_later_options_are_columns_only_under_their_dashes(tmp_path):
+    headings = "file,--without,--split,--together,--rebin,without,split,together,notebook,splits"
+    text = f'{headings}\na.csv,"2,5:3; 9 s:",rows,dot 1,2,lens,left,yes,lab book 3,2\n'
+    (job,) = jobs(tmp_path, text, without=["0:1"])
+    without = ["0:1", "2.5:3", "9 s:"]
+    assert job.options == Options(rebin=2, without=without, split="rows", together=True)
+    assert (job.group, job.notebook) == ("dot 1", None)
+    assert list(job.labels) == ["--rebin", "without", "split", "together", "notebook", "splits"]
+
+
+def test_an_unknown_option_stays_a_label_but_not_in_silence(tmp_path):
+    with pytest.warns(bl.BlinkWarning, match="Did you mean --without"):
+        (job,) = jobs(tmp_path, "file,--withuot\na.csv,1:2\n")
+    assert job.labels == {"--withuot": "1:2"}
 
 
 def test_a_row_that_looks_like_a_comment_is_not_lost_in_silence(tmp_path):
@@ -99,4 +118,4 @@ def test_damage_gives_jobs_or_a_message(tmp_path_factory, form, place, junk, cut
         assert str(error).startswith("plan.csv")  # noqa: PT017
     else:
         assert found
-        assert all(isinstance(job.file, Path) for job in found)
+        assert all(isinstance(job.files[0], Path) for job in found)

@@ -12,7 +12,8 @@ import numpy as np
 import blinklib as bl
 from blinklib.cli import main
 from blinklib.workbook import commands
-from blinklib.workbook.notebook import notebook_folder, run_notebook
+from blinklib.workbook.notebook import run_notebook
+from blinklib.workbook.template import notebook_folder
 
 NOTEBOOKS = notebook_folder()
 

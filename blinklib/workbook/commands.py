@@ -3,15 +3,15 @@
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files import replacing
-from .notebook import notebook_folder, run_notebook, write_notebook
+from ..files import replacing, scratch_folder
+from .notebook import run_notebook, write_notebook
+from .template import notebook_folder
 
 # What each notebook's parameters become for the paper's sizes.
 FULL_SIZE: dict[str, dict[str, Any]] = {
@@ -28,14 +28,10 @@ FULL_SIZE: dict[str, dict[str, Any]] = {
 def reproduce(name: str, out: Path) -> Iterator[Path]:
     """Run one notebook at full size. Gives the figures, and then the executed notebook."""
     (out / "executed").mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(
-        prefix=".partial-", dir=out, ignore_cleanup_errors=True
-    ) as scratch:
+    with scratch_folder(out) as scratch:
         parameters = FULL_SIZE[name] | {"figure_folder": "."}
-        executed = run_notebook(
-            notebook_folder() / f"{name}.ipynb", parameters, Path(scratch), name
-        )
-        for figure in sorted(Path(scratch).glob("fig*")):
+        executed = run_notebook(notebook_folder() / f"{name}.ipynb", parameters, scratch, name)
+        for figure in sorted(scratch.glob("fig*")):
             yield figure.replace(out / figure.name)
     write_notebook(executed, out / "executed" / f"{name}.ipynb")
     yield out / "executed" / f"{name}.ipynb"

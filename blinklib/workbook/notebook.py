@@ -16,14 +16,6 @@ from ..files import replacing
 from ..parallel import RELAYED, bars_wanted, thread_count
 
 
-def notebook_folder() -> Path:
-    """A wheel holds the notebooks inside the package, and a checkout beside it."""
-    package = Path(__file__).parents[1]
-    return (
-        package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
-    )
-
-
 class _ThisPython(KernelSpecManager):
     """A user's own python3 kernel would otherwise win, and may not have blinklib."""
 
@@ -45,12 +37,18 @@ class _Kernels(AsyncKernelManager):
 
 
 def run_notebook(path: Path, parameters: Mapping[str, Any], folder: Path, label: str) -> Any:
-    """The notebook, executed in ``folder`` with these parameters."""
+    """The notebook in this file, executed in ``folder`` with these parameters."""
+    return execute(nbformat.read(path, as_version=4), path.name, parameters, folder, label)
+
+
+def execute(
+    notebook: Any, name: str, parameters: Mapping[str, Any], folder: Path, label: str
+) -> Any:
+    """Errors give the notebook's ``name``, and its progress bar has the ``label``."""
     import papermill
     from nbclient.exceptions import DeadKernelError
 
     # Papermill gets no paths: it would pass them through str.format, which braces break.
-    notebook = nbformat.read(path, as_version=4)
     notebook.metadata.pop("jupytext", None)
     try:
         executed = papermill.execute_notebook(
@@ -71,9 +69,9 @@ def run_notebook(path: Path, parameters: Mapping[str, Any], folder: Path, label:
             raise InputError(error.evalue) from None
         if error.ename == "OSError" and (known := re.match(r"\[Errno (\d+)] (.*)", error.evalue)):
             raise OSError(int(known[1]), known[2]) from None
-        raise NotebookError(f"{path.name} stopped with {error.ename}: {error.evalue}") from None
+        raise NotebookError(f"{name} stopped with {error.ename}: {error.evalue}") from None
     except DeadKernelError:
-        raise NotebookError(f"The kernel of {path.name} died. Is there enough memory?") from None
+        raise NotebookError(f"The kernel of {name} died. Is there enough memory?") from None
     for cell in executed.cells:
         if "outputs" in cell:
             cell.outputs = [each for each in cell.outputs if not _is_bar(each)]

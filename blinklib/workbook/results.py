@@ -23,16 +23,46 @@ def write_results(
     states: States | list[States] | None = None,
     check: Check | list[Check] | None = None,
 ) -> None:
-    """Write ``summary.csv``, ``posterior.npz`` and, if given, ``states.csv`` and ``check.csv``.
+    """Write the data files of a result, as ``blinklib analyse`` does.
 
-    Each file appears whole or not at all, and keeps every digit.
+    Each file appears whole or not at all, keeps every digit, and replaces one of the same name.
+
+    Parameters
+    ----------
+    folder : str or path
+        Where to write. It is made if it does not exist.
+    posterior : Posterior
+        Gives ``summary.csv``, and ``posterior.npz``, which `load` opens.
+    states : States or list of States, optional
+        From ``infer_states(posterior)``. Gives ``states.csv``, with a row for each bin.
+    check : Check or list of Check, optional
+        From ``check(posterior)``. Gives ``check.csv``. For a list of traces, both tables begin
+        with the column ``trace``, which counts from 0, and this one ends with the trace's ``name``.
+
+    Returns
+    -------
+    None
+
+    Raises
+    ------
+    InputError
+        If ``folder`` is a file, or if ``states`` or ``check`` belongs to another posterior.
+
+    Examples
+    --------
+    >>> import os
+    >>> truth = {"rate_on": 0.2, "rate_off": 0.1, "fluorescence": 15, "background": 2}
+    >>> posterior = bl.fit(bl.simulate("continuous", 1000, seed=0, **truth))
+    >>> bl.write_results("dot", posterior, check=bl.check(posterior))
+    >>> sorted(os.listdir("dot"))
+    ['check.csv', 'posterior.npz', 'summary.csv']
     """
     folder, posterior = as_path(folder), as_posterior(posterior)
     if folder.is_file():
         raise InputError(f"{folder} is a file. Give a folder for the results.")
     frames = {
         "states.csv": _stacked(states, States, posterior, _states_frame),
-        "check.csv": _stacked(check, Check, posterior, lambda one: one.table.reset_index()),
+        "check.csv": check_frame(check, posterior),
     }
     summary = posterior.summary()
     summary["limit"] = [posterior.limits.get(name, "") for name in summary.index]
@@ -41,6 +71,15 @@ def write_results(
     for name, frame in frames.items():
         if frame is not None:
             write_csv(folder / name, frame)
+
+
+def check_frame(check: Check | list[Check] | None, posterior: Posterior) -> pd.DataFrame | None:
+    """What ``check.csv`` holds."""
+    frame = _stacked(check, Check, posterior, lambda one: one.table.reset_index())
+    if frame is not None and isinstance(check, list):
+        names = [one._residuals.trace.name or "" for one in check]
+        frame["name"] = [names[place] for place in frame["trace"]]
+    return frame
 
 
 def _stacked(
@@ -89,7 +128,8 @@ def result_row(posterior: Posterior) -> dict[str, Any]:
         row[name] = None if limit else median
         row[f"{name}_low"] = low if limit in (None, "lower") else None
         row[f"{name}_high"] = high if limit in (None, "upper") else None
-    return row | {"warnings": " ".join(posterior.warnings)}
+    row |= {"warnings": " ".join(posterior.warnings), "model": posterior.model.name}
+    return row | ({"n_traces": len(traces)} if isinstance(posterior.trace, list) else {})
 
 
 def harmless(cell: Any) -> Any:

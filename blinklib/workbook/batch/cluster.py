@@ -7,14 +7,14 @@ from itertools import islice
 from typing import Any
 
 from ...errors import InputError, shown
-from .analysis import Outcome, Task, analyse, failure
+from .workers import Failure, Result, Task, attempt
 
 # Enough to keep a large cluster busy, and few enough that memory stays flat.
 _AHEAD = 2000
 
 
 @contextmanager
-def connected(address: str) -> Iterator[Any]:
+def connected(address: str, at_once: int | None) -> Iterator["Cluster"]:
     try:
         import distributed
     except ModuleNotFoundError:
@@ -32,42 +32,48 @@ def connected(address: str) -> Iterator[Any]:
             "such as tcp://127.0.0.1:8786."
         ) from None
     with client:
-        yield client
+        yield Cluster(client, at_once or _AHEAD)
 
 
-def on_cluster(
-    tasks: Sequence[Task], client: Any, ahead: int | None
-) -> Generator[tuple[int, Outcome], None, None]:
-    """Each task's place and outcome, as they finish. Dask reruns what a dead worker held."""
-    import distributed
+class Cluster:
+    """Dask reruns what a dead worker held."""
 
-    if tasks and not client.nthreads():
-        print("blinklib: the scheduler has no workers yet. Waiting for some.", file=sys.stderr)
-    places, waiting = {}, enumerate(tasks)
-    finished = distributed.as_completed(loop=client.loop)
+    def __init__(self, client: Any, ahead: int) -> None:
+        self.client, self.ahead = client, ahead
 
-    def submit(n: int) -> None:
-        for place, task in islice(waiting, n):
-            future = client.submit(analyse, task, pure=False)
-            places[future.key] = place
-            finished.add(future)
+    def threads(self, n_tasks: int) -> int:
+        return 1
 
-    submit(ahead or _AHEAD)
-    for future in finished:
-        place = places.pop(future.key)
-        try:
-            outcome = future.result()
-        except distributed.KilledWorker:
-            outcome = failure(
-                tasks[place], "Every worker that tried it died. Give them more memory."
-            )
-        except (InputError, OSError):
-            raise
-        except Exception as error:
-            raise OSError(
-                f"The cluster failed ({type(error).__name__}: {error}). Is the scheduler still "
-                "running, and is blinklib installed on its workers?"
-            ) from None
-        future.release()
-        submit(1)
-        yield place, outcome
+    def map(
+        self, tasks: Sequence[Task[Result]]
+    ) -> Generator[tuple[int, Result | Failure], None, None]:
+        import distributed
+
+        if tasks and not self.client.nthreads():
+            print("blinklib: the scheduler has no workers yet. Waiting for some.", file=sys.stderr)
+        places, waiting = {}, enumerate(tasks)
+        finished = distributed.as_completed(loop=self.client.loop)
+
+        def submit(n: int) -> None:
+            for place, task in islice(waiting, n):
+                future = self.client.submit(attempt, task, pure=False)
+                places[future.key] = place
+                finished.add(future)
+
+        submit(self.ahead)
+        for future in finished:
+            place = places.pop(future.key)
+            try:
+                result = future.result()
+            except distributed.KilledWorker:
+                result = Failure("Every worker that tried it died. Give them more memory.")
+            except (InputError, OSError):
+                raise
+            except Exception as error:
+                raise OSError(
+                    f"The cluster failed ({type(error).__name__}: {error}). Is the scheduler still "
+                    "running, and is blinklib installed on its workers?"
+                ) from None
+            future.release()
+            submit(1)
+            yield place, result

@@ -1,28 +1,39 @@
-"""The record of a results folder: which subfolder is which file's, and what was written there.
+"""The record of a results folder: which subfolder holds which result, and what was written there.
 
-Each line replaces the earlier ones with its key, so a run only appends, and a line that a crash
+Each line replaces the earlier ones for its result, so a run only appends, and a line that a crash
 cut short costs nothing but itself.
 """
 
 import json
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...files import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HIDDEN, OUTDATED = ".blinklib", "outdated"
 OVERVIEWS = ("table.csv", "index.html")
 _STEMS = ("report", "summary", "states", "check", "posterior", "trace")
 
 
+class Identity(NamedTuple):
+    """What tells one result from another. `Entry` explains the fields."""
+
+    key: str
+    trace: str
+    group: str
+    repeat: int
+
+
 @dataclass
 class Entry:
-    key: str  # the file's path from the results folder
+    """One result. Format 1 has the fields down to ``row``."""
+
+    key: str  # the path of the file, or of a group's first file, from the results folder
     repeat: int  # a manifest may list a file again, with other options
     folder: str
     name: str = ""
@@ -34,6 +45,15 @@ class Entry:
     source: str = ""  # stands for the data, options and library behind a complete result
     current: bool = False  # whether the row belongs in the table
     row: dict[str, Any] = field(default_factory=dict)
+    trace: str = ""  # its name within a file that was split
+    group: str = ""  # the name under which traces share one fit
+    members: list[str] = field(default_factory=list)  # the keys of a group's files
+    settings: dict[str, Any] = field(default_factory=dict)  # those that are not the defaults
+    aside: str = ""  # the subfolder to which ``files`` are being moved
+
+    @property
+    def identity(self) -> Identity:
+        return Identity(self.key, self.trace, self.group, self.repeat)
 
     @property
     def ok(self) -> bool:
@@ -43,7 +63,7 @@ class Entry:
 class Ledger:
     def __init__(self, out: Path) -> None:
         self.path = out / HIDDEN / "ledger.jsonl"
-        self.entries: dict[tuple[str, int], Entry] = {}
+        self.entries: dict[Identity, Entry] = {}
         self.overviews: dict[str, list[str]] = {}  # digests, as in an entry's files
         if not self.path.exists():
             return
@@ -54,7 +74,8 @@ class Ledger:
                     if "overviews" in line:
                         self.overviews = line["overviews"]
                     else:
-                        self.entries[line["key"], line["repeat"]] = _checked(Entry(**line))
+                        entry = _checked(Entry(**line))
+                        self.entries[entry.identity] = entry
                 return
         except (ValueError, KeyError, TypeError):
             raise InputError(
@@ -69,14 +90,14 @@ class Ledger:
         head = [{"format_version": FORMAT_VERSION}, {"overviews": self.overviews}]
         with replacing(self.path) as file:
             file.writelines(_lines(head))
-            file.writelines(_lines(map(asdict, self.entries.values())))
+            file.writelines(_lines(map(vars, self.entries.values())))
         self._size = self.path.stat().st_size
 
     def record(self, entry: Entry | None = None) -> None:
         """Add an entry's present state, or that of the overviews."""
         with self.path.open("r+b") as file:
             file.truncate(file.seek(self._size))  # a full disk may have left half a line
-            file.writelines(_lines([asdict(entry) if entry else {"overviews": self.overviews}]))
+            file.writelines(_lines([vars(entry) if entry else {"overviews": self.overviews}]))
             file.flush()
             os.fsync(file.fileno())
             self._size = file.tell()
@@ -88,7 +109,8 @@ def _lines(records: Iterable[Any]) -> Iterator[bytes]:
 
 def _checked(entry: Entry) -> Entry:
     """Files are deleted by these names, so none may lead out of the folder."""
-    if any(name in ("", "..") or Path(name).name != name for name in (entry.folder, *entry.files)):
+    names = (entry.folder, entry.aside or OUTDATED, *entry.files)
+    if any(name in ("", "..") or Path(name).name != name for name in names):
         raise ValueError(entry.folder)
     return entry
 

@@ -1,12 +1,14 @@
-"""What to do with one file."""
+"""How to read, cut and fit a trace: the options that the analysis notebook has too."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from ...errors import InputError, whole_number
+from ...errors import InputError, shown, whole_number
 from ...inference.priors import checked_range, parse_priors
 from ...models import as_model
-from ...readers import checked_time_unit, read
+from ...readers import checked_time_unit, read, read_many
 from ...readers.counts import checked_unit
 from ...trace import Trace
 from ...units import seconds, width_in_seconds
@@ -16,7 +18,10 @@ READING = ("column", "bin_width", "time_unit", "unit", "channel")
 
 @dataclass(frozen=True)
 class Options:
-    """The analysis notebook's parameters. Whatever is wrong for every file is refused here."""
+    """Each field is a flag, a manifest's column and a parameter of the analysis notebook.
+
+    Whatever is wrong for every file is refused here.
+    """
 
     column: list[str] | None = None
     bin_width: str | None = None
@@ -29,6 +34,9 @@ class Options:
     model: str = "continuous"
     prior: list[str] = field(default_factory=list)
     seed: int = 0
+    without: list[str] = field(default_factory=list)
+    split: str | None = None
+    together: bool = False
 
     def __post_init__(self) -> None:
         width_in_seconds(self.bin_width)
@@ -36,13 +44,12 @@ class Options:
         checked_unit(self.unit)
         whole_number("rebin", self.rebin, 1)
         whole_number("seed", self.seed, 0)
-        ends = [
-            seconds(name, end)
-            for name in ("start", "stop")
-            if (end := getattr(self, name)) is not None
-        ]
-        if len(ends) == 2 and ends[0] >= ends[1]:
+        if not _in_order(self.start, self.stop):
             raise InputError(f"--start {self.start} is not before --stop {self.stop}. Swap them.")
+        for stretch in self.without:
+            _ends(stretch)
+        if self.split is not None and not self.split.strip():
+            raise InputError("--split is empty. Give columns, rows, or a label column's heading.")
         model, priors = as_model(self.model), parse_priors(self.prior)
         model.check_names(priors, complete=False)
         for name, prior in priors.items():
@@ -50,28 +57,49 @@ class Options:
             if (values := model.checked(name, prior, 1e-12)).ndim:
                 checked_range(name, prior, values)
 
-    def trace(self, file: Path | None) -> Trace:
-        """The trace as the notebook will see it."""
-        trace: Trace
-        if file is None:
-            from ... import paper
+    def changed(self) -> dict[str, Any]:
+        """The options that are not at their defaults."""
+        return {name: value for name, value in vars(self).items() if value != _DEFAULTS[name]}
 
-            trace = paper.trace("1c", n_bins=50_000, seed=1)
-        else:
-            trace = read(file, **{name: getattr(self, name) for name in READING})
+    def traces_in(self, file: Path) -> list[Trace]:
+        reading = {name: getattr(self, name) for name in READING}
+        if self.split is None:
+            return [read(file, **reading)]
+        return read_many(file, split=self.split, **reading)
+
+    def cut(self, trace: Trace) -> Trace:
+        """The part to fit, as the notebook takes it."""
+        for stretch in self.without:
+            trace = trace.without(*_ends(stretch))
         if self.start is not None or self.stop is not None:
             trace = trace.between(self.start, self.stop)
         return trace.rebin(self.rebin)
 
+    def fit_keywords(self) -> dict[str, Any]:
+        """What `fit` takes beside the trace and the model."""
+        return {"seed": self.seed, **parse_priors(self.prior)}
 
-@dataclass(frozen=True)
-class Job:
-    """A file as the user named it, or None for a simulated trace."""
 
-    file: Path | None
-    options: Options
-    labels: dict[str, str] = field(default_factory=dict)  # for the table
+def _in_order(start: str | None, stop: str | None) -> bool:
+    first = -math.inf if start is None else seconds("start", start)
+    last = math.inf if stop is None else seconds("stop", stop)
+    return first < last
 
-    @property
-    def name(self) -> str:
-        return "simulated" if self.file is None else str(self.file)
+
+def _ends(stretch: str) -> tuple[str | None, str | None]:
+    """The start and stop of a stretch to leave out. One of them may be open."""
+    ends = [end.strip() or None for end in stretch.split(":")]
+    if len(ends) != 2 or not any(ends):
+        raise InputError(
+            f"--without {shown(stretch)} is no stretch. Write START:STOP, as in 2:2.5 or 10ms:30ms."
+        )
+    try:
+        in_order = _in_order(*ends)
+    except InputError as error:
+        raise InputError(f"--without {shown(stretch)}: {error}") from None
+    if not in_order:
+        raise InputError(f"--without {shown(stretch)} does not start before it stops. Swap them.")
+    return ends[0], ends[1]
+
+
+_DEFAULTS = vars(Options())

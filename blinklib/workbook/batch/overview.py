@@ -1,50 +1,111 @@
-"""The table of all results, and the page that links them."""
+"""The table of all results: its rows, its columns, and the verdict on each row."""
 
 from collections import Counter
 from collections.abc import Sequence
-from html import escape
+from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import pandas as pd
 
-from ...units import roughly, rounded
-from ..results import as_csv
+from .jobs import TOGETHER, Job
 from .ledger import Entry
 
-_STYLE = """
-body { font: 15px/1.4 system-ui, sans-serif; margin: 2em }
-table { border-collapse: collapse }
-th, td { padding: .3em .7em; text-align: left; vertical-align: top; border-bottom: 1px solid #ddd }
-th { position: sticky; top: 0; background: white }
-td:first-child { min-width: 8em; overflow-wrap: anywhere }
-.number { white-space: nowrap }
-small { color: #555 }
-.doubtful { background: #fff3d6 }
-.failed { background: #fde2dc }
-"""
+# The columns that follow those of release 0.1.0, if a row has them. Any others come last.
+_LATER = ("model", "column", "trace", "n_traces", "n_failed_checks", "options", "folder")
+_WHOLE_NUMBERS = ("n_bins", "n_traces", "n_failed_checks")
+# A manifest's column of such a name sets that option, and so says the same as the result.
+_OPTIONS = ("model", "column")
 
 
-def contents(entries: Sequence[Entry]) -> tuple[bytes, bytes]:
-    """Of ``table.csv`` and ``index.html``."""
-    return as_csv(table(entries)), _page(entries).encode(errors="replace")
+def ok_row(job: Job, folder: str, found: dict[str, Any]) -> dict[str, Any]:
+    return {"status": "ok", **_asked(job), **found, "folder": folder}
+
+
+def failed_row(job: Job, cause: str) -> dict[str, Any]:
+    message = " ".join(cause.split())
+    names = tuple(file.name for file in job.files)
+    if job.part:
+        message = f"{Path(job.name).name}, {printable(job.trace)}: {message}"
+    elif names and not message.startswith(names):
+        message = f"{job.group if names[1:] else names[0]}: {message}"
+    return {"status": "failed", "message": message, **_asked(job)}
+
+
+def _asked(job: Job) -> dict[str, str]:
+    """The cells that say what was asked for."""
+    options, changed = job.options, job.options.changed()
+    if job.group:
+        changed["together"] = "yes" if job.group == TOGETHER else job.group
+    if job.notebook:
+        changed["notebook"] = job.notebook.name
+    texts = [
+        f"{name}={each}"
+        for name, value in changed.items()
+        for each in (value if isinstance(value, list) else [value])
+    ]
+    column = "+".join(options.column or [job.trace] * (options.split == "columns"))
+    cells = {"model": options.model, "column": column, "options": "; ".join(texts)}
+    return cells | ({"trace": job.trace} if job.part else {})
 
 
 def names(entries: Sequence[Entry]) -> list[str]:
     """As they were typed, unless runs from different folders gave two files one name."""
     files = Counter(name for name, _ in {(entry.name, entry.key) for entry in entries})
-    return [entry.name if files[entry.name] == 1 else entry.key for entry in entries]
+    return [
+        (entry.name if files[entry.name] == 1 else entry.key) + _other_files(entry)
+        for entry in entries
+    ]
+
+
+def title(entry: Entry) -> str:
+    """How the terminal names a result."""
+    trace = f", {printable(entry.trace)}" if entry.trace else ""
+    return f"{entry.name}{_other_files(entry)}{trace}" + " together" * bool(entry.group)
+
+
+def printable(text: str) -> str:
+    """A heading may hold line ends, or codes that a terminal would obey."""
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
+def _other_files(entry: Entry) -> str:
+    return f" and {len(entry.members) - 1:,} more" * (len(entry.members) > 1)
+
+
+def label_names(entries: Sequence[Entry]) -> list[str]:
+    return list({name: None for entry in entries for name in entry.labels})
+
+
+def parameter_names(entries: Sequence[Entry]) -> list[str]:
+    return list({name: None for entry in entries for name in entry.parameters})
+
+
+def headings(entries: Sequence[Entry]) -> dict[str, str]:
+    """The heading of each of the rows' cells, in the table's order. A label keeps its own."""
+    ends = ("", "_low", "_high")
+    keys = ["status", "message", "n_bins", "bin_width"]
+    keys += [name + end for name in parameter_names(entries) for end in ends]
+    present = {key: None for entry in entries for key in entry.row}
+    keys += ["warnings", "check", *(key for key in _LATER if key in present), *present]
+    # Spreadsheets and manifests take headings that differ only in case for one.
+    labels, found = {name.lower(): name for name in label_names(entries)}, {}
+    for key in keys:
+        heading = key
+        while key not in _OPTIONS and heading.lower() in labels:
+            heading = f"result_{heading}"
+        found[key] = labels.get(heading.lower(), heading)
+    return found
 
 
 def table(entries: Sequence[Entry]) -> pd.DataFrame:
-    labels, parameters = _columns(entries)
-    columns = ["file", *labels, "status", "message", "n_bins", "bin_width"]
-    columns += [name + end for name in parameters for end in ("", "_low", "_high")]
+    heading = headings(entries)
+    columns = dict.fromkeys(["file", *label_names(entries), *heading.values()])
     rows = [
-        {"file": name, **entry.labels, **entry.row}
+        {"file": name, **entry.labels, **{heading[key]: cell for key, cell in entry.row.items()}}
         for name, entry in zip(names(entries), entries, strict=True)
     ]
-    return pd.DataFrame(rows, columns=[*columns, "warnings", "check"]).astype({"n_bins": "Int64"})
+    whole = {heading[key]: "Int64" for key in _WHOLE_NUMBERS if key in heading}
+    return pd.DataFrame(rows, columns=list(columns)).astype(whole)
 
 
 def doubts(entry: Entry) -> list[str]:
@@ -65,54 +126,3 @@ def verdict(entry: Entry) -> str:
 def tally(entries: Sequence[Entry]) -> str:
     counts = Counter(map(verdict, entries))
     return ", ".join(f"{counts[word]:,} {word}" for word in ("ok", "doubtful", "failed"))
-
-
-def _columns(entries: Sequence[Entry]) -> tuple[list[str], list[str]]:
-    labels = {name: None for entry in entries for name in entry.labels}
-    return list(labels), list({name: None for entry in entries for name in entry.parameters})
-
-
-def _page(entries: Sequence[Entry]) -> str:
-    labels, parameters = _columns(entries)
-    headings = ["file", *labels, "verdict", *parameters, "per", "doubts"]
-    rows = ["".join(f"<th>{escape(heading)}</th>" for heading in headings)]
-    for name, entry in zip(names(entries), entries, strict=True):
-        link, word = escape(name), verdict(entry)
-        if entry.ok:
-            target = "report.html" if "report.html" in entry.files else "summary.csv"
-            link = f'<a href="{quote(entry.folder)}/{target}">{link}</a>'
-        cells = [link, *(escape(entry.labels.get(label, "")) for label in labels)]
-        cells += [word if word == "ok" else f"<b>{word}</b>"]
-        cells += [f'<span class="number">{_value(entry.row, each)}</span>' for each in parameters]
-        cells += [("second" if entry.row.get("bin_width") else "bin") * entry.ok]
-        cells += ["<br>".join(map(escape, doubts(entry)))]
-        rows.append("".join(f'<td class="{word}">{cell}</td>' for cell in cells))
-    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
-    chances = " p_on and p_off are always per bin." * ("p_on" in parameters)
-    return f"""<!DOCTYPE html>
-<html lang="en">
-<head><meta charset="utf-8"><title>Switching rates</title><style>{_STYLE}</style></head>
-<body>
-<h1>Switching rates</h1>
-<p>{tally(entries)}. Values are medians, with 95% intervals.{chances}
-A doubtful result has a warning or failed the check of its model: look into that before you quote
-it. <a href="table.csv">table.csv</a> has every digit.</p>
-<table>
-{body}
-</table>
-</body>
-</html>
-"""
-
-
-def _value(row: dict[str, Any], name: str) -> str:
-    if name not in row:
-        return ""
-    median, low, high = (row[name + end] for end in ("", "_low", "_high"))
-    if median is None:
-        limits = [f"{sign} {roughly(end)}" for sign, end in (("&gt;", low), ("&lt;", high)) if end]
-        return "".join(limits) or "not determined"
-    if low == high:
-        return f"{median:g} <small>known</small>"
-    median, low, high = (rounded(each, (high - low) / 4) for each in (median, low, high))
-    return f"{median}<br><small>{low} to {high}</small>"

@@ -1,9 +1,10 @@
 """Workers on this machine.
 
-Each has one file at a time, so a death is pinned on its file. The standard pools fail all waiting
+Each has one task at a time, so a death is pinned on its task. The standard pools fail all waiting
 work instead, and cannot stop a worker in the middle of a task.
 """
 
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -17,48 +18,66 @@ from typing import Any
 import psutil
 from tqdm import tqdm
 
-from .analysis import Outcome, Task, analyse, failure
+from ...parallel import thread_count
+from .workers import Failure, Result, Task, attempt
 
 # Windows cannot wait for more at once.
-MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize
+_MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize
 _BLAS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-def on_processes(tasks: Sequence[Task], n: int) -> Generator[tuple[int, Outcome], None, None]:
-    """Each task's place and outcome, as they finish."""
-    waiting = list(enumerate(tasks))[::-1]
-    busy: dict[_Worker, int] = {}
+class Processes:
+    """Workers that start when they are first needed, and last until `close`."""
 
-    def occupy(worker: _Worker) -> None:
-        busy[worker], task = waiting.pop()
-        with suppress(OSError):  # its death shows when we wait for it
-            worker.pipe.send(task)
+    def __init__(self, at_once: int | None) -> None:
+        self.size = min(at_once or thread_count(), thread_count(), _MOST_WORKERS)
+        self.idle: list[_Worker] = []
 
-    try:
-        while waiting and len(busy) < n:
-            occupy(_Worker())
-        while busy:
-            # The timeout lets Ctrl-C through on Windows.
-            ready = wait([worker.pipe for worker in busy], timeout=0.5)
-            for worker in list(busy):
-                if worker.pipe not in ready:
-                    continue
-                place = busy[worker]
-                try:
-                    outcome, alive = worker.pipe.recv(), True
-                except (EOFError, OSError):
-                    outcome, alive = failure(tasks[place], worker.epitaph()), False
-                if isinstance(outcome, Exception):
-                    raise outcome
-                if not (alive and waiting):
-                    worker.stop()
-                    del busy[worker]
-                if waiting:
-                    occupy(worker if alive else _Worker())
-                yield place, outcome
-    finally:
-        for worker in busy:
+    def threads(self, n_tasks: int) -> int:
+        return thread_count() // max(min(self.size, n_tasks), 1)
+
+    def map(
+        self, tasks: Sequence[Task[Result]]
+    ) -> Generator[tuple[int, Result | Failure], None, None]:
+        waiting = list(enumerate(tasks))[::-1]
+        busy: dict[_Worker, int] = {}
+
+        def hand_out() -> None:
+            while waiting and len(busy) < self.size:
+                worker = self.idle.pop() if self.idle else _Worker()
+                busy[worker], task = waiting.pop()
+                with suppress(OSError):  # its death shows when we wait for it
+                    worker.pipe.send(task)
+
+        try:
+            hand_out()
+            while busy:
+                # The timeout lets Ctrl-C through on Windows.
+                ready = wait([worker.pipe for worker in busy], timeout=0.5)
+                for worker in [worker for worker in busy if worker.pipe in ready]:
+                    result = self._collect(worker)
+                    place = busy.pop(worker)
+                    if isinstance(result, Exception):
+                        raise result
+                    hand_out()
+                    yield place, result
+        finally:
+            for worker in busy:
+                worker.stop()
+
+    def _collect(self, worker: "_Worker") -> Any:
+        try:
+            result = worker.pipe.recv()
+        except (EOFError, OSError):
+            result = Failure(worker.epitaph())
             worker.stop()
+        else:
+            self.idle.append(worker)
+        return result
+
+    def close(self) -> None:
+        while self.idle:
+            self.idle.pop().stop()
 
 
 class _Worker:
@@ -94,12 +113,20 @@ def _as_inherited() -> Iterator[None]:
     added = [name for name in _BLAS if name not in os.environ]
     os.environ.update(dict.fromkeys(added, "1"))
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _ignore_console_ctrl_c(True)
     try:
         yield
     finally:
+        _ignore_console_ctrl_c(False)
         signal.signal(signal.SIGINT, handler)
         for name in added:
             del os.environ[name]
+
+
+def _ignore_console_ctrl_c(ignore: bool) -> None:
+    """On Windows a new process inherits this setting, and not an ignored signal."""
+    if sys.platform == "win32":
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, ignore)
 
 
 def _kill_children(pid: int | None) -> None:
@@ -109,6 +136,7 @@ def _kill_children(pid: int | None) -> None:
 
 
 def _serve(pipe: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     # Its own lock is a semaphore, which a worker that is stopped would be reported to leak.
     tqdm.set_lock(threading.RLock())
@@ -116,7 +144,7 @@ def _serve(pipe: Any) -> None:
         while True:
             task = pipe.recv()
             try:
-                pipe.send(analyse(task))
+                pipe.send(attempt(task))
             except Exception as error:
                 pipe.send(error)
 

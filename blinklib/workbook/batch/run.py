@@ -1,97 +1,85 @@
-"""Many files: what is left to do, who does it, and what the terminal shows."""
+"""Many jobs: what is left to do, and who does it."""
 
-import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from tqdm import tqdm
 
-from ...analysis.checking import as_text
-from ...parallel import bars_wanted, thread_count
-from . import overview
-from .analysis import Task, read_back
-from .cluster import connected, on_cluster
-from .ledger import Entry
-from .options import Job
-from .processes import MOST_WORKERS, on_processes
-from .store import opened
+from ...parallel import bars_wanted
+from .analysis import Analysis, Outcome
+from .cluster import connected
+from .jobs import Job
+from .planning import plan
+from .processes import Processes
+from .reading import split_files
+from .store import Store, opened
+from .terminal import FEW, Terminal
+from .workers import Failure, Workers
 
-# Up to this many results are printed in full. Beyond, only the doubts are.
-_FEW = 5
+# The table is rewritten at most every so many seconds, and for at most this part of the time.
+_REFRESH, _REFRESH_COST = 2, 0.02
 
 
 def run(
     jobs: Sequence[Job], out: Path, *, reports: bool, at_once: int | None, scheduler: str | None
 ) -> bool:
-    """Bring the results up to date, and say whether every file could be analysed."""
+    """Bring the results up to date, and say whether every trace could be analysed."""
+    terminal = Terminal(out)
     with ExitStack() as stack:
-        client = None if scheduler is None else stack.enter_context(connected(scheduler))
-        store = stack.enter_context(opened(out, _complain))
-        entries = store.plan(jobs, reports)
+        cluster = None if scheduler is None else stack.enter_context(connected(scheduler, at_once))
+        store = stack.enter_context(opened(out, terminal.moved))
+        workers: Workers = cluster or stack.enter_context(closing(Processes(at_once)))
+        jobs = split_files(jobs, workers, store.scratch)
+        planned = plan(jobs, out, store.ledger, reports)
+        terminal.dropped(planned.dropped)
         store.write_overviews()
+        entries, in_full = planned.entries, len(jobs) <= FEW
         left = [place for place, entry in enumerate(entries) if not entry.current]
-        workers = min(at_once or thread_count(), thread_count(), len(left), MOST_WORKERS)
-        threads = 1 if client else None if len(jobs) == 1 else thread_count() // max(workers, 1)
-        files = [job.file and job.file.absolute() for job in jobs]
-        tasks = [Task(files[i], jobs[i].options, store.scratch, reports, threads) for i in left]
-        outcomes = on_cluster(tasks, client, at_once) if client else on_processes(tasks, workers)
         for entry in entries:
-            if entry.current and len(jobs) <= _FEW:
-                _show(entry, out, in_full=True)
+            if entry.current and in_full:
+                terminal.result(entry, in_full=True)
+        # A lone analysis has this machine to itself, and shows its own progress.
+        threads = None if len(jobs) == 1 and not cluster else workers.threads(len(left))
+        results = _results({i: jobs[i] for i in left}, workers, store, reports, threads)
         bar = tqdm(
             total=len(jobs),
             initial=len(jobs) - len(left),
-            unit="file",
+            unit="result",
             leave=False,
             disable=None if len(jobs) > 1 and bars_wanted() else True,
         )
         try:
-            with bar, closing(outcomes):
-                due = time.monotonic() + 2
-                for place, outcome in outcomes:
-                    store.keep(entries[left[place]], jobs[left[place]], outcome)
-                    _show(entries[left[place]], out, in_full=len(jobs) <= _FEW)
+            with bar, closing(results):
+                due = time.monotonic() + _REFRESH
+                for place, result in results:
+                    store.keep(entries[place], jobs[place], result)
+                    terminal.result(entries[place], in_full=in_full)
                     bar.update()
                     if (now := time.monotonic()) > due:
                         with suppress(PermissionError):  # Excel locks what it shows
                             store.write_overviews()
-                        due = now + max(2, 50 * (time.monotonic() - now))
+                        due = now + max(_REFRESH, (time.monotonic() - now) / _REFRESH_COST)
         except BaseException:
             with suppress(OSError):
                 store.write_overviews()
             raise
         store.write_overviews()
-    ours = {entry.folder for entry in entries}
-    if others := [
-        e.name for e in store.ledger.entries.values() if e.current and e.folder not in ours
-    ]:
-        more = f" and {len(others) - 3:,} more" * (len(others) > 3)
-        print(f"The table keeps the earlier rows of {', '.join(others[:3])}{more}.")
-    if len(jobs) > 1:
-        kept = f" {len(jobs) - len(left):,} were up to date already." * (len(left) < len(jobs))
-        print(f"{overview.tally(entries)}.{kept}\nSee {out / 'index.html'} and {out / 'table.csv'}")
+    terminal.summary(planned, len(jobs) - len(left))
     return all(entry.ok for entry in entries)
 
 
-def _show(entry: Entry, out: Path, *, in_full: bool) -> None:
-    if not entry.ok:
-        _complain(entry.row["message"])
-    elif in_full:
-        title = (
-            entry.name if entry.key else "A simulated trace. To analyse your own, give its file."
-        )
-        warning = f"Warning: {entry.row['message']}\n" * bool(entry.row["message"])
-        folder = out / entry.folder
-        where = (
-            f"Report: {folder / 'report.html'}" if "report.html" in entry.files else f"In {folder}"
-        )
-        posterior, check = read_back(folder)
-        tqdm.write(f"{title}\n{warning}{posterior}\n{as_text(check)}\n{where}\n")
-    elif doubts := overview.doubts(entry):
-        tqdm.write(f"{entry.name}: {'; '.join(doubts)}")
-
-
-def _complain(message: str) -> None:
-    tqdm.write(f"blinklib: {message}", file=sys.stderr)
+def _results(
+    jobs: dict[int, Job], workers: Workers, store: Store, reports: bool, threads: int | None
+) -> Generator[tuple[int, Outcome | Failure], None, None]:
+    """Each job's number and result, as they finish."""
+    yield from ((number, job.failure) for number, job in jobs.items() if job.failure)
+    numbers = [number for number, job in jobs.items() if not job.failure]
+    tasks = [
+        Analysis(jobs[number].for_worker(), reports, scratch=store.scratch, threads=threads)
+        for number in numbers
+    ]
+    with closing(workers.map(tasks)) as results:
+        for place, result in results:
+            yield numbers[place], result

@@ -1,0 +1,88 @@
+"""The traces of a job. A file of many is read once, and becomes a job for each."""
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ...errors import InputError, collected_doubts
+from ...readers.listing import read_listing
+from ...trace import Trace
+from .jobs import Job, Part
+from .spool import spool
+from .workers import Failure, Task, Workers
+
+# A larger file is taken for no manifest, without a look.
+_LARGEST_MANIFEST = 10**6
+
+
+def read_traces(job: Job) -> tuple[list[Trace], list[str]]:
+    """The traces before they are cut, and the doubts about how they were read."""
+    if job.part:
+        return [job.part.trace.load()], job.part.doubts
+    if not job.files:
+        from ... import paper
+
+        return [paper.trace("1c", n_bins=50_000, seed=1)], []
+    traces = []
+    with collected_doubts() as doubts:
+        for file in job.files:
+            try:
+                traces += job.options.traces_in(file)
+            except InputError as error:
+                hint = " If it lists files, give it as --manifest." * _lists_files(file)
+                raise InputError(f"{error}{hint}") from None
+    return traces, list(dict.fromkeys(doubts))
+
+
+def _lists_files(path: Path) -> bool:
+    with suppress(InputError), collected_doubts():
+        is_small = os.path.isfile(path) and path.stat().st_size < _LARGEST_MANIFEST
+        return bool(is_small and read_listing(path))
+    return False
+
+
+@dataclass(frozen=True)
+class Splitting(Task[list[Part]]):
+    job: Job
+
+    def work(self) -> list[Part]:
+        data = self.job.data()  # before reading: a file that grows meanwhile counts as changed
+        traces, doubts = read_traces(self.job)
+        own_doubts = _shared_out(doubts, traces, self.job.files[0].name)
+        each = zip(traces, spool(traces, self.scratch), own_doubts, strict=True)
+        return [Part(str(trace.name), spooled, own, data) for trace, spooled, own in each]
+
+
+def _shared_out(doubts: list[str], traces: list[Trace], file: str) -> list[list[str]]:
+    """A doubt goes to the traces that have it among their notes, or else to all."""
+    notes = {note for trace in traces for note in trace.notes}
+    doubtful_notes, general = set(), []
+    for doubt in doubts:
+        # A warning is a note, after words that say where it arose.
+        endings = {doubt[joint.end() :] for joint in re.finditer(": ", doubt)}
+        doubtful_notes |= endings & notes
+        if endings.isdisjoint(notes):
+            general.append(doubt)
+    return [
+        general + [f"{file}: {note}" for note in trace.notes if note in doubtful_notes]
+        for trace in traces
+    ]
+
+
+def split_files(jobs: Sequence[Job], workers: Workers, scratch: Path) -> list[Job]:
+    """The jobs, with one for each trace in the place of a file that is to be split."""
+    due = [place for place, job in enumerate(jobs) if job.options.split and not job.group]
+    threads = workers.threads(len(due))
+    tasks = [Splitting(jobs[i].for_worker(), scratch=scratch, threads=threads) for i in due]
+    expanded = [[job] for job in jobs]
+    with closing(workers.map(tasks)) as results:
+        for place, result in results:
+            job = jobs[due[place]]
+            if isinstance(result, Failure):
+                expanded[due[place]] = [replace(job, failure=result)]
+            else:
+                expanded[due[place]] = [replace(job, part=part) for part in result]
+    return [job for each in expanded for job in each]

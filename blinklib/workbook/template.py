@@ -1,0 +1,113 @@
+"""The notebook that makes each report: the package's own, or one that the user names.
+
+Users are invited to edit ``notebooks/analyse``, so it is never run unasked. ``analyse.json`` is its
+copy without output, under a name that JupyterLab does not open as a notebook.
+"""
+
+import ast
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..files import as_path
+
+PACKAGED = Path(__file__).with_name("analyse.json")
+_KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+
+
+@dataclass(frozen=True)
+class Template:
+    """A notebook's cells, read once, so that saving it during a run changes nothing."""
+
+    name: str
+    text: str  # JSON, with no output and nothing else that running it would change
+
+    @property
+    def parameters(self) -> dict[str, str]:
+        """Each name that the cell tagged ``parameters`` sets, with the code of its value."""
+        found = {}
+        for cell in json.loads(self.text)["cells"]:
+            if "parameters" in cell["metadata"].get("tags", ()):
+                for statement in ast.parse(cell["source"]).body:
+                    match statement:
+                        case ast.Assign([ast.Name(name)], value):
+                            found[name] = ast.unparse(value)
+                        case ast.AnnAssign(ast.Name(name), _, ast.expr() as value):
+                            found[name] = ast.unparse(value)
+        return found
+
+
+def notebook_folder() -> Path:
+    """A wheel holds the notebooks inside the package, and a checkout beside it."""
+    package = Path(__file__).parents[1]
+    return (
+        package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
+    )
+
+
+@cache
+def packaged() -> Template:
+    return Template("analyse.ipynb", PACKAGED.read_text(encoding="utf-8"))
+
+
+def read_template(path: Path) -> Template:
+    """From an ``.ipynb`` file, or from its Jupytext script."""
+    import jupytext
+
+    path = as_path(path)
+    remedy = "Give an edited copy of analyse.ipynb, such as 'blinklib notebooks FOLDER' makes."
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"The notebook {path.name} cannot be read from {path.absolute().parent}: "
+            f"{error.strerror}. Check the path."
+        ) from None
+    try:
+        kind = "py:percent" if path.suffix.lower() == ".py" else "ipynb"
+        text = content.decode("utf-8-sig").replace("\r\n", "\n")
+        template = Template(path.name, _bare(jupytext.reads(text, kind).cells))
+        parameters = template.parameters
+    except SyntaxError as error:
+        raise InputError(
+            f"{path} has a slip in line {error.lineno} of its parameters: {error.msg}. Mend it."
+        ) from None
+    except Exception:  # the parsers raise all sorts
+        raise InputError(f"{path} is not a notebook. {remedy}") from None
+    if not {"data", "out"} <= parameters.keys():
+        raise InputError(
+            f"{path} has no cell tagged 'parameters' that sets data and out, so it cannot be told "
+            f"which file to analyse. {remedy}"
+        )
+    return template
+
+
+def edited_copy(folder: Path) -> Path | None:
+    """The analysis notebook in this folder, if its cells are not those that a run uses."""
+    for path in (folder / "analyse.ipynb", folder / "analyse.py"):
+        with suppress(InputError):
+            if not path.exists() or read_template(path).text == packaged().text:
+                continue
+        return path
+    return None
+
+
+def _bare(cells: list[Any]) -> str:
+    kept: list[dict[str, Any]] = []
+    # Papermill would add to the values of an earlier run, if the notebook is itself a report.
+    own = (cell for cell in cells if "injected-parameters" not in cell.metadata.get("tags", ()))
+    for cell in own:
+        tags = cell.metadata.get("tags")
+        bare = {"cell_type": cell.cell_type, "id": f"cell-{len(kept)}", "source": cell.source}
+        bare["metadata"] = {"tags": tags} if tags else {}
+        if cell.cell_type == "code":
+            bare |= {"execution_count": None, "outputs": []}
+        elif cell.get("attachments"):
+            bare["attachments"] = cell.attachments
+        kept.append(bare)
+    notebook = {"metadata": {"kernelspec": _KERNEL}, "nbformat": 4, "nbformat_minor": 5}
+    return json.dumps(notebook | {"cells": kept}, indent=1) + "\n"

@@ -1,0 +1,146 @@
+"""Which notebook makes the reports, and that it does what a run without notebooks does."""
+
+import json
+from dataclasses import fields
+from pathlib import Path
+
+import jupytext
+import pytest
+from runs import batch, contents, in_this_process, table, write_table, write_trace
+
+import blinklib as bl
+from blinklib import cli
+from blinklib.cli import main
+from blinklib.workbook.batch import options
+from blinklib.workbook.batch.headings import flag
+from blinklib.workbook.batch.options import Options
+from blinklib.workbook.notebook import run_notebook
+from blinklib.workbook.template import edited_copy, notebook_folder, packaged, read_template
+
+CUT = "trace = traces if together else traces[0]\n"
+
+
+@pytest.fixture
+def done(tmp_path, monkeypatch):
+    write_trace(tmp_path / "a.csv", 0, 600)
+    return in_this_process(tmp_path, monkeypatch)
+
+
+def edited(path, old, new):
+    script = (notebook_folder() / "analyse.py").read_text(encoding="utf-8")
+    assert old in script
+    path.parent.mkdir(exist_ok=True)
+    jupytext.write(jupytext.reads(script.replace(old, new), "py:percent"), path)
+
+
+def n_missing():
+    (posterior,) = bl.load_results("results")["posterior"]
+    return posterior.trace.counts.tolist().count(None)
+
+
+@pytest.mark.parametrize("kind", ["ipynb", "py"])
+def test_the_packaged_copy_is_the_committed_notebook(kind):
+    """If not: python .ci/refresh_notebooks.py analyse."""
+    assert read_template(notebook_folder() / f"analyse.{kind}").text == packaged().text
+
+
+def test_each_option_is_a_flag_and_a_parameter_with_the_same_default(capsys):
+    with pytest.raises(SystemExit):
+        main(["analyse", "--help"])
+    words, parameters = capsys.readouterr().out.split(), packaged().parameters
+    for option in fields(Options):
+        assert flag(option.name) in words
+        assert (eval(parameters[option.name]) or None) == (getattr(Options(), option.name) or None)
+
+
+def test_an_edit_is_run_only_on_request(done, monkeypatch, capsys):
+    edited(Path("mine/analyse.ipynb"), CUT, "trace = traces[0].without(1, 2)\n")
+    monkeypatch.setattr(cli, "notebook_folder", lambda: Path("mine"))
+    assert main(["analyse", "a.csv"]) == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "analyse.ipynb was edited, and is not used" in line
+    assert n_missing() == 0
+
+    own = ["analyse", "a.csv", "--notebook", "mine/analyse.ipynb"]
+    assert main(own) == main(own) == 0
+    assert "was edited" not in capsys.readouterr().err
+    assert (n_missing(), len(done)) == (100, 2)
+    assert table()["options"][0] == "notebook=analyse.ipynb"
+    assert Path("results/a/outdated/report.html").exists()
+
+    edited(Path("mine/analyse.ipynb"), CUT, "trace = tracse[0]\n")
+    assert main(own) == 1
+    assert "analyse.ipynb stopped with NameError" in table()["message"][0]
+
+
+def test_new_output_is_no_edit_but_a_changed_or_broken_file_is(tmp_path):
+    main(["notebooks", str(tmp_path)])
+    notebook = json.loads((path := tmp_path / "analyse.ipynb").read_bytes())
+    notebook["cells"][-2] |= {"outputs": [], "execution_count": 99, "id": "other"}
+    path.write_text(json.dumps(notebook))
+    assert edited_copy(tmp_path) is None
+    edited(tmp_path / "analyse.py", CUT, "")
+    assert edited_copy(tmp_path) == tmp_path / "analyse.py"
+    path.write_text("{")
+    assert edited_copy(tmp_path) == path
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "more", "words"),
+    [
+        ("without = []", "", ["--without", "1:2"], "no parameter 'without'"),
+        ("trace_name = None", "", ["--split", "rows"], "no parameter 'trace_name'"),
+        (' tags=["parameters"]', "", [], "no cell tagged 'parameters'"),
+        ("rebin = 1", "rebin = = 1", [], "slip in line"),
+        (CUT, CUT, ["--no-notebooks"], "would not be run"),
+    ],
+)
+def test_a_notebook_that_cannot_follow_the_call_is_refused(old, new, more, words, done, capsys):
+    edited(Path("mine.py"), old, new)
+    assert main(["analyse", "a.csv", "--notebook", "mine.py", *more]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert words in line
+    assert not Path("results").exists()
+
+
+def test_a_data_file_is_no_notebook(done, capsys):
+    assert main(["analyse", "--notebook", "a.csv"]) == 2
+    assert "a.csv is not a notebook" in capsys.readouterr().err
+
+
+def test_a_manifest_s_notebook_with_unused_values_that_writes_nothing(done, capsys):
+    Path("plan").mkdir()
+    Path("plan/plan.csv").write_text("file,--notebook\n../a.csv,mine.py\n")
+    Path("plan/mine.py").write_text('# %% tags=["parameters"]\ndata = 1\nout = 1\nstop = 3\n')
+    assert main(["analyse", "--manifest", "plan/plan.csv"]) == 1
+    assert "these are not used: stop = 3." in capsys.readouterr().err
+    assert "wrote no posterior.npz" in table()["message"][0]
+
+
+@pytest.mark.parametrize("together", [[], ["--together"]])
+def test_reports_of_a_split_file_need_one_reading_and_run_again(together, done, monkeypatch):
+    write_table(Path("wide.csv"), ['"); $\\x$ {0} <b>é', "007"])
+    call = ["wide.csv", "--split", "columns", "--without", "1:1.5", "--rebin", "2", *together]
+    assert batch(*call) == 0
+    folders = [Path("results", name) for name in table()["folder"]]
+    plain = list(map(contents, folders))
+
+    def read_and_hide(file, **keywords):
+        traces = bl.read_many(file, **keywords)
+        file.rename("hidden.csv")
+        return traces
+
+    monkeypatch.setattr(options, "read_many", read_and_hide)
+    assert main(["analyse", *call]) == 0
+    for folder, files in zip(folders, plain, strict=True):
+        assert files.items() < contents(folder).items()
+        assert not (folder / "outdated").exists()
+    assert "&lt;b&gt;é" in (folders[0] / "report.html").read_text(encoding="utf-8")
+
+    Path("hidden.csv").rename("wide.csv")
+    report = jupytext.read(folders[0] / "report.ipynb")
+    (injected,) = (c for c in report.cells if "injected-parameters" in c.metadata.get("tags", ()))
+    exec(injected.source, {}, parameters := {})
+    (again := Path("again")).mkdir()
+    run_notebook(folders[0] / "report.ipynb", parameters, again, "")
+    assert plain[0].items() < contents(again).items()
