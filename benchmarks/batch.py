@@ -1,5 +1,7 @@
 """What `blinklib analyse --no-notebooks` adds to a bare loop, and its memory as files are added.
 
+Then the same for one table of as many traces, with `--split columns`.
+
 Usage: python benchmarks/batch.py [TRACES]
 """
 
@@ -12,6 +14,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 import blinklib as bl
@@ -20,24 +23,27 @@ from blinklib.parallel import thread_count
 TRUTH = {"rate_on": 5, "rate_off": 3, "fluorescence": 1500, "background": 300}
 
 
-def bare(path: Path) -> None:
-    posterior = bl.fit(bl.read(path))
+def bare(source: Path | bl.Trace) -> None:
+    posterior = bl.fit(bl.read(source) if isinstance(source, Path) else source)
     bl.check(posterior)
     bl.infer_states(posterior)
 
 
-def loop(files: list[Path], cores: int) -> float:
+def loop(files: list[Path], cores: int, split: bool = False) -> float:
     """A process for each core, with one thread each: the fastest plain way."""
     begun = time.perf_counter()
     with multiprocessing.get_context("spawn").Pool(cores) as pool:
-        pool.map(bare, files, chunksize=1)
+        sources = bl.read_many(*files, split="columns") if split else files
+        pool.map(bare, sources, chunksize=1)
     return time.perf_counter() - begun
 
 
-def command(files: list[Path], out: Path, settings: dict[str, str]) -> tuple[float, float]:
+def command(
+    files: list[Path], out: Path, settings: dict[str, str], *options: str
+) -> tuple[float, float]:
     """Seconds, and the peak of all its processes together in MB."""
     (manifest := out.with_suffix(".csv")).write_text("\n".join(["file", *map(str, files)]))
-    arguments = ["analyse", "--no-notebooks", "--manifest", manifest, "--out", out]
+    arguments = ["analyse", "--no-notebooks", "--manifest", manifest, "--out", out, *options]
     begun, peak = time.perf_counter(), 0
     run = psutil.Popen(
         [sys.executable, "-m", "blinklib", *arguments], stdout=subprocess.DEVNULL, env=settings
@@ -48,6 +54,17 @@ def command(files: list[Path], out: Path, settings: dict[str, str]) -> tuple[flo
         time.sleep(0.25)
     assert run.returncode == 0
     return time.perf_counter() - begun, peak / 1e6
+
+
+def write_table(path: Path, n: int) -> None:
+    traces = (bl.simulate("continuous", 3000, bin_width=0.01, seed=i, **TRUTH) for i in range(n))
+    columns = np.column_stack([10 * np.arange(3000), *(trace.counts for trace in traces)])
+    headings = ",".join(["time (ms)", *(f"dot{i}" for i in range(n))])
+    np.savetxt(path, columns, fmt="%d", delimiter=",", header=headings, comments="")
+
+
+def show(size: int, plain: float, seconds: float, peak: float) -> None:
+    print(f"{size:7}{plain:10.1f}{seconds:13.1f}{seconds / plain:7.2f}{peak:11.0f}")
 
 
 def main(n: int) -> None:
@@ -64,8 +81,11 @@ def main(n: int) -> None:
         print(f"{'traces':>7}{'bare (s)':>10}{'command (s)':>13}{'ratio':>7}{'peak (MB)':>11}")
         for size in (n // 10, n):
             plain = loop(files[:size], cores)
-            seconds, peak = command(files[:size], Path(name, f"out{size}"), settings)
-            print(f"{size:7}{plain:10.1f}{seconds:13.1f}{seconds / plain:7.2f}{peak:11.0f}")
+            show(size, plain, *command(files[:size], Path(name, f"out{size}"), settings))
+        print("Columns of one table, of 3,000 bins each")
+        write_table(table := Path(name, "spots.csv"), n)
+        plain = loop([table], cores, split=True)
+        show(n, plain, *command([table], Path(name, "split"), settings, "--split", "columns"))
 
 
 if __name__ == "__main__":
