@@ -15,7 +15,7 @@ from .workbook.batch.headings import flag
 from .workbook.batch.inputs import expand
 from .workbook.batch.jobs import Job, check_notebooks, grouped
 from .workbook.batch.manifest import read_manifest
-from .workbook.batch.options import READING, Options
+from .workbook.batch.options import READING, Options, channel_named
 from .workbook.template import edited_copy, notebook_folder, read_template
 
 OK, SOME_FAILED, WRONG_CALL, INTERRUPTED = 0, 1, 2, 130
@@ -65,20 +65,23 @@ def _parser() -> argparse.ArgumentParser:
         metavar="TIME",
         help="such as 10ms: to bin arrival times to, or of a row if the file does not say",
     )
-    add("--time-unit", metavar="UNIT", help="of the time column: s, ms, us, ns, ps, min or h")
+    add(
+        "--time-unit",
+        metavar="UNIT",
+        help="of the time column: s, ms, us, ns, ps, min, h, or a clock's tick such as 50ns",
+    )
     add("--unit", help="of the values: counts, counts/s or kcounts/s")
     add(
         "--channel",
-        type=int,
         action="append",
         metavar="N",
-        help="a detector of a time-tag file; may be repeated; default: all",
+        help="a detector of a time-tag file, or sync; may be repeated; default: all detectors",
     )
     add(
         "--split",
         metavar="columns|rows|LABEL",
-        help="a result for each trace in a file: each column, each row, or each name in the "
-        "column headed LABEL",
+        help="a result for each trace in a file: each column, each row, each name in the "
+        "column headed LABEL, or with 'channel' each detector of a time-tag file",
     )
     add("--start", metavar="TIME", help="leave out what comes before this time")
     add("--stop", metavar="TIME", help="leave out what comes from this time on")
@@ -199,6 +202,8 @@ def _analyse(
 def _work(
     files: list[Path], manifest: Path | None, notebook: Path | None, given: dict[str, Any]
 ) -> list[Job]:
+    if "channel" in given:
+        given["channel"] = list(map(channel_named, given["channel"]))
     options, template = Options(**given), read_template(notebook) if notebook else None
     if manifest and files:
         raise InputError(f"{files[0]} is given beside a manifest. List it there instead.")

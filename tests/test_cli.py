@@ -132,6 +132,7 @@ def test_a_steady_trace_gets_no_rates_and_its_own_folder(run):
         (["--without", "3:2"], "does not start before"),
         (["--without", "1:soon"], "'soon' is not a time"),
         (["--split", "columns"], "no file"),
+        (["a.ptu", "--channel", "one"], "channel='one'"),
         (["--together"], "no file"),
         (["a.csv", "--split", " "], "--split is empty"),
         (["--notebook", "lost.ipynb"], "lost.ipynb cannot be read"),

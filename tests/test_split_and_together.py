@@ -55,6 +55,27 @@ def test_each_trace_gets_its_row_from_one_reading(done, monkeypatch):
         assert row.rate_on == alone.quantile("rate_on", 0.5)
 
 
+@pytest.mark.parametrize(
+    ("file", "flags", "keywords"),
+    [
+        ("long_table.csv", ["--split", "emitter"], {"split": "emitter"}),
+        ("cell_array.mat", ["--split", "columns", "--column", "traces"], {"column": "traces"}),
+        (
+            "detector_on_sync.ptu",
+            ["--split", "channel", "--channel", "Sync", "--bin-width", "10ms"],
+            {"split": "channel", "channel": "sync", "bin_width": "10ms"},
+        ),
+    ],
+)
+def test_other_ways_to_split(file, flags, keywords, done):
+    shutil.copy(Path(__file__).parent / "inputs" / "more" / file, file)
+    assert batch(file, *flags) == 0
+    found = [each.trace for each in bl.load_results("results")["posterior"]]
+    expected = bl.read_many(file, **keywords)
+    assert [each.name for each in found] == [each.name for each in expected] == done
+    assert [each.counts.tolist() for each in found] == [each.counts.tolist() for each in expected]
+
+
 def test_only_the_missing_traces_are_redone_also_after_a_move(done):
     batch(*SPLIT)
     before = contents(Path("results"))

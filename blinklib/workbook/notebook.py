@@ -25,6 +25,8 @@ class _ThisPython(KernelSpecManager):
         settings = {
             "BLINKLIB_PROGRESS": RELAYED if _shows_progress() else "0",
             "BLINKLIB_THREADS": str(thread_count()),
+            # Otherwise older kernels warn of their debugger, which no run uses.
+            "PYDEVD_DISABLE_FILE_VALIDATION": "1",
             # Other backends would store no pictures.
             "MPLBACKEND": "module://matplotlib_inline.backend_inline",
         }

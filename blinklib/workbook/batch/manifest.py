@@ -15,7 +15,7 @@ from ..template import Template, read_template
 from .headings import OPTIONS, PLAIN, TIMES, flag, option_named
 from .inputs import expand
 from .jobs import TOGETHER, Job
-from .options import Options
+from .options import Options, channel_named
 
 _NO, _YES = ("no", "n", "false", "0"), ("yes", "y", "true")
 
@@ -94,7 +94,7 @@ def _parsed(option: str, unit: str, cell: str, defaults: Options) -> Any:
         numbers = re.fullmatch(r"\d+(\.0)?([\s,;+]+\d+)*", cell)
         return re.findall(r"(?<![.\d])\d+", cell) if numbers else re.split(r"\s*[+;]\s*", cell)
     if option == "channel":
-        return [_whole(option, each) for each in re.split(r"[\s,;+]+", cell)]
+        return [channel_named(each) for each in re.split(r"[\s,;+]+", cell)]
     return _whole(option, cell) if option in ("rebin", "seed") else cell
 
 

@@ -10,6 +10,7 @@ from ...inference.priors import checked_range, parse_priors
 from ...models import as_model
 from ...readers import checked_time_unit, read, read_many
 from ...readers.counts import checked_unit
+from ...readers.numerals import value
 from ...trace import Trace
 from ...units import seconds, width_in_seconds
 
@@ -27,7 +28,7 @@ class Options:
     bin_width: str | None = None
     time_unit: str | None = None
     unit: str | None = None
-    channel: list[int] | None = None
+    channel: list[int | str] | None = None
     start: str | None = None
     stop: str | None = None
     rebin: int = 1
@@ -59,7 +60,7 @@ class Options:
 
     def changed(self) -> dict[str, Any]:
         """The options that are not at their defaults."""
-        return {name: value for name, value in vars(self).items() if value != _DEFAULTS[name]}
+        return {name: own for name, own in vars(self).items() if own != _DEFAULTS[name]}
 
     def traces_in(self, file: Path) -> list[Trace]:
         reading = {name: getattr(self, name) for name in READING}
@@ -78,6 +79,15 @@ class Options:
     def fit_keywords(self) -> dict[str, Any]:
         """What `fit` takes beside the trace and the model."""
         return {"seed": self.seed, **parse_priors(self.prior)}
+
+
+def channel_named(text: str) -> int | str:
+    """A detector's number, or the input for sync pulses, on which a detector may be."""
+    if text.strip().lower() == "sync":
+        return "sync"
+    if not (number := value(text, ".")).is_integer():
+        raise InputError(f"channel={shown(text)} will not do. Give a whole number, or sync.")
+    return int(number)
 
 
 def _in_order(start: str | None, stop: str | None) -> bool:
