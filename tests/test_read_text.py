@@ -358,6 +358,7 @@ def test_a_date_may_change_in_any_order_of_day_and_month(read, days):
         (rows(lambda i, c: f"{c}", "# Sample rate: 1 kHz\n"), "header says 'Sample rate: 1 kHz'"),
         (rows(lambda i, c: f"{10 * i},{c}", "# exposure = 2 ms\nt (ms),counts\n"), "80% of the"),
         (rows(lambda i, c: f"{10 * i},{c},5", "t (ms),counts,exposure time\n"), "50% of the"),
+        (rows(lambda i, c: f"{10 * i},{200 * c},5", "t,cps,APD exposure (ms)\nms,-,ms\n"), "50%"),
         (rows(lambda i, c: f"{10 * i},{c},{i != 7}", "t (ms),counts,valid\n"), "'valid'.*marks"),
         (rows(lambda i, c: f"{10 * i},{c},{'AB'[i // 200]}", "t (ms),counts,dot\n"), "split='dot'"),
         (rows(lambda i, c: f"{i + i // 90},{10 * i},{c}", "frame,t (ms),counts\n"), "skips"),
@@ -375,6 +376,8 @@ def test_what_could_change_the_meaning_is_named(read, text, message):
     [
         rows(lambda i, c: f"{c}", "400\n"),
         rows(lambda i, c: f"{c}", "trace\n"),
+        rows(lambda i, c: f"{c}", "# points\n\n400\n\n# data\n"),
+        rows(lambda i, c: f"{i},{c}", "frame,counts\n-,-\n"),
         rows(lambda i, c: f"{c}", "# points\n400\n# gain\n2\n# data\n"),
         rows(lambda i, c: f"{10 * i} {c}", "#curve\n0 1\n#block\n3 4\n#t (ms) counts\n"),
         rows(lambda i, c: f"{10 * i} {c / 10}", "time (ms) rate (kcps) remark\n"),
@@ -396,6 +399,11 @@ def test_a_header_s_bin_width_serves_rates_but_leaves_plain_counts_per_bin(read)
     plain = read(rows(lambda i, c: f"{c}", "Bin width: 10 ms\ncounts\n"))
     assert plain.bin_width is None
     assert "'Bin width: 10 ms'; to use that, give bin_width" in plain.notes[-1]
+
+
+def test_times_that_all_come_twice_are_doubted(read):
+    with pytest.warns(bl.BlinkWarning, match="comes 2 times.*take turns"):
+        read(rows(lambda i, c: f"{i // 2 / 100},{c}", "time (s),counts\n"))
 
 
 def test_labview_s_default_step_is_no_bin_width(read):

@@ -27,7 +27,7 @@ _INDEX_WORD = re.compile(
 )
 _COUNT_WORD = re.compile(rf"{_START}(?:counts?|cnts?|cts|photons?)(?![^\W\d_])")
 _THOUSANDS = re.compile(rf"{_START}(?:k|kilo)\s?(?:counts?|cnts?|cts|photons?){_END}")
-_EXPOSURE = re.compile(rf"(?:{EXPOSURE})(?:[\s_/]*[(\[]?({_TIME_UNITS})[)\]]?)?")
+_EXPOSURE = re.compile(rf"(?:\w+[\s_])?(?:{EXPOSURE})(?:[\s_/]*[(\[]?({_TIME_UNITS})[)\]]?)?")
 _RATE_WORD = re.compile(rf"rate{_END}")
 _RATE = re.compile(
     rf"{_START}(?P<prefix>k|kilo|m|mega)?\s?(?:(?:cps|hz)"
@@ -160,6 +160,7 @@ class Table:
             places=np.asarray(self.places)[kept],
         )
 
+    @cached_property
     def rate_in_titles(self) -> str | None:
         """A title's words if they give a count rate as the unit, as in "Y unit: kHz"."""
         stated = (re.search(r"units?\b.*", line, re.IGNORECASE) for line in self.titles)
@@ -167,6 +168,7 @@ class Table:
             (words[0] for words in stated if words and _RATE.search(words[0].lower())), None
         )
 
+    @cached_property
     def unfitting_heading(self) -> str | None:
         """The last title, if it names a count rate, and not the frequency of something else."""
         line = next((line for line in reversed(self.titles) if line.strip()), "")
