@@ -47,6 +47,7 @@ seed = 0  # of the sampler
 loaded = None  # a list of bl.Trace that are in memory already, in place of reading data
 
 # %%
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -152,8 +153,10 @@ if together:
     for row in failures.head(10).itertuples():
         print(f"- Trace {row.trace} ({row.name}) failed {row.check}, with p = {row.p_value:.1g}.")
     chosen = next(iter(failures["trace"]), 0)
-    print(f"Below are the check and the states of trace {chosen} ({traces[chosen].name}) alone.")
-check[chosen] if together else check
+    for message in failures["message"][:1]:
+        print(textwrap.fill(f"Of the first: {message}", 90))
+    print(f"The figures of the check and the states show trace {chosen} ({traces[chosen].name}).")
+None if together else check
 
 # %% [markdown]
 # Each value is the posterior's median. Given the model and the priors below, the interval holds
