@@ -60,7 +60,7 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def collected_doubts() -> Iterator[list[str]]:
+def collected_warnings() -> Iterator[list[str]]:
     """Keep this thread's doubts in a list. `warnings.catch_warnings` is not safe in threads."""
     doubts: list[str] = []
     token = _collected.set(doubts)

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from contextlib import nullcontext
 from typing import Any
 
-from ..errors import InputError, collected_doubts, shown, warn, whole_number
+from ..errors import InputError, collected_warnings, shown, warn, whole_number
 from ..models import Continuous, Model, as_model
 from ..parallel import one_of_many, progress_bar
 from ..posterior.posterior import Posterior
@@ -104,7 +104,7 @@ def _fit(
     beside_others: bool,
 ) -> tuple[Posterior, list[str]]:
     try:
-        with collected_doubts() as doubts, one_of_many(1) if beside_others else nullcontext():
+        with collected_warnings() as doubts, one_of_many(1) if beside_others else nullcontext():
             return fit(data, model, seed=seed, **priors), doubts
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

@@ -64,7 +64,7 @@ class _Scan:
         first, last = self.edges[[self.first[place], self.last[place]]]
         digits = max(1 - int(np.floor(np.log10(residuals.trace.duration / _BLOCKS))), 0)
         start, stop = (f"{residuals.time(edge):.{digits}f}" for edge in (first, last))
-        call = f"without({start}, {stop})"
+        call = f"without({start}, {stop}), or --without {start}:{stop}"
         if first == 0:
             call = f"between({stop}, None), or --start {stop}"
         elif last == self.edges[-1]:

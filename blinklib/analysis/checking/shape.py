@@ -121,10 +121,10 @@ def outliers(residuals: Residuals) -> Finding:
         f"of {roughly(dark)} to {roughly(bright)} counts, and most unlikely after the bins before: "
         f"{listed}{', and more' * (len(bins) > 5)}."
     )
-    stretch = f"{residuals.time(bins[0]):.9g}, {residuals.time(bins[0] + 1):.9g}"
+    start, stop = (f"{residuals.time(edge):.9g}" for edge in (bins[0], bins[0] + 1))
     remedy = (
-        f"Mark spikes as missing, in Python with trace.without({stretch}). If there are many, "
-        "they may be another level."
+        f"Mark spikes as missing, as with trace.without({start}, {stop}), or --without "
+        f"{start}:{stop}. If there are many, they may be another level."
     )
     return Finding(float(chances[chosen].min()), True, seen, remedy)
 
