@@ -146,9 +146,8 @@ class Likelihood:
         points, order = dict(zip(names, x, strict=True)), np.arange(n)
         if self._is_bright or self.model.n_states > 2:
             # A block pays for the fastest rate and the widest levels in it, so like goes with like.
-            levels = kinetics.levels(points)
-            spans = kinetics.exit_rates(points).max(axis=1) ** 0.5
-            order = np.argsort(spans + np.ptp(np.sqrt(levels), axis=1), kind="stable")
+            spans = np.ptp(kinetics.levels(points), axis=1)
+            order = np.argsort(spans + kinetics.exit_rates(points).max(axis=1), kind="stable")
 
         def block(task: tuple[slice, slice]) -> Floats:
             chosen: Ints = order[task[0]]

@@ -55,6 +55,8 @@ class Rival:
 
     @cached_property
     def log_likelihood(self) -> float:
+        if not self.target.names:
+            return float(self.target.evaluate(np.empty((1, 0)))[1][0])
         return self.target.log_likelihood_at(self.peaks[0]) if self.peaks else -np.inf
 
     def mass(self, fitted: Fitted | Sample) -> float:
@@ -82,7 +84,18 @@ class Nested:
     def __init__(self, target: Target, best: float) -> None:
         self.target, self._to_reach = target, best - DEPTH
         self._rivals: dict[Any, Rival] = {}
-        self.steady = self._rival(Steady(), None)
+
+    @cached_property
+    def steady(self) -> Rival:
+        """An emitter that does not blink."""
+        likelihood, detector = self.target.likelihood, self.target.model.detector
+        if detector.definitions or not detector.additive:
+            return self._rival(Steady(), None)
+        # Its best level is then the mean, which spares every ordinary fit a climb.
+        photons = sum(np.dot(*data.histogram) for data in likelihood.sets)
+        time = sum(data.histogram[1].sum() * (data.bin_width or 1) for data in likelihood.sets)
+        steady = likelihood.under(combine(Steady(), detector), None)
+        return Rival(Target(steady, {"level": float(photons / time)}, {}), self._to_reach)
 
     @cached_property
     def network(self) -> Network | None:

@@ -66,13 +66,14 @@ class Target:
         return known | dict(zip(self.names, x.T, strict=True))
 
     def log_prior(self, x: Floats, whole_box: bool = False) -> Floats:
-        inside = ((x >= self.box.low) & (x <= self.box.high)).all(axis=1)
+        columns = np.ascontiguousarray(x.T)  # a short last axis is slow to reduce
+        inside = ((columns >= self.box.low[:, None]) & (columns <= self.box.high[:, None])).all(0)
         if not whole_box:
             inside &= self._in_order(x)
         out = np.where(inside, self._log_constant, -np.inf)
         for column, prior in enumerate(self.priors.values()):
             if not prior.is_flat:
-                out[inside] += prior.log_density(x[inside, column])
+                out[inside] += prior.log_density(columns[column, inside])
         # A density may be infinite exactly on its limit, which carries no mass.
         return np.where(out < np.inf, out, -np.inf)
 
@@ -83,7 +84,7 @@ class Target:
         inside = log_prior > -np.inf
         log_likelihood = np.full(len(x), -np.inf)
         points = self._fixed.repeat(np.count_nonzero(inside), axis=1)
-        points[self._free] = x[inside].T
+        points[self._free] = x.compress(inside, axis=0).T
         log_likelihood[inside] = self.likelihood.scattered(points, label)
         return log_prior, log_likelihood
 

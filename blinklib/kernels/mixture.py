@@ -7,12 +7,10 @@ import numpy as np
 from ..arrays import Floats, Ints
 from .lanes import (
     LANES,
-    Lanes,
     Size,
     all_below,
     exp,
     first_lane,
-    inlined,
     kernel,
     larger,
     load,
@@ -85,11 +83,6 @@ def mix(
             used += n_terms
 
 
-@inlined
-def _log_term(reading: float, form: Floats, node: int) -> Lanes:
-    return reading * load(form, (0, node)) + load(form, (1, node))
-
-
 @kernel
 def _find_windows(
     readings: Floats, form: Floats, n_levels: int, depth: float, windows: Ints, peaks: Floats
@@ -98,25 +91,27 @@ def _find_windows(
 
     A bright bin fits only a few nodes. The terms have one peak, which moves up with the reading.
     """
-    n, low, n_terms = form.shape[1], n_levels, 0
+    slopes, offsets = form[0], form[1]
+    n, low, n_terms = len(slopes), n_levels, 0
     for c, reading in enumerate(readings):
         high, peak = n - 1, spread(-np.inf)
         if np.isnan(reading):
             low, peak = n_levels, spread(0.0)
         else:
             for high in range(low, n):
-                term = _log_term(reading, form, high)
+                term = reading * load(slopes, (high,)) + load(offsets, (high,))
                 peak = larger(peak, term)
                 if all_below(term, peak - depth):
                     break
             # One node beyond each end of the window stays, for entries that cannot use the best.
             while low < high:
-                edge = larger(_log_term(reading, form, low), _log_term(reading, form, low + 1))
-                if not all_below(edge, peak - depth):
+                edge = reading * load(slopes, (low,)) + load(offsets, (low,))
+                inner = reading * load(slopes, (low + 1,)) + load(offsets, (low + 1,))
+                if not all_below(larger(edge, inner), peak - depth):
                     break
                 low += 1
             for level in range(n_levels):
-                peak = larger(peak, _log_term(reading, form, level))
+                peak = larger(peak, reading * load(slopes, (level,)) + load(offsets, (level,)))
         store(peaks, (c,), peak)
         windows[c, 0], windows[c, 1] = low, high + 1
         n_terms += high + 1 - low + n_levels

@@ -18,8 +18,8 @@ from .detectors.base import Detector
 from .kinetics.base import Kinetics
 from .nodes import Nodes
 
-# A term that is e^36 below the largest is lost in its last digit.
-_DEPTH = 36.0
+# A term that is e^28 below the largest is a thousandth of the quadrature's own error.
+_DEPTH = 28.0
 # Below this, a sum in plain arithmetic may have lost terms to underflow.
 _TINY = 1e-250
 
@@ -27,7 +27,7 @@ _TINY = 1e-250
 class _Plan(NamedTuple):
     nodes: Nodes
     levels: Floats  # [level, ...], ascending
-    advantage: float
+    advantage: float  # the logarithm of the most by which one node's weight can exceed another's
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,9 @@ class Tables:
     def sorted_levels(self, points: Points) -> Floats:
         """``[level, ...]``, ascending."""
         levels = self.kinetics.levels(points)
-        return np.sort(levels).transpose(-1, *range(levels.ndim - 1))
+        levels = levels.transpose(-1, *range(levels.ndim - 1))
+        # Sorting many short rows is slow, and seldom needed.
+        return levels.copy() if (levels[1:] >= levels[:-1]).all() else np.sort(levels, axis=0)
 
     def scaled(self, points: Points) -> tuple[Floats, Floats]:
         """The fast form, for points that broadcast to ``[row, group, lane]``.
@@ -114,7 +116,8 @@ class Tables:
         return float(weights + len(self.readings) * (5 + min(n_nodes, 100) * (0.5 + n**2 / 20)))
 
     def _plan(self, points: Points, finer: int = 1) -> _Plan:
-        levels, advantage = self.sorted_levels(points), self._advantage(points)
+        levels, fastest = self.sorted_levels(points), float(self.kinetics.exit_rates(points).max())
+        advantage = fastest + (self._rarity(points) if len(levels) > 2 else 0)
         means, variances = self.detector.moments(levels, points)
         widths, seen = np.sqrt(variances) + 1e-150, self.readings[~np.isnan(self.readings)]
         lowest, highest = (seen[0], seen[-1]) if len(seen) else (means, means)
@@ -128,8 +131,7 @@ class Tables:
         inside = (steps / (widths[:-1] + widths[1:])) ** 2
         ends = np.maximum(above[1:] / widths[1:], below[:-1] / widths[:-1]) * steps / 2
         sharpest = np.maximum(inside, ends).reshape(len(steps), -1).max(axis=1)
-        switching = self.kinetics.exit_rates(points).max()
-        return _Plan(self.kinetics.nodes((sharpest + switching).tolist(), finer), levels, advantage)
+        return _Plan(self.kinetics.nodes((sharpest + fastest).tolist(), finer), levels, advantage)
 
     def _mixed(self, plan: _Plan, weights: Floats, points: Points) -> tuple[Floats, Floats]:
         """`scaled`, from the ``weights[group, node, start, end, lane]``."""
@@ -158,15 +160,9 @@ class Tables:
         mix(at_once, *given, len(levels), shared, _DEPTH + advantage, tables, log_scales)
         return tables.reshape(rows, groups, -1, n, n, LANES), log_scales
 
-    def _advantage(self, points: Points) -> float:
-        """The logarithm of the most by which one node's weight can exceed another's."""
-        n, staying = len(self.kinetics.states), float(self.kinetics.exit_rates(points).max())
-        if max(self.kinetics.ranks) == 1:
-            return staying
-        rates = self.kinetics.rates(points).reshape(-1, n, n)
-        # A node may also need a trip to the least accessible level, and back.
-        steps = np.eye(n) + np.minimum(rates.min(axis=0), 1) / n
-        with np.errstate(divide="ignore"):
-            return staying - 2 * float(
-                np.log(np.linalg.matrix_power(steps, n - 1).min().clip(0, 1))
-            )
+    def _rarity(self, points: Points) -> float:
+        """Minus the log probability of a trip to the least accessible state, and back."""
+        n = len(self.kinetics.states)
+        slowest = self.kinetics.rates(points).reshape(-1, n, n).min(axis=0)
+        ways = np.linalg.matrix_power(np.eye(n) + np.minimum(slowest, 1) / n, n - 1)
+        return -2 * math.log(min(ways.min(), 1)) if ways.min() else math.inf

@@ -91,17 +91,17 @@ def importance_sample(
         new = proposal.draw(n, rng)
         new_prior, new_likelihood = _evaluate(target, new, surrogate)
         possible = new_likelihood > -np.inf
-        drawn += n
+        new, drawn = new.compress(possible, axis=0), drawn + n
         if round_:
             pooled = pooled.joined(proposal, n / drawn)
         # The density of all draws so far, times their number.
         log_cover = np.concatenate(
             [
                 np.logaddexp(log_cover, proposal.log_density(x) + np.log(n)),
-                pooled.log_density(new[possible]) + np.log(drawn),
+                pooled.log_density(new) + np.log(drawn),
             ]
         )
-        x = np.concatenate([x, new[possible]])
+        x = np.concatenate([x, new])
         log_prior = np.concatenate([log_prior, new_prior[possible]])
         log_likelihood = np.concatenate([log_likelihood, new_likelihood[possible]])
         log_weights = log_prior + log_likelihood - log_cover
@@ -159,7 +159,7 @@ def _evaluate(target: Density, x: Floats, surrogate: Surrogate | None) -> tuple[
         return target.evaluate(x, "sampling")
     log_prior, log_likelihood = target.log_prior(x), np.full(len(x), -np.inf)
     inside = log_prior > -np.inf
-    log_likelihood[inside] = surrogate(x[inside])
+    log_likelihood[inside] = surrogate(x.compress(inside, axis=0))
     if (far := np.isnan(log_likelihood)).any():
         log_likelihood[far] = target.evaluate(x[far], "sampling")[1]
     return log_prior, log_likelihood

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -84,14 +84,15 @@ class Mixture:
         cube = ((net ^ rng.integers(2**30, size=net.shape[1])) + 0.5) * 2.0**-30
         which = np.searchsorted(np.cumsum(self.weight)[:-1], cube[:, 0])
         z, heavy = ndtri(cube[:, 1 : size + 1]), self.heavy[which]
-        chi_squared = -2 * np.log(cube[heavy, size + 1 :]).sum(axis=1, keepdims=True)
-        z[heavy] *= np.sqrt(FREEDOM / chi_squared)
-        x = np.empty((n, size))
-        for k, under in enumerate(self.under):
-            x[which == k] = self.transforms[under].back(
-                self.mean[k] + z[which == k] @ self.factor[k].T
-            )
-        return x
+        chi_squared = -2 * np.log(reduce(np.multiply, cube.T[size + 1 :]))
+        z *= np.where(heavy, np.sqrt(FREEDOM / chi_squared), 1)[:, None]
+        for k in range(len(self.weight)):
+            own = np.flatnonzero(which == k)
+            z[own] = self.mean[k] + z[own] @ self.factor[k].T
+        for under in set(self.under):
+            own = np.flatnonzero(self.under[which] == under)
+            z[own] = self.transforms[under].back(z[own])
+        return np.asarray(z)
 
     def joined(self, other: "Mixture", weight: float) -> "Mixture":
         """This mixture, with some of the weight given to another."""

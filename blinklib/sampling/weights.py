@@ -60,8 +60,9 @@ def tempering_power(log_weights: Floats, size: float, most: float = 1.0) -> floa
     low, high = np.log(1e-18), np.log(most)
     if effective_size(normalised(most * finite)[0]) >= size:
         return most
+    finite = finite - finite.max()
     for _ in range(14):  # bisection, to 0.3%
         middle = (low + high) / 2
-        enough = effective_size(normalised(np.exp(middle) * finite)[0]) >= size
+        enough = effective_size(np.exp(np.exp(middle) * finite)) >= size
         low, high = (middle, high) if enough else (low, middle)
     return float(np.exp(low))
