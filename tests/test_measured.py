@@ -79,7 +79,8 @@ def test_counts_per_100_ms(measured, number, n_bins, photons):
 
 def test_three_levels(measured):
     trace = bl.read(measured / "particles" / "trace4.pt3", bin_width="10 ms")
-    two, three = bl.fit(trace), bl.fit(trace, "states:3")
+    with pytest.warns(bl.BlinkWarning, match="fewer than 5 switches for rate_02 and rate_20"):
+        two, three = bl.fit(trace), bl.fit(trace, "states:3")
     assert best(two) == pytest.approx(-21_554, abs=1)
     assert best(three) == pytest.approx(-17_338, abs=1)
     *rates, dark, grey, bright = three.mode().values()

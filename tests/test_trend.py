@@ -173,7 +173,7 @@ def test_the_band_is_the_law_s_interval_and_is_drawn(fits):
     ax.figure.canvas.draw()
     assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_xscale()) == (
         x.name,
-        "rate_off (per s)",
+        r"switch-off rate $r_\beta$ (s$^{-1}$)",
         "log",
     )
     plt.close(ax.figure)
