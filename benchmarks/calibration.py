@@ -1,4 +1,4 @@
-"""How often the intervals of models beyond the paper's hold a truth that was drawn from the prior.
+"""How often the intervals hold a truth that was drawn from the prior, beyond the paper's models.
 
 python -m uv run python benchmarks/calibration.py [TRACES_PER_CASE [CASE ...]]
 
@@ -9,15 +9,25 @@ import os
 import sys
 import warnings
 import zlib
-from collections import Counter
 
 import numpy as np
 from joblib import Parallel, delayed
 from scipy import stats
 
 import blinklib as bl
+from blinklib.inference import limits
 
 LEVELS = np.array([0.5, 0.9, 0.99])
+SLOW = {"rate_on": (0.01, 0.1), "rate_off": (0.01, 0.1)}
+BRIGHT = {"fluorescence": (30, 150), "background": (2, 20)}
+CAMERA = {
+    "fluorescence": (300, 600),
+    "background": (-50, 150),
+    "noise_off": (20, 60),
+    "noise_on": (40, 100),
+}
+# An EMCCD's photons a frame when on; it sees a tenth as many when off.
+EMCCD = {"emccd-5": 5, "emccd-50": 50}
 # The model, the bins, and each parameter's flat prior per bin.
 CASES = {
     "three-states": (
@@ -47,36 +57,62 @@ CASES = {
             "level_bright": (25, 60),
         },
     ),
+    "analog-slow": ("continuous", 3000, SLOW | CAMERA),
+    "analog-fast": ("continuous", 3000, {"rate_on": (1, 3), "rate_off": (1, 3)} | CAMERA),
+    "noise": ("continuous+noise", 3000, SLOW | BRIGHT | {"noise": (0.03, 0.3)}),
+    "spikes": ("continuous+spikes", 3000, SLOW | BRIGHT | {"spikes": (0.002, 0.02)}),
 }
 
 
+def emccd(photons, rng):
+    """From its physics: Poisson electrons, a gamma-distributed gain, then read-out noise."""
+    rates = {name: rng.uniform(0.02, 0.3) for name in SLOW}
+    light = {"fluorescence": 0.9 * photons, "background": 0.1 * photons}
+    electrons = bl.simulate("continuous", 3000, seed=rng, **rates, **light).counts
+    readings = np.rint(rng.normal(500 + rng.gamma(electrons, 30), 8))
+    return bl.Trace(readings, analog=True), rates
+
+
 def trial(case, number):
-    """``[parameter, level]``: whether the interval holds the truth; and the warnings' codes."""
-    model, n_bins, priors = CASES[case]
+    """Each parameter's true value and intervals, and whether the check passes."""
     rng = np.random.default_rng([zlib.crc32(case.encode()), number])
-    truth = {name: rng.uniform(*ends) for name, ends in priors.items()}
+    # Narrow priors are often reached, and the refit that then looks for limits changes no interval.
+    limits.held = lambda *_: {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bl.BlinkWarning)  # doubtful traces count too
-        posterior = bl.fit(bl.simulate(model, n_bins, seed=rng, **truth), model, **priors)
-    ends = {name: [posterior.interval(name, level) for level in LEVELS] for name in priors}
-    held = [[low <= truth[name] <= high for low, high in ends[name]] for name in priors]
-    return held, list(posterior.warnings), bl.check(posterior).passed
+        if case in EMCCD:
+            trace, truth = emccd(EMCCD[case], rng)
+            posterior = usual = bl.fit(trace, default_priors="log")
+        else:
+            model, n_bins, priors = CASES[case]
+            truth = {name: rng.uniform(*ends) for name, ends in priors.items()}
+            trace = bl.simulate(model, n_bins, seed=rng, analog="noise_on" in truth, **truth)
+            posterior = bl.fit(trace, model, **priors)
+            # With a limit, one row of the check would not be tested.
+            usual = posterior if "scheme" in model else bl.fit(trace, model)
+    found = {}
+    for name, value in truth.items():
+        held = [low <= value <= high for low, high in (posterior.interval(name, x) for x in LEVELS)]
+        found[name] = [*held, posterior.quantile(name, 0.5) / value - 1]
+    return found, bl.check(usual).passed
 
 
 def covered(case, n):
-    held, codes, passed = zip(*Parallel(-1)(delayed(trial)(case, i) for i in range(n)), strict=True)
-    hits = np.sum(held, axis=0)
+    found, passed = zip(*Parallel(-1)(delayed(trial)(case, i) for i in range(n)), strict=True)
+    table = np.array([list(each.values()) for each in found])
+    hits, errors = table[..., :3].sum(axis=0), np.median(table[..., 3], axis=0)
     tails = np.minimum(stats.binom.cdf(hits, n, LEVELS), stats.binom.sf(hits - 1, n, LEVELS))
-    print(f"{case}: {CASES[case][0]}, {n} traces; the check fails {n - sum(passed)}")
-    for name, row in zip([*CASES[case][2], "all"], [*hits, hits.mean(axis=0)], strict=True):
-        print(f"    {name:20}", *(f"{100 * each / n:5.1f}" for each in row))
-    print(f"    {(2 * tails < 0.05).sum()} of {hits.size} counts lie outside their 95% range.")
-    print("    Warnings:", dict(Counter(code for each in codes for code in each)), flush=True)
-    return 2 * tails.min() > 0.01 / hits.size
+    print(f"{case}: {n} traces, of which the check fails {n - sum(passed)}")
+    for name, row, error in zip(found[0], hits, errors, strict=True):
+        print(f"    {name:20}", *(f"{100 * each / n:5.1f}" for each in row), f" bias {error:+.1%}")
+    print(f"    {'all':20}", *(f"{100 * each / n:5.1f}" for each in hits.mean(axis=0)))
+    print(f"    {(2 * tails < 0.05).sum()} of {hits.size} lie outside their 95% range.", flush=True)
+    # No model is right for an EMCCD, so nothing is promised there.
+    return case in EMCCD or (2 * tails.min() > 0.01 / hits.size and sum(passed) >= 0.93 * n)
 
 
 if __name__ == "__main__":
     os.environ |= {"BLINKLIB_THREADS": "1", "BLINKLIB_PROGRESS": "0"}
     n = int(sys.argv[1]) if sys.argv[1:] else 200
-    met = [covered(case, n) for case in sys.argv[2:] or CASES]
-    sys.exit(0 if all(met) else "The coverage is not nominal.")
+    met = [covered(case, n) for case in sys.argv[2:] or [*CASES, *EMCCD]]
+    sys.exit(0 if all(met) else "The coverage is not nominal, or the check fails too often.")

@@ -111,7 +111,7 @@ def fewer_multiply_adds(vectors, n):
 
 
 def peak():
-    data, n = Encoded.of([simulated(10_000)]), 10**7
+    data, n = Encoded.of([simulated(10_000)], bl.Continuous().detector), 10**7
     points = {name: np.full((1, 64, LANES), value, float) for name, value in CLEAR.items()}
     tables, sequences = bl.Continuous().tables(data.readings).scaled(points), data.shortened(2)
     start, out, zeros = np.ones((64, 2, LANES)), aligned(1, 64, LANES), np.zeros((6, LANES))

@@ -13,7 +13,7 @@ from .inference.likelihood import log_likelihood
 from .inference.many import fit_many
 from .inference.priors import parse_priors
 from .inference.states import States, infer_states
-from .models import Continuous, MultiState, MultiStep, Scheme, SingleStep
+from .models import Continuous, ExcessNoise, MultiState, MultiStep, Scheme, SingleStep, Spikes
 from .posterior.posterior import Posterior, load
 from .readers import read, read_many
 from .simulation import simulate
@@ -29,12 +29,14 @@ __all__ = [
     "BlinkWarning",
     "Check",
     "Continuous",
+    "ExcessNoise",
     "InputError",
     "MultiState",
     "MultiStep",
     "Posterior",
     "Scheme",
     "SingleStep",
+    "Spikes",
     "States",
     "Trace",
     "Trend",

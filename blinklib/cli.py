@@ -70,7 +70,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="UNIT",
         help="of the time column: s, ms, us, ns, ps, min, h, or a clock's tick such as 50ns",
     )
-    add("--unit", help="of the values: counts, counts/s or kcounts/s")
+    add("--unit", help="of the values: counts, counts/s, kcounts/s, or a.u. for analog readings")
     add(
         "--channel",
         action="append",
@@ -96,7 +96,8 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--model",
         help="continuous (the default), single-step, multi-step:16, states:3, states:0,0,1, or "
-        'states and arrows of your own, such as "scheme:dark2<->dark1<->bright"',
+        'states and arrows of your own, such as "scheme:dark2<->dark1<->bright"; add '
+        "effects as in continuous+noise+spikes",
     )
     add(
         "--prior",

@@ -36,6 +36,7 @@ def simulate(
     *,
     bin_width: float | str | None = None,
     initial: ArrayLike | None = None,
+    analog: bool = False,
     seed: int | np.random.Generator | None = None,
     **parameters: float,
 ) -> SimulatedTrace:
@@ -51,6 +52,9 @@ def simulate(
         Seconds, or text such as ``"10 ms"``.
     initial : array_like, optional
         Each state's probability at the start of a trace. By default, the stationary distribution.
+    analog : bool, default False
+        Whether to draw analog readings. The levels are then in their unit, not per second, and
+        ``noise_off`` and ``noise_on`` are two more parameters.
     seed : int or numpy.random.Generator, optional
     **parameters : float
         Every parameter: per second with a ``bin_width``, else per bin.
@@ -69,11 +73,17 @@ def simulate(
     (5.0, 30.0)
     """
     model, width, rng = as_model(model), width_in_seconds(bin_width), random_generator(seed)
+    model = model.as_analog(bool(analog) or model.detector.analog)
     n_bins = whole_number("n_bins", n_bins, 1, MAX_BINS)
     point = model.one_point(parameters, width)
     first = rng.choice(model.n_states, p=model.start(point, model.checked_initial(initial))[0])
     states, on_fraction, brightness = model.kinetics.draw(n_bins, int(first), point, rng)
-    trace = SimulatedTrace(model.detector.draw(brightness, point, rng), width, name="simulated")
+    trace = SimulatedTrace(
+        model.detector.draw(brightness, point, rng),
+        width,
+        name="simulated",
+        analog=model.detector.analog,
+    )
     truth = {name: float(parameters[name]) for name in model.parameters}
     note = f"Simulated with the {model.name} model: " + ", ".join(
         f"{k} {v:g}" for k, v in truth.items()

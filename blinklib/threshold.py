@@ -66,7 +66,7 @@ def dwell_times(trace: Traces, threshold: float) -> tuple[Floats, Floats]:
     ----------
     trace : Trace, array_like or list of Trace
     threshold : float
-        In counts per bin. A bin above it is on.
+        In counts per bin, or in an analog trace's unit. A bin above it is on.
 
     Returns
     -------
@@ -85,7 +85,7 @@ def dwell_times(trace: Traces, threshold: float) -> tuple[Floats, Floats]:
         )
     on, off = [], []
     for each in as_list(as_traces(trace)):
-        state = np.where(each._values == MISSING, MISSING, each._values > level)
+        state = np.where(each._missing, MISSING, each._values > level)
         starts = np.flatnonzero(np.diff(state)) + 1
         first, after = starts[:-1], starts[1:]
         whole = (state[first - 1] != MISSING) & (state[after] != MISSING)
@@ -104,7 +104,7 @@ def rates(trace: Traces, threshold: float, bins: int = 10) -> dict[str, float]:
     ----------
     trace : Trace, array_like or list of Trace
     threshold : float
-        In counts per bin. A bin above it is on.
+        In counts per bin, or in an analog trace's unit. A bin above it is on.
     bins : int, default 10
         Of each histogram.
 

@@ -1,4 +1,4 @@
-"""Photon counts in equal bins."""
+"""Photon counts or analog readings in equal bins."""
 
 from __future__ import annotations
 
@@ -18,11 +18,13 @@ from .units import seconds, time_text, width_in_seconds
 MAX_BINS = 10**8
 MAX_COUNT = 10**7
 MISSING = -1
+_LARGEST_READING = 1e90  # a square of one still has to be finite
+_AS_ANALOG = 'For analog readings, give unit="a.u." to read, or analog=True to Trace.'
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Trace:
-    """Photon counts in equal bins. It cannot be changed; its methods give new traces.
+    """Photon counts or analog readings in equal bins. Its methods give new traces.
 
     Parameters
     ----------
@@ -33,12 +35,16 @@ class Trace:
         Seconds, or text such as ``"10 ms"``. With it, rates are per second, and otherwise per bin.
     name : str, optional
         For titles and messages.
+    analog : bool, default False
+        Whether the values are no photon counts, but readings of any sign and size: a camera's
+        units, or a current. Their levels and noise are then fitted in their own unit.
 
     Attributes
     ----------
     bin_width : float or None
         In seconds.
     name : str or None
+    analog : bool
     notes : tuple of str
         How it was read and changed.
 
@@ -51,11 +57,18 @@ class Trace:
     bin_width: float | None
     name: str | None
     notes: tuple[str, ...]
-    _values: NDArray[np.int64]  # MISSING where nothing was seen
+    _values: NDArray[Any]  # where nothing was seen, MISSING for counts and NaN if analog
     _clock: tuple[float, float]  # the first bin's time, and the step
+    analog: bool = False
+    _unit: str = "a.u."  # of analog readings
 
     def __init__(
-        self, counts: ArrayLike, bin_width: float | str | None = None, *, name: str | None = None
+        self,
+        counts: ArrayLike,
+        bin_width: float | str | None = None,
+        *,
+        name: str | None = None,
+        analog: bool = False,
     ) -> None:
         width = width_in_seconds(bin_width)
         self.__setstate__(
@@ -63,7 +76,8 @@ class Trace:
                 "bin_width": width,
                 "name": None if name is None else str(name),
                 "notes": (),
-                "_values": checked_counts(counts),
+                "_values": checked_readings(counts) if analog else checked_counts(counts),
+                "analog": bool(analog),
                 "_clock": (0.0, width or 1.0),
             }
         )
@@ -77,8 +91,8 @@ class Trace:
     def _with(self, **changes: Any) -> Trace:
         new = object.__new__(Trace)
         new.__setstate__({key: getattr(self, key) for key in _FIELDS} | changes)
-        if new._values.max() == MISSING:
-            raise InputError("That leaves only missing bins. Choose a stretch that holds counts.")
+        if new._missing.all():
+            raise InputError("That leaves only missing bins. Choose a stretch that holds values.")
         return new
 
     @classmethod
@@ -125,7 +139,7 @@ class Trace:
 
     @property
     def counts(self) -> NDArray[np.int64]:
-        """The counts; a masked array if bins are missing.
+        """The counts; a masked array if bins are missing. An analog trace has none.
 
         Examples
         --------
@@ -133,13 +147,29 @@ class Trace:
         >>> print(trace.counts)
         [3 0 -- 12 9 1]
         """
-        if self._values.min() > MISSING:
+        if self.analog:
+            raise InputError(f"{self!r} is analog, so it has no photon counts. Use its .values.")
+        return self.values
+
+    @property
+    def values(self) -> NDArray[Any]:
+        """The counts or the analog readings; a masked array if bins are missing.
+
+        Examples
+        --------
+        >>> print(bl.Trace([-0.5, None, 2.25], analog=True).values)
+        [-0.5 -- 2.25]
+        """
+        if not (missing := self._missing).any():
             return self._values
-        missing = self._values == MISSING
         # Zeros lie under the mask, for code that drops it.
         values = np.where(missing, 0, self._values)
         values.flags.writeable = missing.flags.writeable = False
         return np.ma.masked_array(values, missing)
+
+    @property
+    def _missing(self) -> Bools:
+        return np.asarray(np.isnan(self._values) if self.analog else self._values == MISSING)
 
     @property
     def times(self) -> Floats:
@@ -168,13 +198,15 @@ class Trace:
         return len(self._values)
 
     def __repr__(self) -> str:
-        missing = int(np.count_nonzero(self._values == MISSING))
+        missing = int(np.count_nonzero(self._missing))
         text = f"{len(self):,} bins"
         if self.bin_width:
             text += f" of {time_text(self.bin_width)}"
         if missing:
             text += f" ({missing:,} missing)"
         name = f" {self.name!r}" if self.name else ""
+        if self.analog:
+            return f"<Trace{name}: {text}, analog, in {self._unit}>"
         return f"<Trace{name}: {text}, {self._values.sum() + missing:,} photons>"
 
     def rebin(self, factor: int) -> Trace:
@@ -183,7 +215,7 @@ class Trace:
         Parameters
         ----------
         factor : int
-            How many bins are summed into one.
+            How many bins are summed into one. Analog readings are averaged.
 
         Returns
         -------
@@ -199,12 +231,16 @@ class Trace:
         if factor == 1:
             return self
         parts = self._values[: len(self) // factor * factor].reshape(-1, factor)
-        summed = np.ma.masked_array(parts.sum(axis=1), parts.min(axis=1) == MISSING)
+        if self.analog:
+            joined, how = checked_readings(parts.mean(axis=1)), "averaged"
+        else:
+            summed = np.ma.masked_array(parts.sum(axis=1), parts.min(axis=1) == MISSING)
+            joined, how = checked_counts(summed), "summed"
         return self._with(
-            _values=checked_counts(summed),
+            _values=joined,
             bin_width=self.bin_width and self.bin_width * factor,
             _clock=(self._clock[0], self._clock[1] * factor),
-            notes=(*self.notes, f"Every {factor} bins were summed into one."),
+            notes=(*self.notes, f"Every {factor} bins were {how} into one."),
         )
 
     def between(self, start: float | str | None, stop: float | str | None) -> Trace:
@@ -254,7 +290,7 @@ class Trace:
         """
         bins, words = self._stretch(start, stop)
         values = self._values.copy()
-        values[bins] = MISSING
+        values[bins] = np.nan if self.analog else MISSING
         return self._with(_values=values, notes=(*self.notes, f"The stretch {words} was left out."))
 
     def _stretch(self, start: float | str | None, stop: float | str | None) -> tuple[slice, str]:
@@ -299,6 +335,11 @@ def as_traces(data: Traces) -> Trace | list[Trace]:
                 f"{data[0].bin_width}, so their rates have different units. Give all of them a bin "
                 "width, or none."
             )
+        if (item.analog, item._unit) != (data[0].analog, data[0]._unit):
+            raise InputError(
+                f"Trace {place} is {item!r} and trace 0 is {data[0]!r}, so their levels have "
+                "different units. Read them all in the same way."
+            )
     return list(data)
 
 
@@ -326,7 +367,7 @@ def count_fault(value: float) -> str:
     if value < 0:
         return (
             f"{value:.10g} is not a photon count. Was a background subtracted? "
-            "Use the raw counts; the background is fitted."
+            f"Use the raw counts; the background is fitted. {_AS_ANALOG}"
         )
     if value > MAX_COUNT:
         return (
@@ -335,7 +376,7 @@ def count_fault(value: float) -> str:
         )
     return (
         f"{value:.10g} is not a photon count, which is a whole number. Are these count rates, "
-        "averages or camera units? Use the raw counts in each bin."
+        f"averages or camera units? Use the raw counts in each bin. {_AS_ANALOG}"
     )
 
 
@@ -380,12 +421,34 @@ def _numbers(data: Any, name: str) -> NDArray[Any]:
     return values.reshape(-1)
 
 
-def checked_counts(counts: Any, *, copy: bool = True) -> NDArray[np.int64]:
-    values = _numbers(counts, "counts")
+def _bins(data: Any) -> NDArray[Any]:
+    values = _numbers(data, "counts")
     if len(values) > MAX_BINS:
         raise InputError(
             f"{len(values):,} bins are above the limit of {MAX_BINS:,}. Use longer bins."
         )
+    return values
+
+
+def _nothing_seen(n_bins: int) -> InputError:
+    what = f"All {n_bins:,} bins are missing" if n_bins else "The trace is empty"
+    return InputError(f"{what}. Give at least one bin with a value.")
+
+
+def checked_readings(readings: Any) -> Floats:
+    values = _bins(readings).astype(float)
+    if (bad := np.abs(values) > _LARGEST_READING).any():
+        raise InputError(
+            f"Bin {bad.argmax()}: {values[bad.argmax()]:g} is no reading. If it marks an overload, "
+            "make it NaN, which is a missing bin."
+        )
+    if np.isnan(values).all():
+        raise _nothing_seen(len(values))
+    return values
+
+
+def checked_counts(counts: Any, *, copy: bool = True) -> NDArray[np.int64]:
+    values = _bins(counts)
     if (bad := not_counts(values)).any():
         raise InputError(f"Bin {bad.argmax()}: {count_fault(values[bad.argmax()])}")
     if values.dtype.kind == "f":
@@ -395,6 +458,5 @@ def checked_counts(counts: Any, *, copy: bool = True) -> NDArray[np.int64]:
     else:
         whole = values.astype(np.int64, order="C", copy=copy)
     if not len(whole) or whole.max() < 0:
-        what = f"All {len(whole):,} bins are missing" if len(whole) else "The trace is empty"
-        raise InputError(f"{what}. Give at least one bin with a count.")
+        raise _nothing_seen(len(whole))
     return whole

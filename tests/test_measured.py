@@ -146,3 +146,41 @@ def test_a_rate_against_potential(measured):
     trend = bl.fit_trend(fits, "rate_off", potentials, law="exponential")
     assert 1 / trend.quantile("b", 0.5) == pytest.approx(50, rel=0.2)
     assert trend.interval("b")[0] < 1 / 50 < trend.interval("b")[1]
+
+
+@pytest.mark.filterwarnings("ignore:The trace seems to hold fewer")
+@pytest.mark.parametrize(
+    ("level", "model", "expected"),
+    [
+        (1, "continuous", [(1.010, 0.028), (0.639, 0.018)]),
+        (
+            2,
+            "states:3",
+            [
+                (0.326, 0.019),
+                (0, 0.01),
+                (0.102, 0.008),
+                (0.39, 0.015),
+                (0.071, 0.008),
+                (0.413, 0.018),
+            ],
+        ),
+    ],
+)
+def test_the_kinsoft_benchmark(measured, level, model, expected):
+    traces = [bl.read(file, column=2) for file in sorted(measured.glob(f"kinsoft/level{level}/*"))]
+    for found, (rate, sd) in zip(bl.fit(traces, model).mode().values(), expected, strict=False):
+        assert found == pytest.approx(rate, abs=sd / 3)
+
+
+def test_a_camera(measured):
+    path = measured / "camera" / "holliday_junction_trace_1.h5"
+    acceptor, donor = (
+        bl.read(path, column=f"{name}_channel", unit="a.u.", bin_width="40 ms")
+        for name in ("acceptor", "donor")
+    )
+    mode = bl.fit(acceptor).mode()
+    assert mode["rate_on"] == pytest.approx(9.6, abs=1.5 / 3)
+    assert mode["rate_off"] == pytest.approx(6.1, abs=1.2 / 3)
+    assert [mode["noise_off"], mode["noise_on"]] == pytest.approx([42, 53], abs=1)
+    assert donor.values[bl.fit(donor, "continuous+spikes").spike_bins].tolist() == [11_766]

@@ -282,3 +282,19 @@ def test_the_file_and_the_picture_tell_three_states_apart(tmp_path):
     legend = bl.plot.states(states).axes[2].get_legend()
     assert [text.get_text() for text in legend.get_texts()] == ["state 0", "state 1", "state 2"]
     plt.close("all")
+
+
+def test_intervals_follow_the_state_and_not_the_brightness():
+    values = {"rate_01": 0.5, "rate_10": 0.25, "level_0": 10, "level_1": 2}
+    ours = bl.infer_states(bl.fit([1, 6, 11, 4], "states:2", **values)).fraction_interval()
+    mirrored = bl.fit([1, 6, 11, 4], **RATES | {"rate_on": 0.25, "rate_off": 0.5})
+    np.testing.assert_allclose(ours, 1 - np.flip(bl.infer_states(mirrored).fraction_interval(), 0))
+
+
+def test_an_idle_arrow_does_not_fail_the_check():
+    truth = dict(zip(LIVELY, (0.05, 0, 0.05, 0.05, 0, 0.05, 1, 10, 25), strict=True))
+    traces = [bl.simulate("states:3", 3000, seed=seed, **truth) for seed in range(1, 11)]
+    rows = [bl.check(quietly(bl.fit, t, "states:3")).table.loc["bin_width"] for t in traces]
+    assert all(row["tested"] for row in rows)
+    # At 1% each, two failures in ten have a chance of 0.4%.
+    assert sum(not row["passed"] for row in rows) <= 1

@@ -1,5 +1,7 @@
 """Default priors, and the values that a prior holds in place."""
 
+import re
+
 import numpy as np
 import pytest
 from misfits import THREE_LEVELS
@@ -91,3 +93,15 @@ def test_a_last_climb_that_did_not_end_is_reported(monkeypatch):
     monkeypatch.setattr(fitting, "climb", from_far_away_and_cut_short)
     with pytest.warns(bl.BlinkWarning, match="still climbing.*mode"):
         assert "not_converged" in bl.fit(bl.simulate("continuous", 900, seed=0, **RATES)).warnings
+
+
+def test_the_time_that_a_limit_gives_is_a_limit_even_near_zero():
+    truth = {"rate_on": 0.64, "rate_off": 4.3, "fluorescence": 3, "background": 2}
+    posterior = quietly(bl.fit, bl.simulate("continuous", 1000, seed=3, **truth))
+    assert posterior.limits["rate_off"] == "lower"
+    assert re.search(r"mean on time +< ", str(posterior))
+
+
+def test_a_logarithmic_prior_of_one_s_own_may_be_too_narrow():
+    with pytest.warns(bl.BlinkWarning, match="bottom of its prior.*Widen the prior"):
+        bl.fit(TRACE, rate_on=stats.loguniform(20, 1000))

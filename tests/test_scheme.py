@@ -151,7 +151,10 @@ def test_a_state_with_no_way_back_needs_a_start():
         bl.simulate(model, 30, initial=(0, 1), seed=seed, rate_bright_dark=0.2, **values)
         for seed in range(100)
     ]
+    with pytest.raises(bl.InputError, match=r"never reaches bright.*dark, bright"):
+        bl.fit(shots, model, initial=(1, 0))
     posterior = bl.fit(shots, model, initial=(0, 1))
+    assert "share of time on" not in str(posterior)
     decays, time = (
         sum(not shot.states[-1] for shot in shots),
         sum(s.on_fraction.sum() for s in shots),
@@ -200,6 +203,7 @@ def test_a_deep_trap_works_wherever_a_model_does(tmp_path):
         ("dark1<->bright, dark2<->bright, dark3<->bright", 1 / 6),
         ("a1<->b1, a2<->b2, a1<->a2", 1 / 2),
         ("a1->b1->a2->b2->a1", 1 / 2),
+        ("a1->a2->a3->b->a1", 1 / 6),
     ],
 )
 def test_each_way_to_relabel_the_states_counts_once(text, kept):
@@ -222,6 +226,7 @@ def test_each_way_to_relabel_the_states_counts_once(text, kept):
         ("scheme:a1<->a2<->b<->a1", 6),
         ("scheme:a1<->b<->a2, a1->a2", 4),
         ("scheme:a1<->a2<->b<->a1, b<->c", 6),
+        ("scheme:dark1<->bright<->dark2<->dark1", 6),
     ],
 )
 def test_rates_that_no_trace_can_separate(model, n_tied):
@@ -284,3 +289,16 @@ def test_four_and_five_states_with_every_parameter_free(text):
     posterior = bl.fit(bl.simulate(model, 20_000, seed=0, **truth), model)
     for name, row in posterior.summary().iterrows():
         assert abs(row["median"] - truth[name]) < 3.5 * row["sd"] < truth[name]
+
+
+def test_a_null_direction_among_one_way_arrows_is_found():
+    model = bl.Scheme("dark1->dark2<->grey<->dark1->bright->dark2")
+    assert "rate_dark1_bright" in inseparable(model, {}, None)
+
+
+def test_states_in_series_are_ordered_unless_a_known_rate_tells_them_apart():
+    model = "scheme:dark1->dark2->bright->dark1"
+    rates = {"rate_dark1_dark2": 0.2, "rate_dark2_bright": 0.03, "rate_bright_dark1": 0.1}
+    trace = bl.simulate(model, 30_000, seed=1, level_dark=1, level_bright=15, **rates)
+    for known, slow in (({}, "rate_dark1_dark2"), ({"rate_dark1_dark2": 0.2}, "rate_dark2_bright")):
+        assert bl.fit(trace, model, **known).interval(slow) == pytest.approx((0.03, 0.03), rel=0.2)

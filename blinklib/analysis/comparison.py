@@ -51,7 +51,10 @@ def compare(posteriors: Iterable[Posterior]) -> pd.DataFrame:
         traces = as_list(fit.trace)
         pairs = zip(traces, first, strict=False)
         if len(traces) != len(first) or not all(
-            a.bin_width == b.bin_width and np.array_equal(a._values, b._values) for a, b in pairs
+            a.bin_width == b.bin_width
+            and a.analog == b.analog
+            and np.array_equal(a._values, b._values, equal_nan=True)
+            for a, b in pairs
         ):
             raise InputError(
                 f"Posterior {place} is of {traces[0]!r}, and differs in its data from the first, "
@@ -59,7 +62,7 @@ def compare(posteriors: Iterable[Posterior]) -> pd.DataFrame:
                 "trace."
             )
         best = log_likelihood(traces, fit.model, initial=fit.initial, **fit.known, **fit.mode())
-        n_seen = sum(np.ma.count(trace.counts) for trace in traces)
+        n_seen = sum(np.ma.count(trace.values) for trace in traces)
         rows.append(
             (
                 str(fit.model),

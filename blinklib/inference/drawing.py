@@ -88,23 +88,19 @@ def _around_plateaus(
     network, parts = nested.network, []
     if network is None or network is not target.model.kinetics:
         return None
-    tops = {name: prior.landmarks[-1] for name, prior in target.priors.items()}
-    tops = dict(zip(tops, [*tops.values()] * target.scales, strict=True))
+    tops = {k: float(target.units.to(k, prior.landmarks[-1])) for k, prior in target.priors.items()}
     for state, rival in nested.fewer_states.items():
         if network.ranks.count(network.ranks[state]) > 1 or rival.log_likelihood < best - DEPTH:
             continue
         fewer, detour = rival.target, Detour(network, state, target.known_per_bin, tops)
         x = around_peaks(fewer, rival.peaks).tailed(heavy=False).draw(_CLOUD, rng)
-        points = fewer.model.per_bin(fewer.points(x), fewer.likelihood.sets[0].bin_width)
+        points = {name: fewer.units.to(name, values) for name, values in fewer.points(x).items()}
         simpler = fewer.model.kinetics
         with np.errstate(all="ignore"):
             clouds = detour.plateaus(simpler.rates(points), simpler.levels(points), rng)
         target.transforms.append(transform := Named(detour, target))
         for cloud in clouds:
-            x = (
-                np.column_stack([{**points, **cloud}[name] for name in target.names])
-                / target.scales
-            )
+            x = target.from_search({**points, **cloud})
             u = transform.forward(x[target.log_prior(x) > -np.inf])[0]
             if np.isfinite(u).all(axis=1).sum() > 4 * len(target.names):
                 parts.append((len(target.transforms) - 1, u))

@@ -5,9 +5,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..kernels.lanes import LANES
+from ..models import Detector
 from ..trace import MISSING, Trace
 
 # The processor's fastest cache. A step whose table lies beyond it takes about twice as long.
@@ -36,16 +38,8 @@ class Encoded:
     _shortened: dict[int, Sequences] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, traces: list[Trace]) -> "Encoded":
-        # As an index, MISSING is the last place, which is kept free for it.
-        present = np.zeros(max(trace._values.max() for trace in traces) + 2, bool)
-        for trace in traces:
-            present[trace._values] = True
-        readings = np.flatnonzero(present).astype(float)
-        if present[MISSING]:
-            readings[-1] = np.nan
-        index = (np.cumsum(present) - 1).astype(np.uint16 if len(readings) < 2**16 else np.uint32)
-        symbols = [index[trace._values] for trace in traces]
+    def of(cls, traces: list[Trace], detector: Detector) -> "Encoded":
+        readings, symbols = _analog(traces, detector) if detector.analog else _counts(traces)
         frequencies = np.array([np.bincount(s, minlength=len(readings)) for s in symbols], float)
         return cls(traces[0].bin_width, readings, symbols, frequencies)
 
@@ -80,6 +74,29 @@ class Encoded:
                 best = shorter
             self._shortened[n_states] = best
         return self._shortened[n_states]
+
+
+def _counts(traces: list[Trace]) -> tuple[Floats, list[Ints]]:
+    # As an index, MISSING is the last place, which is kept free for it.
+    present = np.zeros(max(trace._values.max() for trace in traces) + 2, bool)
+    for trace in traces:
+        present[trace._values] = True
+    readings = np.flatnonzero(present).astype(float)
+    if present[MISSING]:
+        readings[-1] = np.nan
+    index = _compact(np.cumsum(present) - 1, len(readings))
+    return readings, [index[trace._values] for trace in traces]
+
+
+def _analog(traces: list[Trace], detector: Detector) -> tuple[Floats, list[Ints]]:
+    values = detector.rounded(np.concatenate([trace._values for trace in traces]))
+    symbols, readings = pd.factorize(values, sort=True, use_na_sentinel=False)
+    ends = np.cumsum([len(trace) for trace in traces[:-1]], dtype=int)
+    return readings, np.split(_compact(symbols, len(readings)), ends)
+
+
+def _compact(symbols: Ints, n_distinct: int) -> Ints:
+    return symbols.astype(np.uint16 if n_distinct < 2**16 else np.uint32)
 
 
 def _price(n_states: int) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..sampling.weights import effective_size
 from ..trace import Traces
 from .drawing import draw
 from .likelihood import Likelihood
+from .spikes import spike_bins
 from .target import Target, impossible
 from .warnings import with_warnings
 
@@ -36,7 +38,7 @@ def fit(
     Parameters
     ----------
     trace : Trace, array_like or list of Trace
-        The counts. The traces of a list share all parameters.
+        The counts or analog readings. The traces of a list share all parameters.
     model : model or str, default Continuous()
         Such as ``"single-step"`` or ``bl.Scheme("dark2 <-> dark1 <-> bright")``.
     initial : array_like, optional
@@ -51,6 +53,8 @@ def fit(
     **priors
         By parameter: a number if it is known, a pair ``(low, high)`` for a flat prior, or a frozen
         distribution of ``scipy.stats``. Per second if the trace has a bin width, else per bin.
+        An analog trace's levels are in its own unit, and so are the standard deviations
+        ``noise_off`` and ``noise_on`` of its readings at the lowest and the highest level.
 
     Returns
     -------
@@ -157,7 +161,8 @@ def all_known(target: Target) -> Posterior:
     if (value := target.likelihood(target.points(nothing)).item()) == -np.inf:
         raise impossible(target.known)
     point = Draws(nothing, np.ones(1), nothing[0], target.box)
-    return posterior_of(target, point, "known values", value, None, None)
+    posterior = posterior_of(target, point, "known values", value, None, None)
+    return replace(posterior, _spikes=spike_bins(posterior))
 
 
 def posterior_of(

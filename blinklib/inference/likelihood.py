@@ -16,6 +16,7 @@ from ..kernels.forward import forward, log_forward
 from ..kernels.lanes import LANES, aligned, fixed, from_lanes, in_lanes, lanes_last
 from ..kernels.mixture import LOG_ZERO
 from ..models import Model, as_model
+from ..models.summary import Summary
 from ..parallel import in_threads
 from ..trace import Trace, Traces, as_list, as_traces
 from .encoding import Encoded
@@ -26,14 +27,16 @@ MAX_POINTS = 2 * 10**8
 _BLOCK = 8e6
 # Nanoseconds for one entry of a table in one step of the forward algorithm.
 _STEP = 0.04
-# From this reading on, a point's cost depends mostly on its levels.
-_BRIGHT = 300
+# With more distinct readings than this, a point's cost depends mostly on its levels.
+_BRIGHT = 150
 
 
 def log_likelihood(
     trace: Traces, model: Model | str, *, initial: ArrayLike | None = None, **parameters: ArrayLike
 ) -> float | Floats:
     """The natural logarithm of the probability of the counts, exact and with all constants.
+
+    For analog readings it is that of their density, in their own unit.
 
     Parameters
     ----------
@@ -57,7 +60,7 @@ def log_likelihood(
     >>> bl.log_likelihood([2, 1, 9, 12], "continuous", rate_on=[0.1, 0.5], **others).shape
     (2,)
     """
-    likelihood = Likelihood(trace, model, initial)
+    likelihood = Likelihood(trace, model, initial, exact=True)
     likelihood.model.check_names(parameters, complete=True)
     points = {name: likelihood.checked(name, value) for name, value in parameters.items()}
     out = likelihood(points, "likelihood")
@@ -67,15 +70,20 @@ def log_likelihood(
 class Likelihood:
     """Data and a model, ready to evaluate. It takes parameters in the user's units."""
 
-    def __init__(self, trace: Traces, model: Model | str, initial: ArrayLike | None) -> None:
-        self.data, self.model = as_traces(trace), as_model(model)
+    def __init__(
+        self, trace: Traces, model: Model | str, initial: ArrayLike | None, *, exact: bool = False
+    ) -> None:
+        self.data = as_traces(trace)
+        self.summary = Summary(as_list(self.data))
+        self.model = as_model(model).given(self.summary, exact=exact)
         self.initial = self.model.checked_initial(initial)
         by_width: dict[float | None, list[Trace]] = {}
         for each in as_list(self.data):
             by_width.setdefault(each.bin_width, []).append(each)
-        # Those with the most photons first: they say the most.
+        # Those that say the most come first: with the most photons, or the most analog readings.
         self.sets = sorted(
-            map(Encoded.of, by_width.values()), key=lambda each: -np.dot(*each.histogram)
+            (Encoded.of(each, self.model.detector) for each in by_width.values()),
+            key=lambda each: -each.histogram[1] @ each.histogram[0] ** (not self.summary.analog),
         )
         widths = [width or 1.0 for width in by_width]
         if self.model.has_probabilities and max(widths) > 1.01 * min(widths):
@@ -85,13 +93,22 @@ class Likelihood:
                 "per second."
             )
         self.widest = max(by_width, key=lambda width: width or 1.0)
-        self._is_bright = max(each.histogram[0][-1] for each in self.sets) > _BRIGHT
+        self._is_bright = max(len(each.readings) for each in self.sets) > _BRIGHT
 
     def under(self, model: Model, initial: Floats | None) -> Likelihood:
         """That of the same data under another model."""
         other = copy.copy(self)
         other.model, other.initial = model, initial
         return other
+
+    def histogram(self, data: Encoded) -> tuple[Floats, Floats]:
+        """That of one of the sets, without the lone spikes if the model allows for those."""
+        (readings, frequencies), detector = data.histogram, self.model.detector
+        if detector.plain is detector:
+            return readings, frequencies
+        low, high = self.summary.bulk
+        kept = (readings >= low - detector.step) & (readings <= high + detector.step)
+        return (readings[kept], frequencies[kept]) if kept.any() else data.histogram
 
     def checked(self, name: str, value: Any) -> Floats:
         """One parameter's values, refused if they are impossible."""
@@ -146,8 +163,9 @@ class Likelihood:
         points, order = dict(zip(names, x, strict=True)), np.arange(n)
         if self._is_bright or self.model.n_states > 2:
             # A block pays for the fastest rate and the widest levels in it, so like goes with like.
-            spans = np.ptp(kinetics.levels(points), axis=1)
-            order = np.argsort(spans + kinetics.exit_rates(points).max(axis=1), kind="stable")
+            own = self.model.per_bin(points, self.sets[0].bin_width)
+            efforts = self.model.tables(self.sets[0].readings).sharpness(own)
+            order = np.argsort(efforts + kinetics.exit_rates(own).max(axis=1), kind="stable")
 
         def block(task: tuple[slice, slice]) -> Floats:
             chosen: Ints = order[task[0]]
@@ -165,11 +183,10 @@ class Likelihood:
         if n_columns * n_rows <= (LANES if self._is_bright else 2 * LANES):
             return [(slice(None), slice(None))]
         # The cut depends on the work alone, so the numbers do not depend on the threads.
-        most = {name: np.asarray(value.max()) for name, value in points.items()}
         n_states = self.model.n_states
         cost = sum(
             _STEP * n_states**2 * len(each.shortened(n_states).symbols)
-            + self.model.tables(each.readings).cost(self.model.per_bin(most, each.bin_width))
+            + self.model.tables(each.readings).cost(self.model.per_bin(points, each.bin_width))
             for each in self.sets
         )
         groups, needed = max(int(_BLOCK / cost / LANES), 1), math.ceil(n_columns / LANES)

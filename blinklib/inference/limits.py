@@ -51,29 +51,32 @@ def held(posterior: Posterior, target: Target, pressed: dict[str, str]) -> dict[
     ends, found = np.array([0.025, 0.975]), {}
     for name in others:
         after = quantile(sample.x[:, target.names.index(name)], sample.weights, ends)
-        if limit := limit_from(posterior.quantile(name, ends), after):
+        if limit := limit_from(
+            posterior.quantile(name, ends), after, has_zero=not defined[name].shifts
+        ):
             found[name] = limit
     return found
 
 
 def in_words(posterior: Posterior, target: Target, name: str, limit: str) -> str:
     """What one of the `pressing` parameters says, and the remedy."""
-    prior, wider, unit = target.priors[name], _widened(target, name, limit), posterior.unit(name)
+    prior, wider = target.priors[name], _widened(target, name, limit)
+    unit = f" {posterior.unit(name)}".rstrip()
     what, remedy = "axis", "Extend the axis."
     if posterior.method != "grid":
         what = "prior"
-        low = prior.low if limit == "lower" and not prior.logarithmic else 0
-        remedy = f"widen the prior with {name}=({low:g}, {roughly(wider.high)})"
+        low = 0 if prior.logarithmic else wider.low
+        remedy = f"widen the prior with {name}=({low:g}, {wider.high:g})"
         parameter = target.model.defined[name]
         per_bin = prior.high * parameter.scale(target.likelihood.sets[0].bin_width)
         if limit != "upper" and parameter.dimension is Dimension.RATE and per_bin > 1:
             remedy = f"use shorter bins, or {remedy}"
-        elif limit == "upper" and prior.logarithmic:
+        elif limit == "upper" and reaches_none(target, name):
             remedy = "measure for longer, or give it as known to be 0"
         remedy = f"{remedy[0].upper()}{remedy[1:]}."
     if limit == "none":
         return (
-            f"{name} fills its {what} ({prior.low:g} to {prior.high:g} {unit}), which cuts it off "
+            f"{name} fills its {what} ({prior.low:g} to {prior.high:g}{unit}), which cuts it off "
             f"at both ends. {remedy}"
         )
     lower, upper = posterior.interval(name)
@@ -83,9 +86,15 @@ def in_words(posterior: Posterior, target: Target, name: str, limit: str) -> str
         else ("bottom", prior.low, "an upper", upper)
     )
     return (
-        f"{name} reaches the {end} of its {what} ({edge:g} {unit}), so the data give only {kind} "
-        f"limit of {roughly(value)} {unit}. {remedy}"
+        f"{name} reaches the {end} of its {what} ({edge:g}{unit}), so the data give only {kind} "
+        f"limit of {roughly(value)}{unit}. {remedy}"
     )
+
+
+def reaches_none(target: Target, name: str) -> bool:
+    """Whether its prior is logarithmic, and goes down to what is as good as zero."""
+    usual = Target.of(target.likelihood, {}, "log").priors[name]
+    return usual.logarithmic and target.priors[name].low <= usual.low
 
 
 def _possible(target: Target, name: str) -> tuple[float, float]:
@@ -98,8 +107,9 @@ def _widened(target: Target, name: str, limit: str) -> Prior:
     """Flat, or flat in the logarithm if it was, over a range that is wider where it was cut."""
     prior, (bottom, top) = target.priors[name], _possible(target, name)
     low, high = prior.landmarks[[0, -1]].tolist()
+    more = (_WIDER - 1) * (high - low if bottom < 0 else high)
     if limit != "lower":
-        low = max(low / _WIDER, bottom) if prior.logarithmic else bottom
+        low = max(low / _WIDER if prior.logarithmic else low - more, bottom)
     if limit != "upper":
-        high = min(high + (_WIDER - 1) * abs(high), top)
+        high = min(high + more, top)
     return Prior(low, high, logarithmic=prior.logarithmic)

@@ -57,7 +57,6 @@ def fit_many(
     3
     """
     model = as_model(model)
-    model.check_names(priors.keys() - {"initial"}, complete=False)
     priors["default_priors"] = checked_default(default_priors)
     if isinstance(traces, Trace | str | Mapping) or not isinstance(traces, Iterable):
         raise InputError(f"{shown(traces)} is not a list of traces. For one trace, use bl.fit.")
@@ -72,6 +71,8 @@ def fit_many(
             data = as_traces(trace)
         except InputError as error:
             raise InputError(f"Trace {place}: {error}") from None
+        own = model.as_analog(as_list(data)[0].analog)
+        own.check_names(priors.keys() - {"initial", "default_priors"}, complete=False)
         tasks.append((label(place, data), data, model, seed, priors, executor is not None))
     futures = [executor.submit(_fit, *task) for task in tasks] if executor else []
     posteriors = []

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..errors import InputError, shown, suggest
-from ..models import Parameter
+from ..models import Dimension, Parameter
 from ..sampling.priors import Prior, checked_range, from_scipy, is_distribution
 from .likelihood import Likelihood
 
 DEFAULT_PRIORS = ("flat", "log")
-# The bottom of a logarithmic prior, in switches over all the traces: as good as none.
-_FEWEST_SWITCHES = 0.1
+# The bottom of a logarithmic prior, in events over all the traces: as good as none.
+_FEWEST_EVENTS = 0.1
 # With more than two states a table's cost grows as the square of the rates. So a prior with no end
 # is followed only this far above the default's top, per bin.
 _REACH = 1000.0
@@ -31,7 +31,7 @@ def settle_priors(
             free[name] = _default(likelihood, parameter, logarithmic)
         elif is_distribution(value):
             bottom, top = (end / scale for end in parameter.possible)
-            if not model.kinetics.has_closed_form:
+            if parameter.switches and not model.kinetics.has_closed_form:
                 top = min(top, _default(likelihood, parameter, False).high + _REACH / scale)
             free[name] = from_scipy(name, value, bottom, top)
         elif (values := likelihood.checked(name, value)).ndim == 0:
@@ -52,14 +52,18 @@ def checked_default(default: object) -> str:
 def _default(likelihood: Likelihood, parameter: Parameter, logarithmic: bool) -> Prior:
     lows, highs, exposure = [], [], 0.0
     for data in likelihood.sets:
-        (readings, frequencies), scale = data.histogram, parameter.scale(data.bin_width)
-        low, high = parameter.default_range(float(readings[-1]))
+        lowest, highest = likelihood.histogram(data)[0][[0, -1]]
+        scale = parameter.scale(data.bin_width)
+        if parameter.dimension is Dimension.SIGNAL:
+            highest = max(highest, lowest + likelihood.summary.span)
+        low, high = parameter.default_range(float(lowest), float(highest))
         lows.append(low / scale)
         highs.append(high / scale)
-        exposure += float(frequencies.sum()) * scale
+        exposure += float(data.histogram[1].sum()) * scale
     top = min(max(highs), parameter.possible[1] / parameter.scale(likelihood.widest))
-    if logarithmic and parameter.switches:
-        return Prior(max(_FEWEST_SWITCHES / exposure, min(lows)), top, logarithmic=True)
+    if parameter.sizes or (logarithmic and parameter.switches):
+        bottom = min(lows) or min(_FEWEST_EVENTS / exposure, top / 10)
+        return Prior(bottom, top, logarithmic=True)
     return Prior(min(lows), top)
 
 

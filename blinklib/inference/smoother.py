@@ -1,6 +1,6 @@
 """The forward–backward algorithm, in logarithms, for many draws of the parameters at once."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
 
@@ -20,8 +20,12 @@ from .encoding import Encoded
 STRETCH = 2**14
 
 
+def encoded(posterior: Posterior, trace: Trace) -> Encoded:
+    return Encoded.of([trace], posterior.model.detector)
+
+
 def draw_paths(posterior: Posterior, trace: Trace, n: int, rng: np.random.Generator) -> Ints:
-    data, paths = Encoded.of([trace]), np.empty((n, len(trace)), np.int8)
+    data, paths = encoded(posterior, trace), np.empty((n, len(trace)), np.int8)
     x, weights = posterior._density.support(max(n, 4096), rng)
     x = x[rng.choice(len(x), n, p=weights / weights.sum())]
 
@@ -42,7 +46,7 @@ def draw_paths(posterior: Posterior, trace: Trace, n: int, rng: np.random.Genera
 
 def filtered(posterior: Posterior, trace: Trace, point: Points) -> Floats:
     """``[bin, state]`` at one point, given only the bins before."""
-    (group,) = _groups(posterior, Encoded.of([trace]), STRETCH, point)
+    (group,) = _groups(posterior, encoded(posterior, trace), STRETCH, point)
     return np.concatenate(
         [normalised(group.history(bins)[0][:, :, 0].T)[0].T for bins in group.stretches]
     )
@@ -64,12 +68,15 @@ def sweep(
     data: Encoded,
     points: Points,
     weights: Floats,
-    stretch: int,
+    weighted: Callable[[Floats, Points], Floats],
+    stretch: int | None = None,
     wanted: slice | None = None,
 ) -> Iterator[tuple[slice, Floats, Floats]]:
     """Stretches from last to first: bins, `smooth`'s sums, and ``[bin, point, start, end]``.
 
-    The last is filled only if some bins are ``wanted``, and then other stretches are passed over.
+    ``weighted`` gives the log tables of readings and points, with each path weighted by the
+    quantity whose mean is wanted. The last is filled only if some bins are ``wanted``, and then
+    other stretches are passed over.
     """
 
     # Tables cost mostly Python on a short trace, so there they are made for many groups at once.
@@ -77,13 +84,11 @@ def sweep(
 
     def prepare(first: int) -> list[_Group]:
         part = {name: values[first : first + size] for name, values in points.items()}
-        groups = _groups(posterior, data, stretch, part)
+        groups = _groups(posterior, data, stretch or STRETCH, part)
         padded = np.pad(weights[first : first + size], (0, LANES))
-        weighted = in_lanes(
-            posterior.model.tables(data.readings).logarithms(part, on_weighted=True)
-        )
+        log_tables = in_lanes(weighted(data.readings, part))
         for place, group in enumerate(groups):
-            group.weigh(padded[place * LANES :][:LANES], weighted[place])
+            group.weigh(padded[place * LANES :][:LANES], log_tables[place])
         return groups
 
     def step(bins: slice, keep_pairs: bool, groups: list[_Group]) -> list[tuple[Floats, Floats]]:
@@ -141,7 +146,7 @@ class _Group:
         return history, vector
 
     def weigh(self, weights: Floats, weighted: Floats) -> None:
-        """Get ready to `smooth`, with the points' weights and their on-weighted log tables."""
+        """Get ready to `smooth`, with the points' weights and their weighted log tables."""
         with np.errstate(divide="ignore", invalid="ignore"):
             self.log_weights = np.log(weights)
             self.fractions = np.nan_to_num(np.exp(weighted - self.log_table))

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Points
 from ..errors import InputError, credibility, random_generator, whole_number
 from ..models.pieces import pieces
 from ..parallel import in_threads
@@ -15,7 +16,6 @@ from ..posterior.posterior import Posterior, as_posterior
 from ..sampling.weights import normalised
 from ..trace import Trace, as_list
 from . import smoother
-from .encoding import Encoded
 
 _MAX_PATH_BINS = 2 * 10**9  # at a byte each
 
@@ -104,7 +104,7 @@ class States:
         return self._interval(credibility(level), slice(0, len(self.trace)))
 
     def _interval(self, level: float, wanted: slice) -> tuple[Floats, Floats]:
-        tail, data = (1 - level) / 2, Encoded.of([self.trace])
+        tail, data = (1 - level) / 2, smoother.encoded(self.posterior, self.trace)
         points, weights = smoother.averaged_points(self.posterior, data, per_reading=400)
         split = pieces(self.posterior.model.tables(data.readings), points)
         ends = np.empty((2, len(self.trace)))
@@ -120,9 +120,9 @@ class States:
                 beyond = (below[rows, piece] - mark) / masses[rows, piece]
                 end[bins] = split.high[piece] - beyond * (split.high - split.low)[piece]
 
-        stretch = max(2**20 // len(weights), 1)
+        stretch, on = max(2**20 // len(weights), 1), partial(_on_weighted, self.posterior)
         for bins, _, pairs in smoother.sweep(
-            self.posterior, data, points, weights, stretch, wanted
+            self.posterior, data, points, weights, on, stretch, wanted
         ):
             first = max(wanted.start - bins.start, 0)
             symbols, tasks = data.symbols[0][bins][first : wanted.stop - bins.start], []
@@ -171,14 +171,15 @@ class States:
 
 
 def _infer(posterior: Posterior, trace: Trace) -> States:
-    data = Encoded.of([trace])
+    data = smoother.encoded(posterior, trace)
     sums = np.empty((len(trace), posterior.model.n_states + 1))
-    for bins, part, _ in smoother.sweep(
-        posterior,
-        data,
-        *smoother.averaged_points(posterior, data, per_reading=40),
-        smoother.STRETCH,
-    ):
+    points, weights = smoother.averaged_points(posterior, data, per_reading=40)
+    on = partial(_on_weighted, posterior)
+    for bins, part, _ in smoother.sweep(posterior, data, points, weights, on):
         sums[bins] = np.minimum(part / part[:, :-1].sum(axis=1, keepdims=True), 1)
     sums.flags.writeable = False
     return States(posterior, trace, sums[:, :-1], sums[:, -1])
+
+
+def _on_weighted(posterior: Posterior, readings: Floats, points: Points) -> Floats:
+    return posterior.model.tables(readings).logarithms(points, on_weighted=True)

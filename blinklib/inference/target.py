@@ -15,6 +15,7 @@ from ..sampling.priors import Prior
 from ..sampling.transforms import Box, Transform
 from .likelihood import Likelihood
 from .priors import settle_priors
+from .search_units import SearchUnits
 
 # For a kinetics with no guesses of its own: this many searches, each from the best of 256 points.
 _RANDOM_FAMILIES = 8
@@ -38,9 +39,10 @@ class Target:
         self.likelihood, self.model = likelihood, likelihood.model
         self.known, self.priors, self.names = known, priors, tuple(priors)
         self.box = Box(*np.array([(p.low, p.high) for p in priors.values()]).reshape(-1, 2).T)
-        self._scale = self._scales(likelihood.sets[0].bin_width)
-        self.scales = np.array([self._scale[name] for name in self.names])
-        self.known_per_bin = {k: np.asarray(v * self._scale[k]) for k, v in known.items()}
+        self.units = SearchUnits.of(likelihood, likelihood.sets[0].bin_width)
+        self.scales = np.array([self.units.scales[name] for name in self.names])
+        self.offsets = np.array([self.units.offsets[name] for name in self.names])
+        self.known_per_bin = {k: self.units.to(k, np.asarray(v)) for k, v in known.items()}
         self.transforms: list[Transform] = [self.box]
         for coordinates in self.model.kinetics.coordinates(self.known_per_bin):
             if coordinates.names:
@@ -64,6 +66,11 @@ class Target:
     def points(self, x: Floats) -> Points:
         known = {name: np.full(len(x), value) for name, value in self.known.items()}
         return known | dict(zip(self.names, x.T, strict=True))
+
+    def from_search(self, points: Points) -> Floats:
+        """``[point, free parameter]`` from values in the search's units."""
+        x = np.column_stack([points[name] for name in self.names])
+        return np.asarray((x - self.offsets) / self.scales)
 
     def log_prior(self, x: Floats, whole_box: bool = False) -> Floats:
         columns = np.ascontiguousarray(x.T)  # a short last axis is slow to reduce
@@ -116,15 +123,24 @@ class Target:
     @cached_property
     def guesses(self) -> Guesses:
         """The kinetics' guesses, moved inside the priors."""
-        rng, families = np.random.default_rng(0), []
+        rng, families, likelihood = np.random.default_rng(0), [], self.likelihood
+        of_detector = self.model.detector.guesses(likelihood.summary)
         # Each bin width shows other time scales, but a few of them are enough.
-        for data in self.likelihood.sets[:3]:
-            scales = self._scales(data.bin_width)
-            found = self.model.kinetics.guesses(*data.histogram, partial(self._confine, scales))
-            for family in found or [{}] * _RANDOM_FAMILIES:
+        for data in likelihood.sets[:3]:
+            units = SearchUnits.of(likelihood, data.bin_width)
+            (readings, frequencies), confine = (
+                likelihood.histogram(data),
+                partial(self._confine, units),
+            )
+            counts = units.gain * readings + units.pedestal
+            for family in (
+                self.model.kinetics.guesses(counts, frequencies, confine) or [{}] * _RANDOM_FAMILIES
+            ):
                 n = len(next(iter(family.values()), range(256)))
+                both = {k: confine(k, units.to(k, np.full(n, v))) for k, v in of_detector.items()}
+                both.update(family)
                 columns = [
-                    family[name] / scales[name] if name in family else self._scatter(name, n, rng)
+                    units.back(name, both[name]) if name in both else self._scatter(name, n, rng)
                     for name in self.names
                 ]
                 families.append(np.column_stack(columns))
@@ -142,17 +158,14 @@ class Target:
         q = 10 ** -rng.uniform(0, decades, n) * rng.uniform(0.02, 0.98, n)
         return self.priors[name].quantile(q)
 
-    def _confine(self, scales: Mapping[str, float], name: str, values: Floats) -> Floats:
+    def _confine(self, units: SearchUnits, name: str, values: Floats) -> Floats:
         if name in self.known:
-            return np.full(values.shape, self.known[name] * scales[name])
-        low, above_low, below_high, high = self.priors[name].landmarks * scales[name]
+            return units.to(name, np.full(values.shape, self.known[name]))
+        low, above_low, below_high, high = units.to(name, self.priors[name].landmarks)
         return np.where(values <= low, above_low, np.where(values >= high, below_high, values))
 
-    def _scales(self, bin_width: float | None) -> dict[str, float]:
-        return {name: each.scale(bin_width) for name, each in self.model.defined.items()}
-
     def _in_order(self, x: Floats) -> Bools:
-        return self.model.kinetics.in_order(self.points(x))
+        return self.model.kinetics.in_order(self.points(x), self.known)
 
     def _draw_any(self, n: int, rng: np.random.Generator) -> Floats:
         return np.column_stack([prior.quantile(rng.random(n)) for prior in self.priors.values()])
@@ -185,7 +198,7 @@ class Named:
 
     def forward(self, x: Floats) -> tuple[Floats, Floats]:
         target = self.target
-        points = dict(zip(target.names, (x * target.scales).T, strict=True))
+        points = dict(zip(target.names, (x * target.scales + target.offsets).T, strict=True))
         with np.errstate(all="ignore"):
             new, log_jacobian = self.coordinates.forward({**target.known_per_bin, **points})
         u = np.column_stack([new.get(name, values) for name, values in points.items()])
@@ -199,10 +212,12 @@ class Named:
         target = self.target
         if left := self._left:
             u = u.copy()
-            u[:, left] = target.box[left].back(u[:, left]) * target.scales[left]
+            u[:, left] = (
+                target.box[left].back(u[:, left]) * target.scales[left] + target.offsets[left]
+            )
         with np.errstate(all="ignore"):
             points = self.coordinates.back(dict(zip(target.names, u.T, strict=True)))
-        return np.asarray(np.column_stack([points[name] for name in target.names]) / target.scales)
+        return target.from_search(points)
 
 
 def impossible(known: Mapping[str, float]) -> InputError:

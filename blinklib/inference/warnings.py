@@ -11,6 +11,7 @@ from ..posterior.posterior import Posterior
 from ..sampling.importance import Sample
 from . import limits
 from .nested import Fitted, Nested, Rival
+from .spikes import spike_bins
 from .target import Target
 
 # A rate that rests on fewer switches than this has an error of about half its value, or more.
@@ -55,6 +56,10 @@ def with_warnings(
     warnings = {**found, **({finding.code: finding.sentence} if finding else {})}
     undetermined = _none(finding.undetermined if finding else [])
     pressed = {name: limit for name, limit in pressed.items() if name not in undetermined}
+    # An effect that may be absent shows as a limit, and is no reason to doubt the rest.
+    effects = [k for k, v in pressed.items() if v != "lower" and target.model.defined[k].sizes]
+    idle = {name: pressed[name] for name in effects if limits.reaches_none(target, name)}
+    pressed = {name: limit for name, limit in pressed.items() if name not in idle}
     sentences += [limits.in_words(posterior, target, *each) for each in pressed.items()]
     if held := limits.held(posterior, target, pressed):
         sentences.append(
@@ -69,13 +74,13 @@ def with_warnings(
             "rate from so few is rough, and leans on its prior. Measure for longer, or fit several "
             "traces together."
         )
-    return _issued(posterior, warnings, pressed | held | undetermined)
+    return _issued(posterior, warnings, pressed | held | idle | undetermined)
 
 
 def _issued(posterior: Posterior, warnings: dict[str, str], limits: dict[str, str]) -> Posterior:
     for sentence in warnings.values():
         warn(sentence)
-    return replace(posterior, warnings=warnings, limits=limits)
+    return replace(posterior, warnings=warnings, limits=limits, _spikes=spike_bins(posterior))
 
 
 def _none(names: list[str] | tuple[str, ...]) -> dict[str, str]:
@@ -90,7 +95,8 @@ def _unconstrained(target: Target, nested: Nested, best: float) -> float:
     """The best log-likelihood that the default priors allow, for this model or a smaller one."""
     rivals, usual = list(nested.fewer_states.values()), Target.of(target.likelihood, {})
     narrower = any(
-        prior.high < usual.priors[name].high or (prior.low and not prior.logarithmic)
+        prior.high < usual.priors[name].high
+        or (prior.low > usual.priors[name].low and not prior.logarithmic)
         for name, prior in target.priors.items()
     )
     if target.known or narrower or any(p.distribution for p in target.priors.values()):

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from .lanes import (
     LANES,
+    Lanes,
     Size,
     all_below,
     exp,
@@ -14,6 +15,7 @@ from .lanes import (
     kernel,
     larger,
     load,
+    log_add,
     registers,
     spread,
     store,
@@ -26,6 +28,7 @@ LOG_ZERO = -(2.0**900)
 @kernel
 def mix(
     at_once: Size,
+    powers: Size,
     readings: Floats,
     form: Floats,
     constants: Floats,
@@ -36,10 +39,10 @@ def mix(
     tables: Floats,
     log_scales: Floats,
 ) -> None:
-    """Sum exp(reading × slope + offset + constant) × weight over the nodes.
+    """Sum exp(constant + a polynomial in the reading) × weight over the nodes.
 
     Readings ascend, and NaN is a missing bin. The first nodes are the levels, and the others
-    ascend. ``form[row, group, 0 or 1, node, lane]`` holds slope and offset. If it is ``shared``,
+    ascend. ``form[row, group, power, node, lane]`` holds the coefficients. If it is ``shared``,
     each row has one for all its groups. ``constants[row, group, reading, lane]`` may have just one
     row or group. The sums of ``at_once`` entries run side by side.
 
@@ -53,7 +56,7 @@ def mix(
         own, fresh, used = form[row, 0 if shared else group], group == 0 or not shared, 0
         constant = constants[row % len(constants), group % constants.shape[1]]
         if fresh:
-            n_terms = _find_windows(readings, own, n_levels, depth, windows, peaks)
+            n_terms = _find_windows(powers, readings, own, n_levels, depth, windows, peaks)
             kept = np.empty(n_terms * shared)
         for c in range(len(readings)):
             # The levels always count: if switches are rare they hold all the weight.
@@ -63,7 +66,10 @@ def mix(
                 node = t if t < n_levels else t + skipped
                 term = spread(1.0)
                 if not np.isnan(reading):
-                    term = exp(reading * load(own, (0, node)) + load(own, (1, node)) - peak)
+                    term = load(own, (len(powers) - 1, node))
+                    for power in range(len(powers) - 2, -1, -1):
+                        term = term * reading + load(own, (power, node))
+                    term = exp(term - peak)
                 store(terms, (t,), term)
                 if shared:
                     kept[np.uint64(used + t)] = first_lane(term)
@@ -85,34 +91,63 @@ def mix(
 
 @kernel
 def _find_windows(
-    readings: Floats, form: Floats, n_levels: int, depth: float, windows: Ints, peaks: Floats
+    powers: Size,
+    readings: Floats,
+    form: Floats,
+    n_levels: int,
+    depth: float,
+    windows: Ints,
+    peaks: Floats,
 ) -> int:
     """For each reading, its largest log term and the range of inner nodes within ``depth`` of it.
 
-    A bright bin fits only a few nodes. The terms have one peak, which moves up with the reading.
+    A bright bin fits only a few nodes. The terms have one peak, which follows the reading.
     """
-    slopes, offsets = form[0], form[1]
-    n, low, n_terms = len(slopes), n_levels, 0
+
+    def log_term(reading: float, node: int) -> Lanes:
+        value = load(form, (len(powers) - 1, node))
+        for power in range(len(powers) - 2, -1, -1):
+            value = value * reading + load(form, (power, node))
+        return value
+
+    n, low, n_terms = form.shape[1], n_levels, 0
     for c, reading in enumerate(readings):
         high, peak = n - 1, spread(-np.inf)
         if np.isnan(reading):
             low, peak = n_levels, spread(0.0)
         else:
             for high in range(low, n):
-                term = reading * load(slopes, (high,)) + load(offsets, (high,))
+                term = log_term(reading, high)
                 peak = larger(peak, term)
                 if all_below(term, peak - depth):
                     break
+            # Where the noise grows with the brightness, a very low reading peaks further up.
+            while low > n_levels and not all_below(log_term(reading, low), peak - depth):
+                low -= 1
+                peak = larger(peak, log_term(reading, low))
             # One node beyond each end of the window stays, for entries that cannot use the best.
             while low < high:
-                edge = reading * load(slopes, (low,)) + load(offsets, (low,))
-                inner = reading * load(slopes, (low + 1,)) + load(offsets, (low + 1,))
-                if not all_below(larger(edge, inner), peak - depth):
+                edge = larger(log_term(reading, low), log_term(reading, low + 1))
+                if not all_below(edge, peak - depth):
                     break
                 low += 1
             for level in range(n_levels):
-                peak = larger(peak, reading * load(slopes, (level,)) + load(offsets, (level,)))
+                peak = larger(peak, log_term(reading, level))
         store(peaks, (c,), peak)
         windows[c, 0], windows[c, 1] = low, high + 1
         n_terms += high + 1 - low + n_levels
     return n_terms
+
+
+@kernel
+def add_floor(transitions: Floats, log_floors: Floats, tables: Floats, log_scales: Floats) -> None:
+    """To what `mix` gave, add exp(``log_floors``) times ``transitions[group, entry, lane]``."""
+    for row, group, c in np.ndindex(tables.shape[:3]):
+        old = larger(load(log_scales, (row, group, c)), LOG_ZERO)
+        floor = larger(load(log_floors, (row, group, c)), LOG_ZERO)
+        new = log_add(old, floor)
+        kept, added = exp(old - new), exp(floor - new)
+        for entry in range(tables.shape[3]):
+            table = kept * load(tables, (row, group, c, entry))
+            store(tables, (row, group, c, entry), table + added * load(transitions, (group, entry)))
+        store(log_scales, (row, group, c), new)

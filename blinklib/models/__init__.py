@@ -1,10 +1,13 @@
 """The models, and their names."""
 
 from collections.abc import Callable
+from functools import reduce
 
 from ..errors import InputError, shown, suggest
 from .detectors.base import Detector
+from .detectors.excess_noise import ExcessNoise
 from .detectors.poisson import Poisson
+from .detectors.spikes import Spikes
 from .kinetics.base import Kinetics
 from .kinetics.continuous import Continuous
 from .kinetics.multi_state import MultiState
@@ -18,6 +21,7 @@ __all__ = [
     "Continuous",
     "Detector",
     "Dimension",
+    "ExcessNoise",
     "Kinetics",
     "Model",
     "MultiState",
@@ -25,6 +29,7 @@ __all__ = [
     "Parameter",
     "Scheme",
     "SingleStep",
+    "Spikes",
     "as_model",
     "combine",
 ]
@@ -38,7 +43,7 @@ KINETICS: dict[str, Callable[..., Kinetics]] = {
     "scheme:dark2<->dark1<->bright": Scheme,
 }
 # The names that may follow a "+".
-DETECTORS: dict[str, Callable[[], Detector]] = {}
+DETECTORS: dict[str, Callable[[], Detector]] = {"noise": ExcessNoise, "spikes": Spikes}
 
 _CALLS = {"MultiStep": "(16)", "MultiState": "(3)", "Scheme": '("dark <-> bright")'}
 
@@ -49,21 +54,34 @@ def as_model(model: Model | Kinetics | str) -> Model:
         return model
     if isinstance(model, Kinetics):
         return combine(model, Poisson())
+    if isinstance(model, Detector):
+        raise InputError(f"{model!r} is only an effect. Give bl.Continuous() + bl.{model!r}.")
     if isinstance(model, type) and issubclass(model, Kinetics):
         example = model.__name__ + _CALLS.get(model.__name__, "()")
         raise InputError(f"{model.__name__} is the class. Call it, as in bl.{example}.")
-    kinetics, plus, detector = (part.strip() for part in str(model).partition("+"))
-    keyword, colon, argument = kinetics.partition(":")
+    parts = [part.strip() for part in str(model).split("+")]
+    effects = [DETECTORS[part.lower()]() for part in parts if part.lower() in DETECTORS]
+    others = [part for part in parts if part.lower() not in DETECTORS] or [""]
+    if found := _named_kinetics(others[0]):
+        if others[1:]:
+            raise InputError(
+                f"There is no model {shown(model)}, since {shown(others[1])} is no effect. "
+                + suggest(others[1], DETECTORS)
+            )
+        return reduce(Model.__add__, effects, combine(found, Poisson()))
+    if "->" in others[0] and ":" not in others[0]:
+        raise InputError(f'There is no model {shown(model)}. Did you mean "scheme:{others[0]}"?')
+    raise InputError(f"There is no model {shown(model)}. {suggest(others[0], KINETICS)}")
+
+
+def _named_kinetics(text: str) -> Kinetics | None:
+    keyword, colon, argument = text.partition(":")
     for example, make in KINETICS.items():
-        named = (keyword.lower(), colon) == example.partition(":")[:2]
-        if named and (not plus or detector.lower() in DETECTORS):
+        if (keyword.lower(), colon) == example.partition(":")[:2]:
             try:
-                found = make(argument) if colon else make()
+                return make(argument) if colon else make()
             except InputError:
                 raise
             except ValueError:  # the argument is no number
-                break
-            return combine(found, DETECTORS[detector.lower()]() if plus else Poisson())
-    if "->" in kinetics and not colon:
-        raise InputError(f'There is no model {shown(model)}. Did you mean "scheme:{kinetics}"?')
-    raise InputError(f"There is no model {shown(model)}. {suggest(model, KINETICS)}")
+                return None
+    return None

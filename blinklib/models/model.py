@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Points
 from ..errors import InputError, real_numbers, shown, suggest
-from ..trace import count_fault, not_counts
-from .detectors.base import Detector
+from ..trace import Trace, count_fault, not_counts
+from .detectors.base import HIGHEST, LOWEST, Detector
+from .detectors.gaussian import Gaussian
 from .detectors.poisson import Poisson
 from .kinetics.base import Kinetics
-from .kinetics.jumps import reachable
 from .parameter import Dimension, Parameter
+from .summary import Summary
 from .tables import Tables
 
 
@@ -34,10 +35,49 @@ class Model:
     kinetics: Kinetics
     detector: Detector
 
+    def __add__(self, effect: Detector) -> Model:
+        """The model with an effect, such as ``bl.ExcessNoise()``, as well."""
+        if not isinstance(effect, Detector):
+            raise InputError(
+                f"{shown(effect)} cannot be added to {self}. A model is one kinetics and any "
+                "effects, as in bl.Continuous() + bl.ExcessNoise()."
+            )
+        own = self.detector
+        if {*own.name.split("+")} & {*effect.name.split("+")} - {""}:
+            raise InputError(f"{self} has {effect!r} already. Add each effect once.")
+        if own.plain != Poisson() != effect.plain:
+            raise InputError(
+                f"{effect.name} cannot be added: "
+                + (
+                    "an analog trace has noise_off and noise_on, which take up all of its noise. "
+                    if own.analog
+                    else f"{self} has a detector of its own. "
+                )
+                + "Leave it out."
+            )
+        plain = own.plain if effect.plain == Poisson() else effect.plain
+        return combine(self.kinetics, own.with_plain(effect.with_plain(plain)))
+
+    __radd__ = __add__
+
+    def as_analog(self, analog: bool) -> Model:
+        """The same model for analog readings, or for counts."""
+        own = self.detector
+        if analog == own.analog:
+            return self
+        bare = combine(self.kinetics, own.with_plain(Gaussian() if analog else Poisson()))
+        return bare + own.plain if own.plain.name else bare
+
+    def given(self, data: Summary, *, exact: bool = False) -> Model:
+        """The model for these traces. Unless ``exact``, it may round their readings."""
+        model = self.as_analog(data.analog)
+        return combine(model.kinetics, model.detector.given(data, exact))
+
     @cached_property
     def defined(self) -> Mapping[str, Parameter]:
         """The parameters by name."""
-        return {each.name: each for each in self.kinetics.definitions + self.detector.definitions}
+        both = self.kinetics.definitions + self.detector.definitions
+        return {each.name: each.as_analog() if self.detector.analog else each for each in both}
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -83,11 +123,13 @@ class Model:
                [0.176, 0.824]])
         """
         wanted = real_numbers("counts", counts)
-        if (bad := not_counts(wanted) | np.isnan(wanted)).any():
+        analog, point = self.detector.analog, self.one_point(parameters, None)
+        if (bad := np.isnan(wanted) | (not analog and not_counts(wanted))).any():
             raise InputError(count_fault(wanted[bad][0]))
-        point = self.one_point(parameters, None)
-        distinct, places = np.unique(np.rint(wanted).ravel(), return_inverse=True)
-        table = np.exp(self.tables(distinct).logarithms(point)[0, places])
+        distinct, places = np.unique((wanted if analog else np.rint(wanted)), return_inverse=True)
+        data = Summary([Trace(distinct if len(distinct) else [0], analog=analog)])
+        tables = self.given(data, exact=True).tables(distinct)
+        table = np.exp(tables.logarithms(point)[0, places.ravel()])
         return np.asarray(table.reshape(*wanted.shape, self.n_states, self.n_states))
 
     def tables(self, readings: Floats) -> Tables:
@@ -101,7 +143,11 @@ class Model:
 
     def per_bin(self, points: Points, bin_width: float | None) -> Points:
         """From the user's units."""
-        return {name: points[name] * each.scale(bin_width) for name, each in self.defined.items()}
+        found = {name: points[name] * each.scale(bin_width) for name, each in self.defined.items()}
+        if self.detector.needs_levels:
+            levels = np.moveaxis(self.kinetics.levels(found), -1, 0)
+            found |= {LOWEST: reduce(np.minimum, levels), HIGHEST: reduce(np.maximum, levels)}
+        return found
 
     def check_names(self, given: Collection[str], *, complete: bool) -> None:
         """Refuse names that are not parameters, and parameters left out if all are needed."""
@@ -109,6 +155,11 @@ class Model:
             if name == "bin_width":
                 raise InputError(
                     "bin_width belongs to the trace. Give bl.Trace(counts, bin_width)."
+                )
+            if name in ("noise_off", "noise_on") and not self.detector.analog:
+                raise InputError(
+                    f"{name} is a parameter of analog traces only. Give analog=True, or read the "
+                    'file with unit="a.u.".'
                 )
             if name not in self.defined:
                 raise InputError(f"{self} has no parameter {name!r}. {suggest(name, self.defined)}")
@@ -132,9 +183,8 @@ class Model:
 
     def checked_initial(self, initial: ArrayLike | None) -> Floats | None:
         """The state probabilities at the start, if the user gave them."""
-        states = self.kinetics.states
+        states, paths = self.kinetics.states, self.kinetics.paths
         if initial is None:
-            paths = reachable(self.kinetics.rates(self.kinetics.typical_point) > 0)
             if (left_for_good := (paths & ~paths.T).any(axis=1)).any():
                 first = int(paths.sum(axis=1).argmax())
                 example = tuple(int(state == first) for state in range(len(states)))
@@ -152,6 +202,12 @@ class Model:
                 f"initial={shown(initial)} is not {len(states)} probabilities that sum to 1, for "
                 f"the states {', '.join(states)}. To start in the first, give "
                 f"initial={(1,) + (0,) * (len(states) - 1)}."
+            )
+        if not (reached := paths[values > 0].any(axis=0)).all():
+            raise InputError(
+                f"From initial={shown(initial)}, {self.name} never reaches "
+                f"{states[reached.argmin()]}. The probabilities are those of {', '.join(states)}: "
+                "check their order, or draw an arrow."
             )
         return np.asarray(values / values.sum())
 
@@ -175,12 +231,10 @@ class Combined(Model):
 
     @property
     def name(self) -> str:  # type: ignore[override]
-        suffix = "" if self.detector == Poisson() else f"+{self.detector.name}"
-        return self.kinetics.name + suffix
+        return f"{self.kinetics.name}+{self.detector.name}".rstrip("+")
 
     def __repr__(self) -> str:
-        suffix = "" if self.detector == Poisson() else f" + {self.detector!r}"
-        return repr(self.kinetics) + suffix
+        return repr(self.kinetics) + f" + {self.detector!r}" * bool(self.detector.name)
 
 
 def combine(kinetics: Kinetics, detector: Detector) -> Model:

@@ -9,9 +9,12 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from ..arrays import Floats, Ints
+from ..errors import InputError
 
 # Larger Gauss–Legendre rules are slow to find, so panels of this many nodes stand in.
 _PANEL = 256
+# The weights of sixteen points then take half a gigabyte.
+_MOST_NODES = 10**6
 
 
 class Nodes(NamedTuple):
@@ -42,6 +45,11 @@ def quadrature(curvatures: Sequence[float], finer: int) -> Nodes:
     for curvature in curvatures:
         # These two numbers were fitted to keep the relative error of a table below 1e-9.
         needed = finer * (3.6 * math.sqrt(curvature) + 5)
+        if needed > _MOST_NODES:
+            raise InputError(
+                f"The noise is too small beside the levels or the readings: that needs "
+                f"{needed:.2g} quadrature nodes, and the limit is {_MOST_NODES:,}. Check the units."
+            )
         # Rounding up to three binary digits keeps the cached rules few.
         step = 2 ** max(int(math.log2(needed)) - 3, 1)
         sizes.append(math.ceil(needed / step) * step)

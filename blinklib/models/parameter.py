@@ -1,6 +1,6 @@
 """What is known of a parameter before any data. Ranges are per bin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
@@ -9,6 +9,8 @@ from ..errors import InputError, real_numbers
 
 # Beyond ten switches a bin, a bin's brightness is so nearly constant that little is left to see.
 _FASTEST_DEFAULT = 10.0
+# An emitter that is on for parts of bins only may be several times brighter than any bin.
+_HEADROOM = 3.0
 
 
 class Dimension(Enum):
@@ -16,11 +18,13 @@ class Dimension(Enum):
 
     PROBABILITY = "probability"  # per bin, whatever its width
     RATE = "rate"
-    LEVEL = "level"
+    LEVEL = "level"  # a count rate
+    SIGNAL = "signal"  # a level in an analog trace's own unit, whatever the bin width
     NUMBER = "number"
 
 
-_LARGEST = {Dimension.PROBABILITY: 1.0, Dimension.RATE: 1e6, Dimension.LEVEL: 1e8}
+# The square of a signal has to stay finite.
+_LARGEST = {"probability": 1.0, "rate": 1e6, "level": 1e8, "signal": 1e100}
 
 
 @dataclass(frozen=True)
@@ -30,32 +34,50 @@ class Parameter:
     name: str
     dimension: Dimension
     label: str
-    span: tuple[float, float] | None = None  # its possible values, and its default prior
+    span: tuple[float, float] | None = None  # its possible values, and its flat default prior
+    # For the size of an effect, a default prior that is flat in the logarithm, and whose bottom is
+    # as good as none. A bottom of 0 stands for a tenth of an event in all the bins.
+    sizes: tuple[float, float] | None = None
+    difference: bool = False  # between levels, so that an offset of the readings leaves it alone
 
     @property
     def possible(self) -> tuple[float, float]:
-        return self.span or (0.0, _LARGEST[self.dimension])
+        if self.span:
+            return self.span
+        top = _LARGEST[self.dimension.value]
+        return -top if self.shifts else 0.0, top
 
     @property
     def switches(self) -> bool:
-        """Whether it says how often something happens."""
+        """Whether it says how often the state changes."""
         return self.dimension in (Dimension.PROBABILITY, Dimension.RATE)
 
-    def default_range(self, highest_reading: float) -> tuple[float, float]:
-        """The ends of the flat default prior."""
+    @property
+    def shifts(self) -> bool:
+        """Whether it follows an offset of the readings."""
+        return self.dimension is Dimension.SIGNAL and not self.difference
+
+    def as_analog(self) -> "Parameter":
+        is_level = self.dimension is Dimension.LEVEL
+        return replace(self, dimension=Dimension.SIGNAL) if is_level else self
+
+    def default_range(self, lowest: float, highest: float) -> tuple[float, float]:
+        """The ends of the default prior, given those of the readings."""
+        if self.dimension is Dimension.SIGNAL:
+            reach = _HEADROOM * (highest - lowest)
+            return (highest - reach, lowest + reach) if self.shifts else (0.0, reach)
         if self.span or self.dimension is Dimension.PROBABILITY:
-            return self.possible
-        # An emitter that is on for parts of bins only may be far brighter than any bin.
-        return 0.0, _FASTEST_DEFAULT if self.switches else 3.0 * highest_reading + 10
+            return self.sizes or self.possible
+        return 0.0, _FASTEST_DEFAULT if self.switches else _HEADROOM * highest + 10
 
     def scale(self, bin_width: float | None) -> float:
         """The factor from the user's unit to one per bin."""
         return (bin_width or 1.0) if self.dimension in (Dimension.RATE, Dimension.LEVEL) else 1.0
 
-    def unit(self, bin_width: float | None) -> str:
+    def unit(self, bin_width: float | None, of_signal: str = "") -> str:
         per = "/s" if bin_width else "/bin"
-        units = {"probability": "/bin", "rate": per, "level": "counts" + per, "number": ""}
-        return units[self.dimension.value]
+        units = {"probability": "/bin", "rate": per, "level": "counts" + per, "signal": of_signal}
+        return units.get(self.dimension.value, "")
 
     def checked(self, value: Any, bin_width: float | None) -> Floats:
         """Values in the user's unit, refused if they are impossible."""

@@ -32,6 +32,12 @@ def pieces(tables: Tables, points: Points) -> Pieces:
     order = np.r_[0, 2 : len(nodes.fraction) + 2, 1]
     log_weights = tables.kinetics.log_weights(nodes, points)[:, order]
     brightness = nodes.brightness(tables.sorted_levels(points))[order].T
+    # The nodes ascend in brightness, so where on is the darker level they descend in on-fraction.
+    flipped = np.diff(tables.kinetics.levels(points))[:, 0] < 0
+    log_weights[flipped], brightness[flipped] = (
+        log_weights[flipped, ::-1],
+        brightness[flipped, ::-1],
+    )
     high = np.r_[0, np.where(nodes.width > 0, np.cumsum(nodes.width).clip(0, 1), nodes.fraction), 1]
 
     def log_table(reading: Floats) -> Floats:

@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 
 from ..arrays import Floats, Points
 from ..kernels.lanes import LANES, aligned, fixed, from_lanes, in_lanes, lanes_last
-from ..kernels.mixture import LOG_ZERO, mix
+from ..kernels.mixture import LOG_ZERO, add_floor, mix
 from .detectors.base import Detector
 from .kinetics.base import Kinetics
 from .nodes import Nodes
@@ -37,6 +37,11 @@ class Tables:
     kinetics: Kinetics
     detector: Detector
     readings: Floats
+
+    @property
+    def _any(self) -> float:
+        """A harmless reading to show the detector in place of a missing one."""
+        return 0.0 if math.isnan(first := next(iter(self.readings), 0.0)) else first
 
     def nodes(self, points: Points, finer: int = 1) -> Nodes:
         """Enough nodes for these readings at all these points."""
@@ -91,7 +96,7 @@ class Tables:
     def log_emission(self, readings: Floats, brightness: Floats, points: Points) -> Floats:
         """The detector's log probability, which is 0 for a missing bin."""
         missing = np.isnan(readings)
-        seen = np.where(missing, 0, readings)
+        seen = np.where(missing, self._any, readings)
         return np.where(missing, 0.0, self.detector.log_probability(seen, brightness, points))
 
     def constant(self, frequencies: Floats, points: Points) -> Floats:
@@ -100,18 +105,25 @@ class Tables:
         readings, frequencies = self.readings[seen], frequencies[seen]
         levels = self.kinetics.levels(points)[:, self.kinetics.ranks, None]
         points = {name: value[:, None, None] for name, value in points.items()}
-        if (form := self.detector.natural_form(readings, levels, points)) is None:
+        form = self.detector.natural_form(readings, levels, points)
+        if form is None or form.floor is not None:
             terms = self.detector.log_probability(readings, levels, points)
             return np.asarray((terms * frequencies).sum(axis=-1))
-        total = frequencies @ readings
-        varying = (total * form.slope if total else 0) + frequencies.sum() * form.offset
-        return np.asarray(varying[..., 0] + (form.constant * frequencies).sum(axis=-1))
+        sums = [frequencies @ form.statistic**power for power in range(len(form.coefficients))]
+        varying = sum(a * b for a, b in zip(sums, form.coefficients, strict=True) if a)
+        return np.asarray(np.squeeze(varying, -1) + (form.constant * frequencies).sum(axis=-1))
+
+    def sharpness(self, points: Points) -> Floats:
+        """``[...]``: the square of the contrast, in units of the noise. Nodes grow as its root."""
+        means, variances = self.detector.moments(self.sorted_levels(points), points)
+        widths = np.sqrt(variances[0]) + np.sqrt(variances[-1]) + 1e-150
+        return np.asarray(((means[-1] - means[0]) / widths) ** 2)
 
     def cost(self, points: Points) -> float:
         """Roughly how many nanoseconds the dearest point's tables take, by measurement."""
         kinetics, n = self.kinetics, len(self.kinetics.states)
-        fastest, brightest = kinetics.exit_rates(points).max(), kinetics.levels(points).max()
-        n_nodes = 5 * max(kinetics.ranks) + 3.6 * math.sqrt(brightest + fastest)
+        fastest, sharpest = kinetics.exit_rates(points).max(), self.sharpness(points).max()
+        n_nodes = 8 * max(kinetics.ranks) + 5 * math.sqrt(sharpest + fastest)
         weights = 15 * n_nodes if kinetics.has_closed_form else n**3 * (fastest + 20) ** 2 / 10
         return float(weights + len(self.readings) * (5 + min(n_nodes, 100) * (0.5 + n**2 / 20)))
 
@@ -122,13 +134,20 @@ class Tables:
         widths, seen = np.sqrt(variances) + 1e-150, self.readings[~np.isnan(self.readings)]
         lowest, highest = (seen[0], seen[-1]) if len(seen) else (means, means)
         above, below = (highest - means) / widths, (means - lowest) / widths
+        if self.detector.plain is not self.detector:
+            # A reading further out than this is a spike, whatever the nodes make of it.
+            reach = math.sqrt(2 * (_DEPTH + fastest))
+            above, below = np.minimum(above, reach), np.minimum(below, reach)
         if len(steps := means[1:] - means[:-1]) > 1:
             # Further beyond an inner level than this, the next interval explains a reading better.
             reach = math.sqrt(2 * advantage)
             above[:-1], below[1:] = np.minimum(above[:-1], reach), np.minimum(below[1:], reach)
-        # The integrand is sharpest inside an interval, where a reading fixes the brightness, or at
-        # an end, for a reading beyond it.
-        inside = (steps / (widths[:-1] + widths[1:])) ** 2
+        # Inside an interval the curvature is (W − low)(high − W) / variance. This is its maximum
+        # if the variance is a parabola in W, of which `bend` is 0 for a straight line.
+        middle = self.detector.moments((levels[1:] + levels[:-1]) / 2, points)[1]
+        bend = np.maximum(2 * (variances[1:] + variances[:-1]) - 4 * middle, 0)
+        inside = steps**2 / np.maximum((widths[:-1] + widths[1:]) ** 2 - bend, widths[:-1] ** 2)
+        # The integrand is also sharp at an end, for a reading beyond it.
         ends = np.maximum(above[1:] / widths[1:], below[:-1] / widths[:-1]) * steps / 2
         sharpest = np.maximum(inside, ends).reshape(len(steps), -1).max(axis=1)
         return _Plan(self.kinetics.nodes((sharpest + fastest).tolist(), finer), levels, advantage)
@@ -138,7 +157,7 @@ class Tables:
         (nodes, levels, advantage), (groups, n_nodes, n) = plan, weights.shape[:3]
         brightness = nodes.brightness(levels)  # [node, row, group, lane]
         missing = np.isnan(self.readings)
-        readings = np.where(missing, 0, self.readings)[:, None, None, None]
+        readings = np.where(missing, self._any, self.readings)[:, None, None, None]
         if (form := self.detector.natural_form(readings, brightness, points)) is None:
             terms = self.log_emission(self.readings[:, None, None, None, None], brightness, points)
             peaks = np.maximum(terms.max(axis=1), LOG_ZERO)
@@ -146,18 +165,28 @@ class Tables:
             peaks = np.broadcast_to(peaks, (len(readings), len(tables), groups, LANES))
             return np.ascontiguousarray(tables), peaks.transpose(1, 2, 0, 3).copy()
 
-        rows, own_groups = form.offset.shape[1:3]
-        packed = aligned(rows, own_groups, 2, n_nodes, LANES)
-        np.maximum(form.slope.transpose(1, 2, 0, 3), LOG_ZERO, out=packed[:, :, 0])
-        packed[:, :, 1] = form.offset.transpose(1, 2, 0, 3)
+        *_, rows, own_groups, lanes = np.broadcast(*form.coefficients).shape
+        packed = aligned(rows, own_groups, len(form.coefficients), n_nodes, LANES)
+        for power, values in enumerate(form.coefficients):
+            np.maximum(values.transpose(1, 2, 0, 3), LOG_ZERO, out=packed[:, :, power])
         tables = aligned(rows, groups, len(readings), n * n, LANES)
         log_scales = aligned(rows, groups, len(readings), LANES)
         constants = np.where(missing[:, None], 0, form.constant.transpose(1, 2, 0, 3))
         constants = constants.repeat(LANES // constants.shape[-1], axis=-1)
+        statistic = np.where(missing, np.nan, form.statistic.ravel())
         # More than nine running sums would not fit into the processor's registers.
-        at_once, shared = fixed(n * n if n <= 3 else n), form.offset.shape[-1] == 1
-        given = (self.readings, packed, constants, weights.reshape(groups, n_nodes, n * n, LANES))
-        mix(at_once, *given, len(levels), shared, _DEPTH + advantage, tables, log_scales)
+        at_once, powers = fixed(n * n if n <= 3 else n), fixed(len(form.coefficients))
+        flat = weights.reshape(groups, n_nodes, n * n, LANES)
+        given = (statistic, packed, constants, flat, len(levels), lanes == 1, _DEPTH + advantage)
+        mix(at_once, powers, *given, tables, log_scales)
+        if form.floor is not None:
+            floors = np.where(missing[:, None], LOG_ZERO, form.floor[:, :, None])
+            add_floor(
+                flat.sum(axis=1),
+                np.broadcast_to(floors, log_scales.shape).copy(),
+                tables,
+                log_scales,
+            )
         return tables.reshape(rows, groups, -1, n, n, LANES), log_scales
 
     def _rarity(self, points: Points) -> float:

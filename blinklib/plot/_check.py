@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from ..analysis.checking import Check
 from ..analysis.checking.residuals import run_lengths
 from ..errors import InputError, shown
+from ..models import Spikes
+from ..trace import as_list
 from ._style import BLUE, ORANGE, STATE_COLOURS, letter, styled
 from ._trace import check_panels, draw_histogram
 
@@ -54,20 +56,25 @@ def check(check: Check | list[Check]) -> Figure:
 def _autocorrelation(ax: Any, check: Check) -> None:
     residuals = check._residuals
     counts, unit = (
-        np.ma.filled(residuals.trace.counts.astype(float), np.nan),
+        np.ma.filled(residuals.trace.values.astype(float), np.nan),
         residuals.trace.bin_width,
     )
     lags = np.unique(np.geomspace(1, max(len(counts) // 10, 1), 40).astype(int))
+    if isinstance(residuals.model.detector, Spikes):  # the curve is the emitter's alone
+        place = as_list(check.posterior.trace).index(residuals.trace)
+        counts[check.posterior._spikes[place]] = np.nan
     counts = counts - np.nanmean(counts)
     products = (np.ma.masked_invalid(counts[lag:] * counts[:-lag]) for lag in lags)
     seen = np.array([each.mean() if each.count() else np.nan for each in products])
     start = residuals.model.kinetics.stationary(residuals.point)[0]
     moves, photons = residuals.transitions, residuals.weighted
+    # Counted from the lowest level, so that a large offset costs no digits.
+    photons = photons - residuals.levels[0] * moves
     after, before = photons.sum(axis=1), start @ photons
     expected = np.array(
         [before @ np.linalg.matrix_power(moves, lag - 1) @ (after - before.sum()) for lag in lags]
     )
-    scale = max(np.nanvar(counts), 1e-12)
+    scale = np.nanvar(counts) or 1.0
     ax.semilogx(lags * (unit or 1), seen / scale, "o", color=BLUE, markersize=3)
     ax.semilogx(lags * (unit or 1), expected / scale, color=ORANGE)
     ax.set(xlabel=f"delay ({'s' if unit else 'bins'})", ylabel="autocorrelation")

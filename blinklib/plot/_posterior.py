@@ -251,7 +251,14 @@ def _frame(
         ax.set(**{f"{side}scale": "log", f"{side}lim": (low / 1.3, high * 1.3)})
     else:
         pad = margin * (high - low) or 1.0
-        ax.set(**{f"{side}lim": (max(low - pad, 0), high + pad)})
+        ax.set(
+            **{
+                f"{side}lim": (
+                    max(low - pad, posterior.model.defined[name].possible[0]),
+                    high + pad,
+                )
+            }
+        )
         getattr(ax, f"{side}axis").set_major_locator(
             MaxNLocator(3 if margin < 0.1 else 5, steps=[1, 2, 5, 10])
         )

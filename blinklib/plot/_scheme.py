@@ -82,7 +82,12 @@ def scheme(source: Posterior | Model | str, *, ax: Axes | None = None) -> Axes:
         _write_beside(ax, places[i], places[j], bow, _label(model, posterior, "rates", (i, j)))
     if posterior:
         units = {model.defined[name].dimension.value: name for name in model.parameters}
-        words = {"rate": "rates in", "probability": "probabilities in", "level": "levels in"}
+        words = {
+            "rate": "rates in",
+            "probability": "probabilities in",
+            "level": "levels in",
+            "signal": "levels in",
+        }
         note = (f"{words[k]} {unit_label(posterior.unit(units[k]))}" for k in words if k in units)
         ax.text(1, 0, ", ".join(note), transform=ax.transAxes, ha="right", color=GREY, size=7)
     return ax

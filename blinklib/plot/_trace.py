@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Literal
 
 import matplotlib.pyplot as plt
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..models import Spikes
+from ..models.summary import Summary
 from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces
 from ..units import time_text
@@ -106,10 +109,15 @@ def draw_histogram(
     orientation: Literal["vertical", "horizontal"],
     color: str,
 ) -> None:
-    seen = [np.ma.compressed(each.counts) for each in traces]
-    low, high = min(map(np.min, seen)), max(map(np.max, seen))
-    step = -(-(high - low + 1) // 120)
-    edges = np.arange(low, high + step + 1, step) - 0.5
+    seen = [np.ma.compressed(each.values) for each in traces]
+    data = Summary(traces)
+    # Spikes that the model allows for would squeeze all the rest into one bar.
+    has_spikes = source is not None and isinstance(source.model.detector, Spikes)
+    low, high = data.bulk if has_spikes else data.extremes
+    # Bars hold equally many of the possible values.
+    grain = (data.resolution or (high - low or data.span) / 960) if data.analog else 1
+    step = math.ceil(((high - low) / grain + 1) / (60 if data.analog else 120))
+    edges = low + grain * (np.arange(0, (high - low) / grain + step + 1, step) - 0.5)
     heights = sum(np.histogram(counts, edges)[0] for counts in seen)
     ax.stairs(
         heights, edges, orientation=orientation, fill=True, color=color, alpha=0.6, label="measured"
@@ -117,12 +125,14 @@ def draw_histogram(
     if source is not None:
         # A wide bar's mass is estimated from a few of its counts.
         offsets = np.unique(((np.arange(8) + 0.5) * step / 8).astype(int))
-        counts = (edges[:-1, None] + 0.5 + offsets).ravel()
+        counts = (edges[:-1, None] + grain * (0.5 + offsets)).ravel()
         expected = np.zeros(len(counts))
         for each, n_seen in zip(traces, map(len, seen), strict=True):
             point, model = source._at_mode(each.bin_width), source.model
             table = np.exp(model.tables(counts).logarithms(point)[0])
-            expected += n_seen * step * table.sum(axis=2) @ model.kinetics.stationary(point)[0]
+            expected += (
+                n_seen * step * grain * table.sum(axis=2) @ model.kinetics.stationary(point)[0]
+            )
         line = [(edges[1:] + edges[:-1]) / 2, expected.reshape(-1, len(offsets)).mean(axis=1)]
         ax.plot(*line[:: 1 if orientation == "vertical" else -1], color=ORANGE, label="model")
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
@@ -138,16 +148,19 @@ def check_panels(n: int) -> None:
 
 
 def count_label(traces: list[Trace]) -> str:
+    if traces[0].analog:
+        return f"signal ({traces[0]._unit})"
     width, *others = {each.bin_width for each in traces}
     return f"counts per {time_text(width) if width and not others else 'bin'}"
 
 
 def draw_counts(ax: Axes, trace: Trace, color: str) -> None:
-    counts = np.ma.filled(trace.counts.astype(float), np.nan)
+    counts = np.ma.filled(trace.values.astype(float), np.nan)
     ax.plot(*steps(trace, counts), color=color, linewidth=0.7 if len(trace) <= 1000 else 0.3)
     ax.set(xlabel="time (s)" if trace.bin_width else "time (bins)", ylabel=count_label([trace]))
     ax.margins(x=0)
-    ax.update_datalim([(trace._clock[0], 0)])
+    if not trace.analog:
+        ax.update_datalim([(trace._clock[0], 0)])
     ax.autoscale_view()
 
 

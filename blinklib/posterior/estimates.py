@@ -52,6 +52,10 @@ class Estimates(ABC):
     def _shown(self) -> tuple[str, list[Row]]:
         """The table's title and rows."""
 
+    def _footnote(self) -> str:
+        """What stands between the table and the warnings."""
+        return ""
+
     @property
     def known(self) -> dict[str, float]:
         """The parameters that were given as numbers, and their values.
@@ -195,7 +199,12 @@ class Estimates(ABC):
             for code, text in self.warnings.items()
         ]
         return "\n".join(
-            [title, *(layout.format(*row).rstrip() for row in (_HEAD, *rows)), *warnings]
+            [
+                title,
+                *(layout.format(*row).rstrip() for row in (_HEAD, *rows)),
+                *textwrap.wrap(self._footnote(), 100),
+                *warnings,
+            ]
         )
 
     def _repr_html_(self) -> str:
@@ -205,6 +214,7 @@ class Estimates(ABC):
             f"<tr><th>{escape(name)}</th>{''.join(f'<td>{escape(c)}</td>' for c in rest)}</tr>"
             for name, *rest in rows
         )
+        note = f"\n<p>{escape(text)}</p>" if (text := self._footnote()) else ""
         warnings = "".join(
             '\n<p style="border-left: 4px solid #d55e00; padding-left: 0.7em">'
             f"<b>Warning ({escape(code)}).</b> {escape(text)}</p>"
@@ -212,7 +222,7 @@ class Estimates(ABC):
         )
         return (
             f'<p>{escape(title)}</p>\n<table style="margin-left: 0">\n'
-            f"<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table>{warnings}"
+            f"<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table>{note}{warnings}"
         )
 
     def _rows(self) -> list[Row]:
@@ -278,8 +288,12 @@ def cuts_off(values: Floats, edge: float) -> bool:
     return bool(last * ratio / (1 - ratio) > 0.01)
 
 
-def limit_from(before: Floats, after: Floats) -> str:
+def limit_from(before: Floats, after: Floats, *, has_zero: bool = True) -> str:
     """The kind of limit that a 95% interval is, if other priors turn it into that one, or ""."""
-    margin = _MOVED * (before[1] - before[0])
-    rises, falls = after[1] > before[1] + margin, after[0] < before[0] - margin
+    scales = [(before, after)]
+    # An end near zero cannot fall by much of the width, but it can by a large factor.
+    if has_zero and min(*before, *after) > 0:
+        scales.append((np.log(before), np.log(after)))
+    rises = any(new[1] - old[1] > _MOVED * (old[1] - old[0]) for old, new in scales)
+    falls = any(old[0] - new[0] > _MOVED * (old[1] - old[0]) for old, new in scales)
     return "none" if rises and falls else "lower" if rises else "upper" if falls else ""

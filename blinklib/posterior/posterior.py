@@ -24,7 +24,7 @@ class Posterior(Estimates):
     """What the data and the priors say about a model's parameters. Print it for a table.
 
     `fit`, `grid_posterior` and `load` give one. Values are per second if the trace has a bin
-    width, and otherwise per bin.
+    width, and otherwise per bin. An analog trace's levels and noise are in its own unit.
 
     Attributes
     ----------
@@ -61,7 +61,23 @@ class Posterior(Estimates):
     # Parameters for which the data give only a "lower" or an "upper" limit, or "none" at all.
     limits: dict[str, str] = field(default_factory=dict)
     _default_priors: str | None = None  # None if every rate had its own
+    _spikes: list[list[int]] = field(default_factory=list)  # for each trace
     _surfaces: dict[tuple[str, ...], Surface] = field(default_factory=dict)
+
+    @property
+    def spike_bins(self) -> list[int] | list[list[int]]:
+        """The bins that a model with `Spikes` takes for spikes, counted from 0.
+
+        For a list of traces, there is a list for each.
+
+        Examples
+        --------
+        >>> counts = np.insert(bl.paper.trace("1c").counts, 3, 5000)
+        >>> bl.fit(counts, "continuous+spikes").spike_bins
+        [3]
+        """
+        found = self._spikes or [[] for _ in as_list(self.trace)]
+        return found if isinstance(self.trace, list) else found[0]
 
     def unit(self, name: str) -> str:
         """A parameter's unit.
@@ -81,7 +97,8 @@ class Posterior(Estimates):
         'counts/bin'
         """
         self.model.check_names([name], complete=False)
-        return self.model.defined[name].unit(as_list(self.trace)[0].bin_width)
+        trace = as_list(self.trace)[0]
+        return self.model.defined[name].unit(trace.bin_width, trace._unit)
 
     def mode(self, *names: str) -> dict[str, float]:
         """The maximum of the whole posterior, or of the marginal over some parameters.
@@ -181,7 +198,8 @@ class Posterior(Estimates):
         'p_on: flat from 0 to 1 /bin'
         """
         return "\n".join(
-            f"{name}: {describe(prior)} {self.unit(name)}" for name, prior in self.priors.items()
+            f"{name}: {describe(prior)} {self.unit(name)}".rstrip()
+            for name, prior in self.priors.items()
         )
 
     def save(self, path: PathLike) -> None:
@@ -212,6 +230,10 @@ class Posterior(Estimates):
         points = self._points(self.sample(50_000, seed=0).to_numpy(), width)
         derived = table.derived_rows(self.model.kinetics, points, self.limits, width)
         return table.title(self.model, traces), self._rows() + derived
+
+    def _footnote(self) -> str:
+        has_spikes = self.model.detector.plain is not self.model.detector
+        return table.spikes(as_list(self.trace), self._spikes) if has_spikes else ""
 
     def _surface(self, *names: str) -> Surface:
         """A marginal, fine enough for smooth contours."""

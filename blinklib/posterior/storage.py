@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..files import PathLike, as_path, replacing
 from ..models import Model, as_model
+from ..models.summary import Summary
 from ..sampling.transforms import Box
 from ..trace import MISSING, Trace, as_list
 from ..version import __version__
@@ -35,14 +36,19 @@ def write(path: PathLike, fields: Mapping[str, Any]) -> None:
         "default_priors": fields["_default_priors"],
         "initial": None if initial is None else initial.tolist(),
         **{name: fields[name] for name in _PLAIN},
+        "spike_bins": fields["_spikes"],
         "is_list": isinstance(fields["trace"], list),
         "traces": [
             {"name": t.name, "bin_width": t.bin_width, "clock": t._clock, "notes": t.notes}
+            | ({"unit": t._unit} if t.analog else {})
             for t in traces
         ],
     }
     arrays: dict[str, Any] = {
-        f"counts_{i}": trace._values.astype(np.int32) for i, trace in enumerate(traces)
+        f"{'values' if t.analog else 'counts'}_{i}": t._values.astype(
+            float if t.analog else np.int32
+        )
+        for i, t in enumerate(traces)
     }
     if isinstance(density, Grid):
         arrays |= {
@@ -52,7 +58,7 @@ def write(path: PathLike, fields: Mapping[str, Any]) -> None:
     else:
         arrays |= {"draws": density.x, "weights": density.weights, "mode": density.top}
         arrays["bounds"] = np.array([density.box.low, density.box.high])
-    version = 1 if _IN_FORMAT_1.fullmatch(model) else FORMAT_VERSION
+    version = 1 if _IN_FORMAT_1.fullmatch(model) and not traces[0].analog else FORMAT_VERSION
     arrays |= {"format_version": version, "record": json.dumps(record)}
     with replacing(path) as file, zipfile.ZipFile(file, "w", compresslevel=1) as archive:
         for name, values in arrays.items():
@@ -66,7 +72,7 @@ def write(path: PathLike, fields: Mapping[str, Any]) -> None:
 def stored_name(model: Model) -> str:
     """A file holds only the model's name, so that has to lead back to the very same model."""
     with suppress(InputError):
-        if as_model(model.name) == model:
+        if as_model(model.name).as_analog(model.detector.analog) == model:
             return model.name
     raise InputError(
         f"A posterior of {model} cannot be saved: a file holds only the name {model.name!r}, which "
@@ -110,14 +116,16 @@ def read(path: PathLike) -> dict[str, Any]:
 
 def _restored(arrays: Mapping[str, Any]) -> dict[str, Any]:
     record = json.loads(str(arrays["record"]))
-    model, traces = as_model(record["model"]), []
+    traces = []
     for i, about in enumerate(record["traces"]):
-        trace = Trace(
-            np.ma.masked_equal(arrays[f"counts_{i}"], MISSING),
-            about["bin_width"],
-            name=about["name"],
+        analog = "unit" in about
+        values = (
+            arrays[f"values_{i}"] if analog else np.ma.masked_equal(arrays[f"counts_{i}"], MISSING)
         )
-        traces.append(trace._with(_clock=tuple(about["clock"]), notes=tuple(about["notes"])))
+        trace = Trace(values, about["bin_width"], name=about["name"], analog=analog)
+        kept = {"_clock": tuple(about["clock"]), "notes": tuple(about["notes"])}
+        traces.append(trace._with(_unit=about.get("unit", trace._unit), **kept))
+    model = as_model(record["model"]).given(Summary(traces))
     priors = {name: _restored_prior(record["priors"][name]) for name in model.parameters}
     n_free = sum(not isinstance(prior, float) for prior in priors.values())
     density: Draws | Grid
@@ -135,6 +143,7 @@ def _restored(arrays: Mapping[str, Any]) -> dict[str, Any]:
         "priors": priors,
         "initial": None if record["initial"] is None else np.array(record["initial"]),
         "_density": density,
+        "_spikes": record.get("spike_bins", []),
         "_default_priors": record.get("default_priors", "flat"),
         **{name: record[name] for name in _PLAIN},
     }

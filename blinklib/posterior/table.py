@@ -15,12 +15,23 @@ _ALTERNATIVES = {"lower": (5.0,), "upper": (0.2,), "none": (5.0, 0.2)}
 
 
 def title(model: Model, traces: list[Trace]) -> str:
-    data = f"{sum(map(len, traces)):,} bins"
+    data = f"{sum(map(len, traces)):,} {'analog ' * traces[0].analog}bins"
     if len(widths := {trace.bin_width for trace in traces}) == 1 and (width := widths.pop()):
         data += f" of {time_text(width)}"
-    if missing := sum(np.ma.count_masked(trace.counts) for trace in traces):
+    if missing := sum(np.ma.count_masked(trace.values) for trace in traces):
         data += f" ({missing:,} missing)"
     return f"{model} on {data}" + (f" in {len(traces)} traces" if len(traces) > 1 else "")
+
+
+def spikes(traces: list[Trace], bins: list[list[int]]) -> str:
+    """A sentence that names the first few."""
+    named = [
+        f"bin {place}{f' of trace {i}' * (len(traces) > 1)} ({traces[i]._values[place]:.6g})"
+        for i, places in enumerate(bins)
+        for place in places
+    ]
+    more = f", and {len(named) - 8:,} more, all in .spike_bins" * (len(named) > 8)
+    return f"Taken for spikes: {', '.join(named[:8]) or 'no bin'}{more}."
 
 
 def derived_rows(
@@ -39,13 +50,15 @@ def derived_rows(
                     found.add(limit_from(before[::2], after[::2]))
     shown = ["none" if len(each := found - {""}) > 1 else "".join(each) for found in kinds]
 
-    rows = []
+    rows: list[Row] = []
     for state, times, limit in zip(kinetics.states, quantiles, shown, strict=False):
         unit = time_text(times[1] * width).split()[1] if width else "bins"
         label = f"mean {state} time" if state in ("on", "off") else f"mean time in {state}"
         rows.append((label, *cells(times * (width or 1) * PER_SECOND.get(unit, 1), limit), unit))
     if kinetics.states == ("off", "on"):
         rows.reverse()
+    if not kinetics.paths.all():  # a state is left for good, so the long run says nothing
+        return rows
     return [*rows, ("share of time on", *cells(100 * quantiles[-1], shown[-1]), "%")]
 
 

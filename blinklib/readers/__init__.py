@@ -33,7 +33,7 @@ def read(
     unit: str | None = None,
     channel: Any = None,
 ) -> Trace:
-    """Read one trace from a table of counts, or from photon arrival times.
+    """Read one trace from a table of counts or analog readings, or from photon arrival times.
 
     The file's first bytes tell its format: text, JSON, a spreadsheet, NumPy, MATLAB, HDF5, or
     time tags. A unit is never guessed. A file that could be read in several ways is refused,
@@ -51,8 +51,9 @@ def read(
     time_unit : str, optional
         The unit of the times, if no heading gives it: ``"s"``, ``"ms"`` and so on, or a clock's
         tick such as ``"50 ns"``.
-    unit : {"counts", "counts/s", "kcounts/s"}, optional
-        The unit of the values, if no heading gives it.
+    unit : {"counts", "counts/s", "kcounts/s", "a.u."}, optional
+        The unit of the values, if no heading gives it. ``"a.u."`` makes an analog trace, as does a
+        heading with a unit such as a.u., ADU, V or nA; ``"counts"`` overrides that.
     channel : int, "sync" or list, optional
         The inputs of a time-tag file that are counted. By default, all its detectors.
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..trace import Trace, checked_counts
+from ..trace import Trace, checked_counts, checked_readings
+from .analog import ANALOG, analog_unit
 from .columns import chosen_columns, clock_columns, clock_for, count_column, is_index
 from .counts import UNITS, to_counts
 from .options import Options, Reading
@@ -65,7 +66,17 @@ def binned_trace(
     if faulty := [each.fault for each in chosen if each.fault]:
         raise InputError(faulty[0])
     labels = " and ".join(each.label for each in chosen)
-    notes = [f"The counts are {'the sum of columns' if chosen[1:] else 'column'} {labels}."]
+    if empty := [each for each in chosen if np.isnan(np.fmin.reduce(each.values))]:
+        raise InputError(
+            f"Column {empty[0].label} is empty. Choose another with the option column."
+        )
+    own_unit, *others = dict.fromkeys(analog_unit(each, unit) for each in chosen)
+    if others:
+        raise InputError(
+            f"Columns {labels} have different units, so they cannot be summed. Choose one."
+        )
+    what = f"analog readings, in {own_unit}," if own_unit else "counts"
+    notes = [f"The {what} are {'the sum of columns' if chosen[1:] else 'column'} {labels}."]
     notes, doubts = [*notes, *table.notes, *line.notes], list(line.doubts)
     if (
         isinstance(line.rows, np.ndarray)
@@ -84,6 +95,9 @@ def binned_trace(
     for each in chosen:
         if len(line.table.places) < len(each.values):
             each = replace(each, values=each.values[rows])
+        if own_unit:
+            parts.append(each.values.astype(float))
+            continue
         values, more_notes, more_doubts = to_counts(each, line, unit)
         parts, notes, doubts = [*parts, values], notes + more_notes, doubts + more_doubts
     counts = reduce(np.add, parts)
@@ -98,8 +112,9 @@ def binned_trace(
             f"the first being bin {missing.argmax()}. Time passes in them, but nothing is seen."
         )
     # Nobody else holds these counts, so a long trace need not be copied.
-    trace = Trace([0], line.width)._with(
-        _values=checked_counts(counts, copy=False),
+    trace = Trace([0], line.width, analog=bool(own_unit))._with(
+        _values=checked_readings(counts) if own_unit else checked_counts(counts, copy=False),
+        _unit=own_unit or ANALOG,
         _clock=(line.start, line.width or 1.0),
         notes=(*notes, *doubts),
     )

@@ -7,10 +7,11 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, shown, suggest
 from ..trace import MAX_COUNT, count_fault, not_counts
+from .analog import ANALOG
 from .table import Column, Table
 from .timeline import Timeline
 
-UNITS = {"counts": None, "counts/s": 1.0, "kcounts/s": 1e3}
+UNITS = {"counts": None, "counts/s": 1.0, "kcounts/s": 1e3, ANALOG: None}
 
 
 def checked_unit(unit: object) -> str | None:
@@ -26,8 +27,6 @@ def to_counts(
     table, width, width_error = timeline.table, timeline.width, timeline.error
     values, name = column.values, f"Column {column.label}"
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    if np.isnan(low):
-        raise InputError(f"{name} is empty. Choose another with the option column.")
     if low < 0 or high > 1e18:
         raise _fault(table, values, int(((values < 0) | (values > 1e18)).argmax()))
     _refuse_running_total(values, name)

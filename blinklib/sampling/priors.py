@@ -41,7 +41,8 @@ class Prior:
         low, inner, outer, high = self.quantile(np.array([1e-12, 0.02, 0.98, 1 - 1e-9]))
         if self.is_flat:
             low, high = self.low, self.high
-        return np.array([low, min(inner, 1.1 * low) if low else inner / 20, outer, high])
+        near = min(inner, 1.1 * low) if low > 0 else low + (inner - low) / 20
+        return np.array([low, near, outer, high])
 
     def log_density(self, values: Floats) -> Floats:
         """For values between the limits."""

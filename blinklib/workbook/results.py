@@ -15,7 +15,7 @@ from ..files import PathLike, as_path, replacing
 from ..inference.states import States
 from ..posterior.posterior import Posterior, as_posterior
 from ..readers.numerals import is_number
-from ..trace import MISSING, as_list
+from ..trace import as_list
 
 
 def write_results(
@@ -105,7 +105,11 @@ def _states_frame(states: States) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "time": trace.times.round(places),
-            "counts": pd.arrays.IntegerArray(trace._values, trace._values == MISSING),
+            **(
+                {"value": trace._values}
+                if trace.analog
+                else {"counts": pd.arrays.IntegerArray(trace._values, trace._missing)}
+            ),
             "on_probability": states.on_probability,
             "on_fraction": states.on_fraction,
             **{f"probability_{state}": values for state, values in enumerate(each)},

@@ -12,9 +12,10 @@ from ...errors import random_generator
 from ...posterior.posterior import Posterior, as_posterior
 from ...trace import as_list
 from .drift import drift
+from .outliers import outliers
 from .rebinning import bin_width
 from .residuals import Residuals
-from .shape import autocorrelation, histogram, outliers
+from .shape import autocorrelation, histogram
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,7 +62,7 @@ class Check:
             f"<tr><th{left}>{row.Index}</th><td{left}>"
             f"{words[row.passed] if row.tested else 'not tested'}</td>"
             f"<td{left}>{escape(row.message)}</td></tr>\n"
-            for row in self.table.itertuples()
+            for row in _spikes_first(self.table).itertuples()
         )
         verdict = (
             f'<p style="border-left: 4px solid {colour}; padding-left: '
@@ -70,22 +71,30 @@ class Check:
         return f'{verdict}\n<table style="margin-left: 0; table-layout: auto">\n{rows}</table>'
 
 
+def _spikes_first(table: pd.DataFrame) -> pd.DataFrame:
+    """A spike can spoil the whole fit, and so every other row."""
+    is_spiked = (table.index == "outliers") & ~table["passed"]
+    return pd.concat([table[is_spiked], table[~is_spiked]])
+
+
+def _failed(table: pd.DataFrame) -> pd.DataFrame:
+    return _spikes_first(table[~table["passed"]])
+
+
 def _verdict(table: pd.DataFrame) -> str:
     if table["passed"].all():
         skipped = ", ".join(table.index[~table["tested"]] if "tested" in table else [])
         passed = "Check passed: it found nothing in this trace that contradicts the model."
         return passed + f" Not tested: {skipped}." * bool(skipped)
     return (
-        f"Check FAILED ({', '.join(table.index[~table['passed']])}): the model does not "
+        f"Check FAILED ({', '.join(_failed(table).index)}): the model does not "
         "describe this trace, so its rates and intervals should not be taken at face value."
     )
 
 
 def as_text(table: pd.DataFrame) -> str:
     """A check's verdict, and its failures."""
-    failures = (
-        f"- {row}: {message}" for row, message in table["message"][~table["passed"]].items()
-    )
+    failures = (f"- {row}: {message}" for row, message in _failed(table)["message"].items())
     return "\n".join(
         textwrap.fill(line, 100, subsequent_indent="  ") for line in (_verdict(table), *failures)
     )

@@ -32,8 +32,8 @@ class _Scan:
         self.residuals, self.edges = residuals, edges
         self.first, self.last = np.triu_indices(len(edges), 1)
         self.sizes = np.array(self.split(residuals.seen))
-        photons = self.split(residuals.seen, residuals.trace._values[residuals.seen])
-        self.means = photons / np.maximum(self.sizes, 1)
+        sums = self.split(residuals.seen, residuals.trace._values[residuals.seen])
+        self.means = sums / np.maximum(self.sizes, 1)
 
     def split(self, bins: Ints, values: Floats | None = None) -> tuple[Floats, Floats]:
         """The number of these ascending bins, or the sum of their values, inside and outside."""
@@ -79,12 +79,12 @@ def _brightness(residuals: Residuals, scan: _Scan) -> Finding:
         shift = np.where(n_in * n_out > 0, sum_in / n_in - sum_out / n_out, 0)
     deviances = shift**2 * n_in * n_out / len(residuals.seen)
     place, chance = scan.best(deviances)
-    inside, outside = map(roughly, scan.means[:, place])
+    inside, outside = map(residuals.in_words, scan.means[:, place])
     when, remedy = scan.words(place, "The emitter may bleach, or the focus or the laser drift.")
     seen = (
-        f"{when} the counts are {'higher' if shift[place] > 0 else 'lower'} than the model "
-        f"predicts, by {abs(shift[place]):.2f} of the noise; they average {inside} a bin, against "
-        f"{outside} elsewhere."
+        f"{when} the {residuals.noun} are {'higher' if shift[place] > 0 else 'lower'} than the "
+        f"model predicts, by {abs(shift[place]):.2f} of the noise; they average {inside} a bin, "
+        f"against {outside} elsewhere."
     )
     # As large as two halves that differ by 0.15 of the noise; a brief stretch has to differ more.
     return Finding(chance, deviances.max() / len(residuals.seen) > 0.075**2, seen, remedy)

@@ -6,11 +6,12 @@ from scipy.special import ndtr
 from ...errors import InputError
 from ...inference.likelihood import Likelihood
 from ...inference.target import Target
+from ...inference.warnings import FEW_SWITCHES
 from ...models import Dimension, combine
+from ...models.summary import Summary
 from ...posterior.posterior import Posterior
 from ...sampling.mode import Peak, climb
 from ...sampling.priors import Prior
-from ...trace import Trace
 from ...units import roughly
 from .finding import Finding, not_tested, worst
 from .residuals import Residuals
@@ -29,7 +30,7 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Finding:
     room = min(np.log(2) / max(speed, 1e-9), len(residuals.seen) / _FEWEST_BINS)
     factor = 2 ** int(np.log2(np.clip(room, 2, 16)))
     rates = [name for name in posterior.names if name in model.kinetics.transitions]
-    if not rates or posterior.limits:
+    if not rates or posterior.limits.keys() & {*model.kinetics.typical_point}:
         return not_tested("it needs rates that the data determine")
     if not model.detector.additive:
         return not_tested("summed bins would not follow this detector's law")
@@ -52,6 +53,8 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Finding:
     for place in map(model.parameters.index, rates):
         parameter = target.model.defined[target.model.parameters[place]]
         i = target.names.index(parameter.name)
+        if narrow[i] > 1 / FEW_SWITCHES:  # its logarithm is far from normal
+            continue
         change, scale = after[i] / before[i] - 1, parameter.scale(per)
         seen = (
             f"In bins {factor} times as long, {parameter.name} goes from "
@@ -64,27 +67,33 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Finding:
         )
         chance = 2 * ndtr(-abs(apart[i]) / errors[i])
         findings.append(Finding(chance, abs(change) > 0.1, seen, remedy))
+    if not findings:
+        return not_tested("it needs rates that rest on more switches")
     return worst(findings, f"The rates stay the same in bins {factor} times as long.")
 
 
 def _peak(posterior: Posterior, residuals: Residuals, factor: int) -> tuple[Target, Peak]:
     """In bins so many times as long. The unit of time is one original bin."""
-    old, trace = posterior.model, Trace(residuals.trace.counts, 1.0).rebin(factor)
+    old, trace = posterior.model, residuals.trace._with(bin_width=1.0)
     kinetics, point = old.kinetics.in_longer_bins(factor, residuals.point)
     model = combine(kinetics, old.detector)
     known, priors = {}, {}
     for was, (name, parameter) in zip(old.parameters, model.defined.items(), strict=True):
-        if was in posterior.known:
+        like = [
+            point[k].item() for k, v in model.defined.items() if v.dimension is parameter.dimension
+        ]
+        # The detector's own parameters change with the bins, even if they were known.
+        if was in posterior.known and parameter not in old.detector.definitions:
             known[name] = point[name].item()
-        elif parameter.dimension in (Dimension.RATE, Dimension.LEVEL):
-            like = (k for k, v in model.defined.items() if v.dimension is parameter.dimension)
-            priors[name] = Prior(0, _HEADROOM * max(1, *(point[k].item() for k in like)))
+        elif parameter.dimension is Dimension.SIGNAL:
+            priors[name] = Prior(*parameter.default_range(*Summary([trace]).extremes))
+        elif parameter.span:
+            priors[name] = Prior(*parameter.span)
         else:
-            priors[name] = Prior(*parameter.possible)
-    target = Target(Likelihood(trace, model, posterior.initial), known, priors)
+            priors[name] = Prior(0, _HEADROOM * max(1, *like))
+    target = Target(Likelihood(trace.rebin(factor), model, posterior.initial), known, priors)
     # A value on a limit lies at infinity in the box's coordinates.
-    gap = 0.01 / len(trace)
-    start = np.clip(
-        [[point[k].item() for k in priors]], target.box.low + gap, target.box.high - gap
-    )
+    low, high = target.box.low, target.box.high
+    gap = np.minimum(0.01 / len(trace), 1e-4 * (high - low))
+    start = np.clip([[point[name].item() for name in priors]], low + gap, high - gap)
     return target, climb(target, target.box.forward(start)[0], of_mass=True)[0]

@@ -9,7 +9,8 @@ from ...arrays import Floats, Ints, Points
 from ...inference.smoother import draw_paths, filtered
 from ...models import Model
 from ...posterior.posterior import Posterior
-from ...trace import MISSING, Trace
+from ...trace import Trace
+from ...units import roughly, rounded
 
 # One normal score in 150,000 lies beyond this, so cutting there leaves a right model's alone.
 _FURTHEST_SCORE = 4.5
@@ -33,8 +34,10 @@ class Residuals:
     @classmethod
     def of(cls, posterior: Posterior, trace: Trace, rng: np.random.Generator) -> "Residuals":
         model, point = posterior.model, posterior._at_mode(trace.bin_width)
-        seen = np.flatnonzero(trace._values != MISSING)
-        readings, place = np.unique(trace._values[seen], return_inverse=True)
+        seen = np.flatnonzero(~trace._missing)
+        readings, place = np.unique(
+            model.detector.rounded(trace._values[seen]), return_inverse=True
+        )
         tables = model.tables(readings.astype(float))
         nodes, levels = tables.nodes(point), tables.sorted_levels(point)
         weights, brightness = model.kinetics.weights(nodes, point)[0], nodes.brightness(levels)
@@ -42,6 +45,7 @@ class Residuals:
 
         # [reading, start]. In parts, since a bright trace has many readings and many nodes.
         at, given_start = np.exp(tables.logarithms(point)[0]).sum(axis=2), weights.sum(axis=2)
+        at *= model.detector.step or 1  # from a density
         parts = np.array_split(tables.readings, 1 + len(readings) * len(weights) // 2**20)
         cdfs = (model.detector.cdf(part, brightness, point).T for part in parts)
         sides = [np.einsum("arn,ns->ars", [cdf, 1 - cdf], given_start) for cdf in cdfs]
@@ -69,6 +73,17 @@ class Residuals:
             np.minimum(below, above) + at,
             paths,
         )
+
+    @property
+    def noun(self) -> str:
+        """What a message calls the trace's values."""
+        return "readings" if self.trace.analog else "counts"
+
+    def in_words(self, value: float) -> str:
+        """A level, with the digits that tell it from the others."""
+        if not self.trace.analog:
+            return roughly(value)
+        return rounded(value, float(np.ptp(self.levels)) / 3)
 
     @property
     def clipped(self) -> Floats:

@@ -3,25 +3,27 @@
 import numpy as np
 from scipy.special import chdtr, chdtrc, ndtr
 
-from ...models import Model, MultiState
+from ...models import ExcessNoise, Model, MultiState, combine
 from ...models.kinetics.multi_state import MAX_STATES
-from ...units import roughly, time_text
-from .finding import SIGNIFICANT, Finding, worst
+from ...units import time_text
+from .finding import Finding, worst
 from .residuals import Residuals, run_lengths
+
+# Error bars change by half of this.
+_VARIANCE_OFF = 0.05
 
 
 def histogram(residuals: Residuals) -> Finding:
     scores, n = residuals.clipped, len(residuals.scores)
-    remedy = (
-        f"There may be another level ({_try_larger(residuals.model, new_level=True)}), or noise "
-        "above shot noise: are these raw photon counts from a steady laser?"
-    )
-    variance = float(np.mean(scores**2))
+    variance, noun = float(np.mean(scores**2)), residuals.noun
+    remedy = _for_the_histogram(residuals, variance)
     seen = (
-        f"The counts scatter about the model's prediction with {variance:.2f} times the variance "
+        f"The {noun} scatter about the model's prediction with {variance:.2f} times the variance "
         "that it expects."
     )
-    findings = [Finding(_both_tails(n, n * variance), abs(variance - 1) > 0.05, seen, remedy)]
+    findings = [
+        Finding(_both_tails(n, n * variance), abs(variance - 1) > _VARIANCE_OFF, seen, remedy)
+    ]
     if (cells := min(n // 25, 20)) >= 3:
         fractions = (
             np.bincount(np.minimum(ndtr(scores) * cells, cells - 1).astype(int), minlength=cells)
@@ -29,7 +31,7 @@ def histogram(residuals: Residuals) -> Finding:
         )
         moved = np.abs(fractions - 1 / cells).sum() / 2
         seen = (
-            f"{moved:.1%} of the bins would have to move for the counts to have the model's "
+            f"{moved:.1%} of the bins would have to move for the {noun} to have the model's "
             "distribution."
         )
         findings.append(
@@ -40,7 +42,7 @@ def histogram(residuals: Residuals) -> Finding:
                 remedy,
             )
         )
-    return worst(findings, "The counts are distributed as the model expects.")
+    return worst(findings, f"The {noun} are distributed as the model expects.")
 
 
 def autocorrelation(residuals: Residuals) -> Finding:
@@ -57,18 +59,59 @@ def autocorrelation(residuals: Residuals) -> Finding:
         width = residuals.trace.bin_width
         span = time_text(2 * size * width) if width else f"{2 * size} bins"
         seen = (
-            f"Over {span}, the unexplained part of the counts varies {power:.2f} times as much as "
-            "it should."
+            f"Over {span}, the unexplained part of the {residuals.noun} varies {power:.2f} times "
+            "as much as it should."
         )
         findings.append(
             Finding(_both_tails(pairs, pairs * power), abs(power - 1) > 0.15, seen, remedy)
         )
         sums, size = (left + right) / np.sqrt(2), 2 * size
-    nothing = "The counts have no memory beyond the model's."
+    nothing = f"The {residuals.noun} have no memory beyond the model's."
     if not (scales := worst(findings, nothing)).tested:
         return scales
+    if residuals.trace.analog and not (filtered := _filtered_noise(residuals)).passed:
+        return filtered
     dwells = [_dwell_shape(residuals, state, remedy) for state in range(residuals.model.n_states)]
     return worst([scales, worst([each for each in dwells if each], nothing)], nothing)
+
+
+def _filtered_noise(residuals: Residuals) -> Finding:
+    """Noise that is correlated from one bin to the next, and soon forgets."""
+    scores = residuals.clipped - residuals.clipped.mean()
+    lags = [1, 2, 4, 8, 16]
+    r = np.array([scores[lag:] @ scores[:-lag] for lag in lags]) / max(scores @ scores, 1e-9)
+    # Bins four times as long as the memory leave little of it. A longer memory is no filter's.
+    memory = next((lag for lag, left in zip(lags, r, strict=True) if left < r[0] / 4), None)
+    seen = f"The noise is correlated from one bin to the next, by {r[0]:.2f}."
+    remedy = (
+        "A filter or smoothing does that, and can pass for fast switching. Average the bins, as "
+        f"with trace.rebin({4 * (memory or 1)}), or --rebin {4 * (memory or 1)}."
+    )
+    # This look and the others of its row share the row's chance of a false alarm.
+    chance = min(2 * ndtr(-r[0] * np.sqrt(len(scores))), 1.0)
+    return Finding(chance, memory is not None and r[0] > 0.1, seen, remedy)
+
+
+def _for_the_histogram(residuals: Residuals, variance: float) -> str:
+    """The remedy, by the kind of trace and the sign of the misfit."""
+    model, level = residuals.model, _try_larger(residuals.model, new_level=True)
+    if residuals.trace.analog:
+        return f"There may be another level ({level}), or noise that is far from normal."
+    as_analog = 'read them with unit="a.u.", or --unit a.u.'
+    if variance < 1 - _VARIANCE_OFF:
+        return (
+            "That is less than shot noise, so no level or effect can mend it. The detector's dead "
+            f"time or smoothing can do that. If these are no photon counts, {as_analog}"
+        )
+    noisier = (
+        ""
+        if model.detector.plain.name
+        else f", or noise above shot noise (try --model {(model + ExcessNoise()).name})"
+    )
+    return (
+        f"There may be another level ({level}){noisier}. If these are no photon counts, but a "
+        f"camera's units for example, {as_analog}"
+    )
 
 
 def _try_larger(model: Model, *, new_level: bool) -> str:
@@ -77,7 +120,8 @@ def _try_larger(model: Model, *, new_level: bool) -> str:
     if len(ranks) >= MAX_STATES or not (len(ranks) == 2 or isinstance(kinetics, MultiState)):
         return f"try a scheme with one more state at {'a new' if new_level else 'an old'} level"
     added = [ranks[-1] + 1] if new_level else range(ranks[-1] + 1)
-    return "try --model " + " or ".join(MultiState(sorted([*ranks, k])).name for k in added)
+    larger = (combine(MultiState(sorted([*ranks, k])), model.detector) for k in added)
+    return "try --model " + " or ".join(each.name for each in larger)
 
 
 def _dwell_shape(residuals: Residuals, state: int, remedy: str) -> Finding | None:
@@ -101,32 +145,6 @@ def _dwell_shape(residuals: Residuals, state: int, remedy: str) -> Finding | Non
         "expected."
     )
     return Finding(2 * ndtr(-abs(score)), abs(gap) > 0.1, seen, remedy)
-
-
-def outliers(residuals: Residuals) -> Finding:
-    counts, (dark, bright) = residuals.trace._values[residuals.seen], residuals.levels[[0, -1]]
-    chances = np.minimum(2 * len(counts) * residuals.tails, 1)
-    # Between the levels a count is a switch, and just outside them it is the histogram's business.
-    far = (counts > 1.5 * bright) | (counts < dark / 2)
-    chosen = np.flatnonzero(far & (chances < SIGNIFICANT))
-    if not len(chosen):
-        return Finding(float(chances[far].min(initial=1)), False, "No bin stands out.", "")
-    chosen = chosen[np.argsort(-np.abs(residuals.scores[chosen]), kind="stable")]
-    bins = residuals.seen[chosen]
-    listed = ", ".join(
-        f"bin {place} with {count}" for place, count in zip(bins[:5], counts[chosen], strict=False)
-    )
-    seen = (
-        f"{len(bins):,} of the bins {'is' if len(bins) == 1 else 'are'} far outside the levels "
-        f"of {roughly(dark)} to {roughly(bright)} counts, and most unlikely after the bins before: "
-        f"{listed}{', and more' * (len(bins) > 5)}."
-    )
-    start, stop = (f"{residuals.time(edge):.9g}" for edge in (bins[0], bins[0] + 1))
-    remedy = (
-        f"Mark spikes as missing, as with trace.without({start}, {stop}), or --without "
-        f"{start}:{stop}. If there are many, they may be another level."
-    )
-    return Finding(float(chances[chosen].min()), True, seen, remedy)
 
 
 def _both_tails(freedom: int, squares: float) -> float:

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr
 
 from ...arrays import Floats
-from ...models import Dimension
 from ...posterior.posterior import Posterior
 
 # From 0.1 to 99.9%: further out, a density rests on too few draws.
@@ -100,8 +99,8 @@ def is_usable(posterior: Posterior, name: str) -> bool:
 
     A steady one does if its levels are known, since they tell which state it kept.
     """
-    defined = posterior.model.defined
-    knows_levels = all(defined[each].dimension is not Dimension.LEVEL for each in posterior.names)
+    levels = [each.name for each in posterior.model.kinetics.definitions if not each.switches]
+    knows_levels = all(each in posterior.known for each in levels)
     is_steady = "no_blinking" in posterior.warnings
     return posterior.limits.get(name) != "none" or (is_steady and knows_levels)
 

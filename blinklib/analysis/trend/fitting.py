@@ -164,10 +164,15 @@ def _comparable(posteriors: Iterable[Posterior], name: str) -> list[Posterior]:
             each._columns([name])
         except InputError as error:
             raise InputError(f"{label(place, each.trace)}: {error}") from None
+        if each.quantile(name, 0.001) <= 0 and each.model.defined[name].shifts:
+            raise InputError(
+                f"{label(place, each.trace)} allows {name} to be negative, and a trend takes its "
+                "logarithm. Follow a rate or the fluorescence, or add an offset to the readings."
+            )
         if each.unit(name) != fits[0].unit(name):
             raise InputError(
                 f"{label(place, each.trace)} has {name} in {each.unit(name)}, and the first in "
-                f"{fits[0].unit(name)}. Give every trace its bin width."
+                f"{fits[0].unit(name)}. Give every trace its bin width, and read all alike."
             )
         widths = [as_list(one.trace)[0].bin_width or 0 for one in (each, fits[0])]
         per_bin = each.model.defined[name].dimension is Dimension.PROBABILITY

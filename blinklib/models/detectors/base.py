@@ -4,29 +4,40 @@ Everything is per bin, and readings, brightness and points broadcast together.
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Points
 from ..parameter import Parameter
+from ..summary import Summary
+
+# The darkest and the brightest level, which the points hold for a detector that `needs_levels`.
+LOWEST, HIGHEST = "lowest level", "highest level"
 
 
 class NaturalForm(NamedTuple):
-    """log P = reading × slope + offset + constant. Only the last depends on the reading."""
+    """log P = constant + the sum of ``coefficients[k]`` × statistic^k, up to k = 1 or 2.
 
-    slope: Floats
-    offset: Floats
+    Only the coefficients depend on the brightness. The statistic rises with the reading. A
+    ``floor`` is the logarithm of a probability that is added whatever the brightness.
+    """
+
+    statistic: Floats
+    coefficients: tuple[Floats, ...]
     constant: Floats
+    floor: Floats | None = None
 
 
 class Detector(ABC):
-    """Subclasses are frozen dataclasses, and supply the three abstract methods."""
+    """Subclasses are frozen dataclasses, and supply a name and the three abstract methods."""
 
-    name: ClassVar[str]  # as it follows the "+" in a model's name
-    definitions: ClassVar[tuple[Parameter, ...]] = ()
-    # Whether the sum of neighbouring readings follows the same law, so that bins can be joined.
-    additive: ClassVar[bool] = False
+    name: str  # as it follows the "+" in a model's name
+    definitions: tuple[Parameter, ...] = ()
+    analog = False  # whether its readings are any numbers, and its probabilities are densities
+    additive = False  # whether joined bins follow the same law, with other parameters
+    needs_levels = False
+    step = 0.0  # what the readings are rounded to, if they are
 
     @abstractmethod
     def log_probability(self, readings: Floats, brightness: Floats, points: Points) -> Floats:
@@ -47,5 +58,24 @@ class Detector(ABC):
     def natural_form(
         self, readings: Floats, brightness: Floats, points: Points
     ) -> NaturalForm | None:
-        """Optional. With it, compiled code makes the tables, some thirty times faster."""
+        """Optional. With it, compiled code makes the tables, which is far faster."""
         return None
+
+    def guesses(self, data: Summary) -> dict[str, float]:
+        """Where to start the search. What is left out is drawn at random."""
+        return {}
+
+    def given(self, data: Summary, exact: bool) -> "Detector":
+        """An equal detector that knows what it needs of these traces."""
+        return self
+
+    def rounded(self, readings: Floats) -> Floats:
+        return readings
+
+    @property
+    def plain(self) -> "Detector":
+        """The detector for the bins that show the emitter: itself, unless it allows for spikes."""
+        return self
+
+    def with_plain(self, plain: "Detector") -> "Detector":
+        return plain

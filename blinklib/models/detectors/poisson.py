@@ -13,7 +13,7 @@ from .base import Detector, NaturalForm
 class Poisson(Detector):
     """Shot noise, and nothing else."""
 
-    name = "poisson"
+    name = ""  # counts need no name for it
     additive = True
 
     def log_probability(self, readings: Floats, brightness: Floats, points: Points) -> Floats:
@@ -32,4 +32,4 @@ class Poisson(Detector):
 
     def natural_form(self, readings: Floats, brightness: Floats, points: Points) -> NaturalForm:
         with np.errstate(divide="ignore"):
-            return NaturalForm(np.log(brightness), -brightness, -gammaln(readings + 1))
+            return NaturalForm(readings, (-brightness, np.log(brightness)), -gammaln(readings + 1))

@@ -4,7 +4,7 @@ Everything is per bin. Points have any shape, which is written ``...``.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -81,6 +81,11 @@ class Kinetics(ABC):
                 found[name] = changed
         return found
 
+    @cached_property
+    def paths(self) -> Bools:
+        """``[from, to]``: whether any way leads there."""
+        return jumps.reachable(self.rates(self.typical_point) > 0)
+
     def in_words(self, state: int) -> str:
         """A state as a sentence or a legend names it."""
         name = self.states[state]
@@ -134,9 +139,9 @@ class Kinetics(ABC):
         """An exact path: each bin's first state, its on-fraction and its mean brightness."""
         values = np.array([self.is_on, self.levels(point)[0, self.ranks]])
         states, (on, brightness) = jumps.draw_path(self.rates(point)[0], values, n_bins, first, rng)
-        return states, np.clip(on, 0, 1), np.maximum(brightness, 0)
+        return states, np.clip(on, 0, 1), np.maximum(brightness, values[1].min())
 
-    def in_order(self, points: Points) -> Bools:
+    def in_order(self, points: Points, known: Collection[str] = ()) -> Bools:
         """Where the states have the roles of their names. Priors hold no mass elsewhere."""
         return np.asarray(True)
 

@@ -1,7 +1,5 @@
 """Rates that no amount of data could separate."""
 
-from collections.abc import Collection
-
 import numpy as np
 from scipy.linalg import expm
 
@@ -9,9 +7,9 @@ from ...arrays import Floats, Points
 from .base import Kinetics
 from .jumps import generator
 
-# Central differences with this step are good to about 1e-10, and the singular values of rates that
-# can be separated were above 1e-7 in every scheme that the tests try.
-_STEP, _ZERO = 1e-5, 1e-8
+# A derivative by a complex step subtracts nothing, so a singular value that should be zero comes
+# out near 1e-13. Those of rates that can be separated were above 1e-7 in every scheme tried.
+_STEP, _ZERO = 1e-20, 1e-10
 
 
 def inseparable(kinetics: Kinetics, known: Points, initial: Floats | None) -> list[str]:
@@ -27,29 +25,27 @@ def inseparable(kinetics: Kinetics, known: Points, initial: Floats | None) -> li
     point = dict(kinetics.typical_point)
     for name in kinetics.transitions:
         point[name] = point[name] ** 3 * (known.get(name, 1) > 0)
-    seen = _sequences(kinetics, _nudged(point, free), initial)
-    _, sizes, directions = np.linalg.svd((seen[0] - seen[1]).T / (2 * _STEP), full_matrices=False)
+    q = generator(kinetics.rates(point))
+    slopes = [q - generator(kinetics.rates({**point, name: point[name] / 2})) for name in free]
+    jacobian = _sequences(q + 1j * _STEP * np.array(slopes), kinetics.ranks, initial).imag / _STEP
+    _, sizes, directions = np.linalg.svd(jacobian, full_matrices=False)
     involved = np.linalg.norm(directions[sizes < _ZERO], axis=0) > 1e-3
     return [name for name, flag in zip(free, involved, strict=True) if flag]
 
 
-def _nudged(point: Points, free: Collection[str]) -> Points:
-    """``[up or down, nudged parameter]``"""
-    steps = _STEP * np.array([[1], [-1]])
-    return {k: v * (1 + steps * [name == k for name in free]) for k, v in point.items()}
-
-
-def _sequences(kinetics: Kinetics, points: Points, initial: Floats | None) -> Floats:
-    """``[..., sequence]``: the log probabilities of seeing given levels at a few random times."""
-    rng, ranks, found = np.random.default_rng(0), np.array(kinetics.ranks), []
-    q = generator(kinetics.rates(points))
+def _sequences(q: Floats, ranks: tuple[int, ...], initial: Floats | None) -> Floats:
+    """``[sequence, generator]``: the log probabilities of given levels at a few random times."""
+    rng, levels, found = np.random.default_rng(0), np.array(ranks), []
     steps = [expm(q * time) for time in np.geomspace(0.3, 300, 7)]
-    start = kinetics.stationary(points) if initial is None else initial
+    # The stationary distribution solves π (Q + 1) = 1, with matrix and vector of ones.
+    start = np.linalg.inv(q + 1).sum(axis=1) if initial is None else initial
     for _ in range(400):
-        vector = np.broadcast_to(start, q.shape[:-1])[..., None, :]
+        vector = np.broadcast_to(start, q.shape[:-1])[:, None]
         for step in rng.choice(len(steps), 6):
             vector = vector @ steps[step]
-            possible = np.unique(ranks[vector[0, 0, 0] > 1e-6 * vector[0, 0].max()])
-            vector = vector * (ranks == rng.choice(possible))
-        found.append(np.log(vector.sum(axis=(-2, -1))))
-    return np.stack(found, axis=-1)
+            chances = vector[0, 0].real
+            vector = vector * (
+                levels == rng.choice(np.unique(levels[chances > 1e-4 * chances.max()]))
+            )
+        found.append(np.log(vector.sum(axis=(1, 2))))
+    return np.array(found)

@@ -12,6 +12,7 @@ from ...errors import InputError
 from ..model import Counted
 from ..parameter import Dimension, Parameter
 from .base import Confine, Coordinates, Kinetics
+from .jumps import reachable
 from .peaks import level_families
 
 Arrow = tuple[int, int]
@@ -73,11 +74,14 @@ class Network(Counted):
     def levels(self, points: Points) -> Floats:
         return np.stack(np.broadcast_arrays(*(points[name] for name in self.level_names)), axis=-1)
 
-    def in_order(self, points: Points) -> Bools:
+    def in_order(self, points: Points, known: Collection[str] = ()) -> Bools:
         ordered = np.asarray(True)
         for lower, upper in pairwise(self.level_names):
             ordered = ordered & (points[lower] <= points[upper])
-        for first, second in self._interchangeable:
+        # A known rate says which of two states in series is which.
+        told = {i for (i, _), name in self.arrows.items() if name in known}
+        in_series = [pair for pair in self._in_series if not told.intersection(pair)]
+        for first, second in self._interchangeable + in_series:
             exits = self.exit_rates(points)
             ordered = ordered & (exits[..., first] <= exits[..., second])
         return ordered
@@ -96,6 +100,14 @@ class Network(Counted):
             pairs += [(state, other) for other in {new[state] for new in symmetries} - {state}]
             symmetries = [new for new in symmetries if new[state] == state]
         return pairs
+
+    @cached_property
+    def _in_series(self) -> list[tuple[int, int]]:
+        """Pairs at one level that are always visited in turn, so only their total time shows."""
+        arrows = self.rates(self.typical_point) > 0
+        alone = (arrows.sum(axis=1, keepdims=True) == 1) & (arrows.sum(axis=0) == 1)
+        links = arrows & alone & np.equal.outer(self.ranks, self.ranks)
+        return [(i, j) for i, j in np.argwhere(np.triu(reachable(links | links.T), 1)).tolist()]
 
     def draw(
         self, n_bins: int, first: int, point: Points, rng: np.random.Generator

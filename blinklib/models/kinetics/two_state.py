@@ -19,7 +19,7 @@ from .jumps import check_switches
 from .moments import MomentCoordinates, guess_families
 
 LEVELS = (
-    Parameter("fluorescence", Dimension.LEVEL, r"fluorescence $\lambda$"),
+    Parameter("fluorescence", Dimension.LEVEL, r"fluorescence $\lambda$", difference=True),
     Parameter("background", Dimension.LEVEL, r"background $\mu$"),
 )
 

@@ -24,7 +24,7 @@ small { color: #555 }
 
 def page(entries: Sequence[Entry]) -> str:
     labels, parameters = label_names(entries), parameter_names(entries)
-    headings = ["file", *labels, "verdict", *parameters, "per", "options", "doubts"]
+    headings = ["file", *labels, "verdict", *parameters, "rates per", "options", "doubts"]
     rows = ["".join(f"<th>{escape(heading)}</th>" for heading in headings)]
     for name, entry in zip(names(entries), entries, strict=True):
         word = verdict(entry)

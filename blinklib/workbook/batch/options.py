@@ -7,8 +7,9 @@ from typing import Any
 
 from ...errors import InputError, shown, whole_number
 from ...inference.priors import checked_default, parse_priors
-from ...models import as_model
+from ...models import Model, as_model
 from ...readers import checked_time_unit, read, read_many
+from ...readers.analog import ANALOG
 from ...readers.counts import checked_unit
 from ...readers.numerals import value
 from ...sampling.priors import checked_range
@@ -54,12 +55,15 @@ class Options:
             _ends(stretch)
         if self.split is not None and not self.split.strip():
             raise InputError("--split is empty. Give columns, rows, or a label column's heading.")
+        # Whether the trace is analog shows only once it is read, so either kind may take them.
         model, priors = as_model(self.model), parse_priors(self.prior)
-        model.check_names(priors, complete=False)
-        for name, prior in priors.items():
-            # The shortest bins allow the largest rates; the file's own are checked later.
-            if (values := model.checked(name, prior, 1e-12)).ndim:
-                checked_range(name, prior, values)
+        try:
+            _check_priors(model.as_analog(self.unit == ANALOG), priors)
+        except InputError as refusal:
+            try:
+                _check_priors(model.as_analog(self.unit in (None, ANALOG)), priors)
+            except InputError:
+                raise refusal from None
 
     def changed(self) -> dict[str, Any]:
         """The options that are not at their defaults."""
@@ -86,6 +90,14 @@ class Options:
             "default_priors": self.default_priors,
             **parse_priors(self.prior),
         }
+
+
+def _check_priors(model: Model, priors: dict[str, Any]) -> None:
+    model.check_names(priors, complete=False)
+    for name, prior in priors.items():
+        # The shortest bins allow the largest rates; the file's own are checked later.
+        if (values := model.checked(name, prior, 1e-12)).ndim:
+            checked_range(name, prior, values)
 
 
 def channel_named(text: str) -> int | str:

@@ -1,0 +1,65 @@
+"""Whether single bins stand far out."""
+
+import numpy as np
+
+from ...arrays import Ints
+from ...models import Spikes
+from ...models.summary import Summary
+from .finding import SIGNIFICANT, Finding, not_tested
+from .residuals import Residuals
+
+# Readings stand alone if they are this many times as far from the median as any other. Real
+# flashes vary in size, and seldom leave such a gap.
+_GAP = 4
+# More bins than this, and than one in 2,000, are a level and no spikes.
+_FEW = 3
+
+
+def outliers(residuals: Residuals) -> Finding:
+    trace, model = residuals.trace, residuals.model
+    if isinstance(model.detector, Spikes):
+        return not_tested("the model allows for spikes, and the table names them")
+    values, (dark, bright) = trace._values[residuals.seen], residuals.levels[[0, -1]]
+    chances = np.minimum(2 * len(values) * residuals.tails, 1)
+    # Between the levels a value is a switch, and just outside them it is the histogram's business.
+    zero = 2 * dark - bright if trace.analog else 0
+    far = (values - zero > 1.5 * (bright - zero)) | (values - zero < (dark - zero) / 2)
+    unlikely = np.flatnonzero(far & (chances < SIGNIFICANT))
+    unlikely = unlikely[np.argsort(-np.abs(residuals.scores[unlikely]), kind="stable")]
+    if len(chosen := _alone(residuals)):
+        # The fit may have made a level of these, and then they are not unlikely at all.
+        chance, why = 0.0, f"over {_GAP} times as far from the median as any other"
+    elif len(chosen := unlikely):
+        levels = " to ".join(map(residuals.in_words, (dark, bright)))
+        chance, unit = float(chances[chosen].min()), trace._unit if trace.analog else "counts"
+        why = f"far outside the levels of {levels} {unit}, and most unlikely after the bins before"
+    else:
+        return Finding(float(chances[far].min(initial=1)), False, "No bin stands out.", "")
+    bins = residuals.seen[chosen]
+    listed = ", ".join(f"bin {place} with {trace._values[place]:.7g}" for place in bins[:5])
+    seen = (
+        f"{len(bins):,} of the bins {'is' if len(bins) == 1 else 'are'} {why}: "
+        f"{listed}{', and more' * (len(bins) > 5)}."
+    )
+    start, stop = (f"{residuals.time(edge):.9g}" for edge in (bins[0], bins[0] + 1))
+    remedy = (
+        f"Allow for spikes with --model {(model + Spikes()).name}, or mark them as missing, as "
+        f"with trace.without({start}, {stop}), or --without {start}:{stop}. If there are many, "
+        "they may be another level."
+    )
+    return Finding(chance, True, seen, remedy)
+
+
+def _alone(residuals: Residuals) -> Ints:
+    """Among the seen bins, the few that lie far from all the others, whatever the model."""
+    data = Summary([residuals.trace])
+    distances = np.abs(data.seen - np.median(data.seen))
+    most = max(_FEW, len(distances) // 2000)
+    if len(distances) < 10 * most:
+        return np.empty(0, int)
+    furthest = np.argpartition(distances, -most - 1)[-most - 1 :]
+    furthest = furthest[np.argsort(-distances[furthest], kind="stable")]
+    # Among counts of 0 and 1, a 5 is no spike.
+    others = np.maximum(distances[furthest[1:]], 0 if data.analog else 3)
+    gaps = np.flatnonzero(distances[furthest[:-1]] > _GAP * others)
+    return np.asarray(furthest[: gaps[-1] + 1 if len(gaps) else 0])

@@ -1,0 +1,118 @@
+"""A few bins that show something else than the emitter."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...arrays import Floats, Points
+from ..parameter import Dimension, Parameter
+from ..summary import Summary
+from .base import HIGHEST, LOWEST, Detector, NaturalForm
+from .poisson import Poisson
+
+_SPIKES = Parameter("spikes", Dimension.NUMBER, "fraction of spikes", span=(0, 1), sizes=(0, 0.02))
+# A simulation draws spikes up to this many times the top level.
+_TALLEST = 10
+
+
+@dataclass(frozen=True)
+class Spikes(Detector):
+    """Add it to a model if a few bins show something else: ``"continuous+spikes"``.
+
+    Such a bin, hit by a cosmic ray for example, is equally likely to hold any value from the lowest
+    reading of the fitted traces to their highest. `Posterior.spike_bins` names them. It adds one
+    parameter:
+
+    ``spikes``
+        The fraction of such bins. Its default prior is flat in the logarithm, from a tenth of a
+        spike in the whole trace to 0.02.
+
+    Examples
+    --------
+    >>> counts = bl.paper.trace("1c").counts.copy()
+    >>> counts[700] = 100_000
+    >>> bl.fit(counts, bl.Continuous() + bl.Spikes()).spike_bins
+    [700]
+    """
+
+    _plain: Detector = field(default_factory=Poisson)
+    _range: tuple[float, float] = field(default=(0.0, 0.0), compare=False)
+
+    needs_levels = True
+
+    def __post_init__(self) -> None:
+        plain = self._plain
+        vars(self).update(
+            name=f"{plain.name}+spikes".lstrip("+"),
+            definitions=(*plain.definitions, _SPIKES),
+            analog=plain.analog,
+            additive=plain.additive,
+            step=plain.step,
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._plain!r} + Spikes()" if self._plain.name else "Spikes()"
+
+    def __add__(self, other: object) -> Detector:
+        is_plain = isinstance(other, Detector) and other.plain is other and not self._plain.name
+        return self.with_plain(other) if is_plain else NotImplemented  # type: ignore[arg-type]
+
+    __radd__ = __add__
+
+    @property
+    def plain(self) -> Detector:
+        return self._plain
+
+    def with_plain(self, plain: Detector) -> Detector:
+        return replace(self, _plain=plain)
+
+    def given(self, data: Summary, exact: bool) -> Detector:
+        low, high = data.extremes
+        # A count stands for the values from one below it, and equal readings for a whole span.
+        ends = (low, high if high > low else low + data.span) if self.analog else (low - 1, high)
+        return Spikes(self._plain.given(data, exact), ends)
+
+    def guesses(self, data: Summary) -> dict[str, float]:
+        return self._plain.guesses(data) | {"spikes": min(2 / len(data.seen), 0.01)}
+
+    def rounded(self, readings: Floats) -> Floats:
+        return self._plain.rounded(readings)
+
+    def moments(self, brightness: Floats, points: Points) -> tuple[Floats, Floats]:
+        return self._plain.moments(brightness, points)
+
+    def log_floor(self, points: Points) -> Floats:
+        """The log probability of a spike with any one reading."""
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(points["spikes"] / (self._range[1] - self._range[0])))
+
+    def log_probability(self, readings: Floats, brightness: Floats, points: Points) -> Floats:
+        plain = self._plain.log_probability(readings, brightness, points)
+        return np.asarray(np.logaddexp(plain + _log_rest(points), self.log_floor(points)))
+
+    def cdf(self, readings: Floats, brightness: Floats, points: Points) -> Floats:
+        flat = np.interp(readings + self.step / 2, self._range, (0, 1))
+        plain = self._plain.cdf(readings, brightness, points)
+        return np.asarray(plain + points["spikes"] * (flat - plain))
+
+    def draw(self, brightness: Floats, point: Points, rng: np.random.Generator) -> Floats:
+        readings = self._plain.draw(brightness, point, rng)
+        hit = np.flatnonzero(rng.random(len(readings)) < point["spikes"])
+        # An analog trace has no zero, so there they count from the lowest level.
+        zero = point[LOWEST] * self.analog
+        readings[hit] = zero + _TALLEST * (point[HIGHEST] - zero) * rng.random(len(hit))
+        return readings
+
+    def natural_form(
+        self, readings: Floats, brightness: Floats, points: Points
+    ) -> NaturalForm | None:
+        if (form := self._plain.natural_form(readings, brightness, points)) is None:
+            return None
+        return form._replace(
+            constant=form.constant + _log_rest(points), floor=self.log_floor(points)
+        )
+
+
+def _log_rest(points: Points) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log1p(-points["spikes"]))

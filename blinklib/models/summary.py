@@ -1,0 +1,84 @@
+"""What the traces themselves say about the range and the noise of their readings."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..arrays import Floats
+from ..trace import Trace
+
+# The noise is estimated from about this many differences, which gives it to 1%.
+_SAMPLE = 20_000
+# Rounding to an eighth of the noise moves a result by about 4% of its error bar.
+_STEPS_PER_NOISE = 8
+# Bounds on the steps across the readings' range. Switching within the bins makes the noise look
+# larger than it is, which the first allows for. The second bounds the size of the tables.
+_FEWEST_STEPS, _MOST_STEPS = 128, 4096
+
+
+@dataclass(frozen=True)
+class Summary:
+    """All of it follows a shift or a scaling of the readings, and no model has a say."""
+
+    traces: list[Trace]
+
+    @property
+    def analog(self) -> bool:
+        return self.traces[0].analog
+
+    @cached_property
+    def seen(self) -> Floats:
+        """The readings of all traces in a row."""
+        return np.concatenate([np.ma.compressed(trace.values) for trace in self.traces])
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        return float(self.seen.min()), float(self.seen.max())
+
+    @cached_property
+    def bulk(self) -> tuple[float, float]:
+        """A range for all but lone spikes: that of the running median of three, thrice as wide."""
+        if len(self.seen) < 3:
+            return self.extremes
+        a, b, c = self.seen[:-2], self.seen[1:-1], self.seen[2:]
+        medians = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+        low, high = float(medians.min()), float(medians.max())
+        inside = self.seen[(self.seen >= 2 * low - high) & (self.seen <= 2 * high - low)]
+        return float(inside.min()), float(inside.max())
+
+    @cached_property
+    def span(self) -> float:
+        """The width of the bulk, which is never zero."""
+        low, high = self.bulk if self.bulk[0] < self.bulk[1] else self.extremes
+        return high - low or abs(high) or 1.0
+
+    @cached_property
+    def noise(self) -> Floats:
+        """Its standard deviation from neighbouring readings: typically, and where it is least."""
+        firsts = np.arange(0, len(self.seen) - 1, len(self.seen) // _SAMPLE + 1)
+        pairs = np.array([self.seen[firsts], self.seen[firsts + 1]], float)
+        # The sum and the difference of two normal numbers are independent, so sorting by one
+        # does not bias the other. A median is not moved by the pairs that hold a switch.
+        steps = np.abs(pairs[1] - pairs[0])[np.argsort(pairs.sum(axis=0), kind="stable")]
+        bands = np.array_split(steps, np.clip(len(steps) // 40, 1, 16))
+        medians = [np.median(each) if len(each) else 0 for each in (steps, *bands)]
+        sizes = np.array([medians[0], min(medians)]) / (np.sqrt(2) * ndtri(0.75))
+        return np.asarray(sizes).clip(max(self.resolution / 2, self.span / _MOST_STEPS))
+
+    @cached_property
+    def resolution(self) -> float:
+        """The step of the digitiser, if many readings are equal. Otherwise 0."""
+        distinct = np.unique(some := self.seen[:_SAMPLE])
+        return float(np.diff(distinct).min()) if 1 < len(distinct) < len(some) / 2 else 0.0
+
+    @cached_property
+    def step(self) -> float:
+        """What a fit rounds analog readings to, so that it needs few tables."""
+        fine = float(self.noise[1]) / _STEPS_PER_NOISE
+        step = min(max(fine, self.span / _MOST_STEPS), self.span / _FEWEST_STEPS)
+        if not self.resolution:
+            return step
+        # An odd number of the digitiser's steps, so that each cell has one of them in its middle.
+        return self.resolution * max(2 * int((step / self.resolution - 1) / 2) + 1, 1)
