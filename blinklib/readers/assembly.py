@@ -81,12 +81,26 @@ def array_tables(stored: list[Stored], column: Any, split: str) -> Iterator[tupl
 
     def kin(array: Stored) -> tuple[int, list[Stored]]:
         length = _oriented(array.shape, split)[0]
-        return length, [] if _is_clock(array) else clocks.of(array, length)
+        own = [] if _is_clock(array) else clocks.of(array, length)
+        if not own and len(array.sides) == 2:
+            _refuse_crosswise(array, clocks.of(array, sum(array.sides) - length), split)
+        return length, own
 
     context = [a for a in stored if not a.path[1] and (_is_clock(a) or not a.sides)]
     for (length, own), group in groupby(data, kin):
         table = _table([*own, *group], length, context, split)
         yield replace(table, doubts=doubts), None
+
+
+def _refuse_crosswise(array: Stored, clocks: list[Stored], split: str) -> None:
+    """``clocks`` fit the side of a matrix along which the traces were not thought to run."""
+    times = [clock for clock in clocks if clock.header.says_time and clock.length > _FEW]
+    if times and split in ("columns", "rows"):
+        other = "rows" if split == "columns" else "columns"
+        raise InputError(
+            f"The times in {_listing(times)} run along the {other} of {_listing([array])}, so its "
+            f'{split} are no traces. Use split="{other}" (--split {other}).'
+        )
 
 
 class _Clocks:
@@ -122,7 +136,7 @@ def _is_narrow(array: Stored) -> bool:
 
 def _is_clock(array: Stored) -> bool:
     header = array.header
-    numbers_frames = header.says_index and header.words.startswith("frame")
+    numbers_frames = header.says_index and header.words.startswith(("frame", "index", "idx"))
     return len(array.sides) < 2 and (header.says_time or header.says_exposure or numbers_frames)
 
 

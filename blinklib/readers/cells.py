@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -50,6 +51,19 @@ def text_column(heading: str, cells: Sequence[str]) -> Column:
 def word_column(position: int, heading: str, codes: Ints, cells: Sequence[str]) -> Column:
     places = np.array([i if cell else np.nan for i, cell in enumerate([*cells, ""])])
     return Column(position, heading, places[codes], labels=cells)
+
+
+def tidied(column: Column) -> Column:
+    """A column of labels, with 1.000e+00 as 1 unless that would make two labels one."""
+    cells = column.labels
+    empty = [i for i, cell in enumerate(cells) if cell.lower() in numerals.EMPTY]
+    mark = numerals.evident_decimal(cells) or "."
+    short = [cell if np.isnan(n := numerals.value(cell, mark)) else f"{n:.15g}" for cell in cells]
+    return replace(
+        column,
+        values=np.where(np.isin(column.values, empty), np.nan, column.values),
+        labels=short if len(set(short)) == len(cells) else cells,
+    )
 
 
 def number_column(

@@ -151,16 +151,37 @@ def _as_columns(value: Any) -> Any:
     """A table in any of the layouts that pandas writes, as a list for each heading."""
     if isinstance(value, dict):
         if {"columns", "data"} <= value.keys() <= {"columns", "data", "index"}:
-            return dict(
-                zip(value["columns"], map(list, zip(*value["data"], strict=True)), strict=True)
-            )
-        # Row numbers are no names. With gaps they may be a clock, which the names then show.
+            columns = map(list, zip(*value["data"], strict=True))
+            return _indexed(dict(zip(value["columns"], columns, strict=True)), value.get("index"))
+        records = list(value.values())
+        if records and all(map(_is_record, records)):
+            if index := _as_index(value):
+                return _indexed(_as_columns(records), index)
+            if (index := _as_index(records[0])) and all(
+                list(r) == list(records[0]) for r in records
+            ):
+                return _indexed({key: list(own.values()) for key, own in value.items()}, index)
+        # Row numbers are no names.
         if value and list(value) == list(map(str, range(len(value)))):
             value = list(value.values())
     if isinstance(value, list) and value and all(map(_is_record, value)):
         keys = dict.fromkeys(key for record in value for key in record)
         return {key: [record.get(key) for record in value] for key in keys}
     return value
+
+
+def _as_index(rows: dict[str, Any]) -> list[float] | None:
+    """The keys, if they are many and all numbers."""
+    is_index = len(rows) > 10 and all(re.fullmatch(r"-?\d+(?:\.\d+)?", key) for key in rows)
+    return list(map(float, rows)) if is_index else None
+
+
+def _indexed(columns: dict[str, Any], index: Any) -> dict[str, Any]:
+    """A table's index shows which rows were dropped, unless it merely counts them."""
+    if not isinstance(index, list) or index == list(range(len(index))):
+        return columns
+    has_times = any(Column(0, str(key), np.arange(3.0)).says_time for key in columns)
+    return columns if has_times else {"index": index, **columns}
 
 
 def _is_record(value: Any) -> bool:

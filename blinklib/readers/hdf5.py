@@ -11,6 +11,7 @@ from .containers import Stored, joined
 from .settings import is_setting
 
 _MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical")
+_CODING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 
 
 def hdf5_arrays(item: Any, name: str = "", above: tuple[Any, ...] = ()) -> Iterator[Stored]:
@@ -46,8 +47,38 @@ def hdf5_arrays(item: Any, name: str = "", above: tuple[Any, ...] = ()) -> Itera
         # MATLAB stores columns first, so HDF5 shows its arrays transposed.
         yield Stored(name, item.shape[::-1], item.dtype, lambda: dataset_values(item).T)
     else:
-        unit = (_attribute(item, "units") or _attribute(item, "unit")).partition(" since ")[0]
-        yield Stored(name, item.shape, item.dtype, partial(dataset_values, item), unit, item.id)
+        units = (_attribute(item, key) for key in item.attrs if key.lower() in ("unit", "units"))
+        unit = next(filter(None, units), "").partition(" since ")[0]
+        yield Stored(name, item.shape, item.dtype, partial(_decoded, item), unit, item.id)
+
+
+def _decoded(dataset: Any) -> Any:
+    """The values as netCDF and xarray mean them, with NaN where nothing was measured."""
+    values = dataset_values(dataset)
+    if not dataset.shape or dataset.dtype.kind not in "iuf":
+        return values
+    numbers = {key: np.ravel(dataset.attrs[key]) for key in _CODING if key in dataset.attrs}
+    numbers = {key: own for key, own in numbers.items() if own.size and own.dtype.kind in "iuf"}
+    written = _written(dataset)
+    if not numbers and values[written].shape == values.shape:
+        return values
+    fills = [*numbers.get("_FillValue", ()), *numbers.get("missing_value", ())]
+    # Through text, so that a 32-bit 0.01 stays a hundredth.
+    scale = float(str(numbers.get("scale_factor", [1])[0]))
+    offset = float(str(numbers.get("add_offset", [0])[0]))
+    decoded = np.full(values.shape, np.nan)
+    decoded[written] = values[written].astype(float) * scale + offset
+    # Zero is a count, and only ever the value with which the dataset was created.
+    decoded[np.isin(values, [fill for fill in fills if fill != 0])] = np.nan
+    return decoded
+
+
+def _written(dataset: Any) -> tuple[slice, ...]:
+    """A run that stops early leaves the end of its dataset unwritten, which reads as zeros."""
+    starts: list[tuple[int, ...]] = []
+    if dataset.chunks and hasattr(dataset.id, "chunk_iter"):  # since HDF5 1.12.3
+        dataset.id.chunk_iter(lambda chunk: starts.append(chunk.chunk_offset))
+    return tuple(map(slice, np.max(starts, axis=0) + dataset.chunks)) if starts else ()
 
 
 def dataset_values(dataset: Any, part: Any = ()) -> Any:

@@ -24,6 +24,7 @@ _TIME_WORD = re.compile(
 _INDEX_WORD = re.compile(
     r"(?:#|(?:bin|row|frame|slice|sample|point|index|idx|i|no?|nr)s?)"
     r"[\s_.]*(?:#|no\.?|nr\.?|num|number|index|idx|id)?"
+    r"|(?:frame|image)[\s_]*count(?:er)?"
 )
 _COUNT_WORD = re.compile(rf"{_START}(?:counts?|cnts?|cts|photons?)(?![^\W\d_])")
 _THOUSANDS = re.compile(rf"{_START}(?:k|kilo)\s?(?:counts?|cnts?|cts|photons?){_END}")
@@ -131,7 +132,9 @@ class Column:
         timing = _TIME_WORD.search(self.bare_name) and not _COUNT_WORD.search(
             self.words.removeprefix(self.bare_name)
         )
-        return bool(_COUNT_WORD.search(self.words) and not (timing or self.says_rate))
+        return bool(
+            _COUNT_WORD.search(self.words) and not (timing or self.says_rate or self.says_index)
+        )
 
     @cached_property
     def says_rate(self) -> bool:

@@ -13,10 +13,12 @@ from ..errors import InputError, shown
 from ..parallel import in_threads
 from ..trace import MAX_BINS
 from . import numerals
-from .cells import coded, is_value, number_column, split_unit, word_column
+from .cells import coded, is_value, number_column, split_unit, tidied, word_column
 from .layout import SPACES, Layout, find_layout, is_comment
 from .options import check_number_of_traces
+from .remarks import first_row_doubts, footer_doubts, refuse_changes
 from .rows import runs_along_rows, turned
+from .settings import stated_exposure
 from .table import Column, Table
 from .titles import find_headings, first_row
 
@@ -45,7 +47,13 @@ def read_text(data: bytes, split: str | None = None, place_word: str = "line") -
     lines = head.split("\n", _MAX_TITLE_LINES)[:_MAX_TITLE_LINES]
     above = lines[: first_row(lines, layout)]
     start = sum(len(line.encode()) + 1 for line in above)
+    headings = find_headings(above, layout)
+    # Labels are read as words, since 1.1 and 1.10 name two emitters, and 2b a third.
+    place = _label_place(headings, split, layout)
+    labelled = replace(layout, kinds=tuple(k and i != place for i, k in enumerate(layout.kinds)))
     below, stop = _footer(data, start, layout)
+    if place is not None and footer_doubts(below, layout):
+        below, stop = _footer(data, start, labelled)
     notes = []
     if numbers := [str(i) for i, line in enumerate(above, 1) if layout.is_data(line)]:
         notes.append(f"The numbers in {place_word} {', '.join(numbers[:12])} belong to the header.")
@@ -56,7 +64,21 @@ def read_text(data: bytes, split: str | None = None, place_word: str = "line") -
             )
         notes.append(f"The text after the last row was skipped, from {shown(skipped[0])}.")
     blank = Table([], range(0), place_word, tuple(notes), above)
-    return _filled(blank, find_headings(above, layout), data, start, stop, layout)
+    table = _filled(blank, headings, data, start, stop, labelled)
+    # Some programs write their settings last.
+    late = [] if stated_exposure(above) else [line for line in below if stated_exposure([line])]
+    doubts = first_row_doubts(table) + footer_doubts(below, layout)
+    wordy = [tidied(c) if c.position == place else c for c in table.wordy]
+    return replace(table, titles=[*late, *above], doubts=doubts, wordy=wordy)
+
+
+def _label_place(headings: list[str], split: str | None, layout: Layout) -> int | None:
+    """The column that ``split`` names, if it would be read as numbers and is not the only such."""
+    if split is None or split in ("columns", "rows") or sum(layout.kinds) < 2:
+        return None
+    names = [heading.lower() for heading in headings]
+    place = names.index(split.lower()) if split.lower() in names else None
+    return place if place is not None and layout.kinds[place] else None
 
 
 def _sample(data: bytes, start: int) -> list[str]:
@@ -77,7 +99,7 @@ def _filled(
     if (columns := _plain_columns(headings, data, start, stop, layout)) is not None:
         table = replace(table, places=range(first, first + len(columns[0].values)))
     else:
-        table, rows = _rows(table, first, data[start:stop].decode().split("\n"), layout)
+        table, rows = _rows(table, first, data[start:stop].decode().split("\n"), headings, layout)
         columns = _parsed_columns(table, headings, rows, layout)
     # A column that was empty where the text was sampled may hold a short trace elsewhere.
     numeric = [
@@ -92,7 +114,7 @@ def _filled(
 
 
 def _rows(
-    table: Table, first: int, lines: list[str], layout: Layout
+    table: Table, first: int, lines: list[str], headings: list[str], layout: Layout
 ) -> tuple[Table, list[list[str]]]:
     """The cells of the lines that are rows, and the table with their places."""
     # After appending to a file the header comes again, with other numbers in its settings.
@@ -100,6 +122,7 @@ def _rows(
     settings = {_without_numbers(line) for line in titles[:-1] if not layout.is_data(line)}
     places, rows, n, interruption = [], [], len(layout.kinds), None
     blank = 0
+    remarks: dict[str, int] = {}
     for place, line in enumerate(lines, first):
         # Separators with nothing between them are a row of empty cells.
         if not line.strip(" " if layout.separator == "\t" and n > 1 else None):
@@ -112,8 +135,11 @@ def _rows(
         )
         if repeated or is_comment(line):
             interruption = interruption or f"{table.place_word} {place}"
+            remarks.setdefault(line, place)
             continue
         cells = layout.cells(line)
+        if headings[0] and cells[:1] == headings[:1] and not layout.is_data(line):
+            remarks.setdefault(line, place)
         # Cells beside the data stand apart from it, or follow a label.
         if len(cells) > n and numerals.is_number(cells[n]):
             raise InputError(
@@ -122,6 +148,7 @@ def _rows(
             )
         places.append(place)
         rows.append(cells[:n] + [""] * (n - len(cells)))
+    refuse_changes(remarks, table, headings, layout)
     if not rows:
         raise InputError("It has no row of numbers under its heading. Give a row for each bin.")
     notes = table.notes

@@ -1,5 +1,6 @@
 """When a table's rows were measured, and for how long."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,11 +12,13 @@ from ..units import PER_SECOND, time_text
 from .clock import Clock, read_clock
 from .columns import is_index
 from .options import Options, per_second
-from .settings import stated_exposure, stated_width
+from .settings import Setting, stated_exposure, stated_width
 from .table import Column, Table
 
 DATE = 1e8  # a clock that starts later than this, in seconds, tells the date
 _SUMMARY = 5  # rows that a spreadsheet may have under its data, such as the mean and the maximum
+_DURATION = re.compile(r"(?:(?:bin|frame|gate)[\s_]*)?duration[\s_/(\[]+(\w+)[)\]]?")
+_END = re.compile(r"(?<![a-z])t?(?:end|stop)(?![a-z])")
 
 
 @dataclass
@@ -66,7 +69,7 @@ def read_timeline(
     if not line.width and has_rates and stated_width(table.titles):  # a clock with no unit
         line.notes, line.doubts = [], []
         _use_header(line, needed=True)
-    _use_exposure(line)
+    _use_exposure(line, timer)
     return line
 
 
@@ -171,10 +174,29 @@ def _use_header(line: Timeline, needed: bool) -> None:
             )
 
 
-def _use_exposure(line: Timeline) -> None:
+def _short_span(line: Timeline, timer: Column | None) -> Setting | None:
+    """How long the rows last, if a column of their ends or durations leaves time between them."""
+    if not (timer and line.width and line.step):
+        return None
+    for column in line.table.columns:
+        if match := _DURATION.fullmatch(column.words):
+            spans = column.values[line.rows] / PER_SECOND.get(match[1], np.nan)
+        elif _END.search(column.words) and column.says_time and column.time_unit == timer.time_unit:
+            steps = (column.values - timer.values)[line.rows]
+            # Whole ticks may be counted inclusively, as in 0 to 9 and 10 to 19.
+            is_inclusive = line.step > 2 and (steps == line.step - 1).all()
+            spans = (steps + is_inclusive) * line.width / line.step
+        else:
+            continue
+        if (spans > 0).any() and (span := float(np.median(spans[spans > 0]))) < 0.95 * line.width:
+            return Setting(float(f"{span:.9g}"), column.heading)
+    return None
+
+
+def _use_exposure(line: Timeline, timer: Column | None) -> None:
     """The models take each bin to be seen whole."""
     table, width = line.table, line.width
-    exposure, source = stated_exposure(table.titles) or (None, "")
+    exposure, source = stated_exposure(table.titles) or _short_span(line, timer) or (None, "")
     if column := next((c for c in table.columns if c.says_exposure), None):
         values = column.values[line.rows]
         exposure, source = (

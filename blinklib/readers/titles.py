@@ -13,7 +13,7 @@ from .table import is_unit, says_something
 # "Bin width (ms), 10" and "# exposure = 0.01 s" state a setting. Their unit is no column's.
 _SETTING = re.compile(
     r"(?:width|dwell|integration|exposure|resolution|interval|binning|size|step|period|gate)"
-    r"(?:[\s_]*time)?\s*(?:[(\[][^)\]]*[)\]])?[\s:=,;|\"]*\d|[:=]\s*\d",
+    r"(?:[\s_]*time)?\s*(?:[(\[][^)\]]*[)\]])?[\s:=,;|\"]*\d|[^\s,;|\"]\"? *[:=]\s*\d",
     re.IGNORECASE,
 )
 
@@ -127,13 +127,15 @@ def _last_headings(above: list[str], layout: Layout) -> list[str]:
 
 def _heading_cells(line: str, layout: Layout) -> list[str] | None:
     n, bare = len(layout.kinds), uncommented(line)
-    if not any(map(str.isalpha, bare)) or layout.is_data(line):
+    has_names = any(map(str.isalpha, bare)) or re.match(r"=\d", bare)
+    if not has_names or layout.is_data(line):
         return None
     readings = [layout.cells(bare), layout.cells(line)]
     # A setting may stand beside the heading, and "ROI:1" may name a column.
     names = list(compress(readings[0], layout.kinds))
-    delimited = len(readings[0]) >= n and layout.separator != SPACES and not is_comment(line)
-    is_named = delimited and _are_names(names) and not _SETTING.search(names[0])
+    fits = len(readings[0]) >= n and layout.separator != SPACES
+    delimited = fits and not is_comment(line)
+    is_named = fits and _are_names(names) and _outweigh_settings(names, is_comment(line))
     if _SETTING.search(bare) and not is_named:
         return None
     if layout.numbered and line.startswith('"'):
@@ -168,6 +170,15 @@ def _heading_cells(line: str, layout: Layout) -> list[str] | None:
         if spare and plausible and not any(map(says_something, spare)):
             return names
     return None
+
+
+def _outweigh_settings(names: list[str], in_comment: bool) -> bool:
+    """Whether these are headings, although some look like settings, as "P=1 mW" does."""
+    plain = [name for name in names if not _SETTING.search(name)]
+    if any(says_something(name) and name.endswith((")", "]")) for name in plain):
+        return True
+    is_series = len({re.sub(r"[\d.]+", "0", name) for name in names}) == 1
+    return not in_comment and (names[0] in plain or 2 * len(plain) > len(names) or is_series)
 
 
 def _are_names(cells: list[str]) -> bool:

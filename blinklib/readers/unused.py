@@ -15,8 +15,11 @@ _LABEL = re.compile(
     r"|detector|id)[\s_.#]*(?:id|no|nr|number|name|label|index)?\.?"
 )
 _FLAG = re.compile(
-    r"(?<![a-z])(?:(?:in)?valid|flags?|overflows?|overrun|saturated|dropped|shutter)"
+    r"(?<![a-z])(?:(?:in)?valid|flags?|overflows?|overrun|saturated|dropped|shutter"
+    r"|(?:mask(?:ed)?|bad|good|excluded?|rejected)(?![a-z]))"
 )
+_LIGHT = re.compile(r"(?<![a-z])(?:laser|excitation|illumination|power)(?![a-z])")
+_INTERVAL = re.compile(r"(?:dt|delta[\s_]*t(?:ime)?|interval|duration)(?![a-z])")
 
 
 def label_doubts(table: Table, timer: Column | None, used: Collection[Column]) -> list[str]:
@@ -73,8 +76,14 @@ def flag_doubts(table: Table, used: Collection[Column]) -> list[str]:
         f"Column {column.label} marks some rows, but all were used. If those are not to be "
         "trusted, empty their counts, or cut them out with without."
         for column in (*table.columns, *table.wordy)
-        if _FLAG.search(column.words) and column not in used and _marks_some(column)
+        if column not in used and _is_flag(column) and _marks_some(column)
     ]
+
+
+def _is_flag(column: Column) -> bool:
+    """A laser that is on or off marks rows too, but a power meter's noise does not."""
+    is_switched = _LIGHT.search(column.words) and len(np.unique(column.values)) == 2
+    return bool(_FLAG.search(column.words) or is_switched)
 
 
 def _marks_some(column: Column) -> bool:
@@ -94,6 +103,7 @@ def gap_doubts(table: Table, timer: Column | None, used: Collection[Column]) -> 
         ]
     suspects = [c for c in table.wordy if varies(c) and _is_stamp(c)]
     suspects += [c for c in others if _only_rises(c) and not c.says_counts]
+    suspects += [c for c in others if _INTERVAL.match(c.words) and _has_long_waits(c)]
     if suspects:
         return [
             f"The times in the column {suspects[0].heading or suspects[0].position!r} are not "
@@ -110,6 +120,11 @@ def gap_doubts(table: Table, timer: Column | None, used: Collection[Column]) -> 
 
 def _only_rises(column: Column) -> bool:
     return len(column.values) > 20 and bool((np.diff(column.values[:2000]) > 0).all())
+
+
+def _has_long_waits(column: Column) -> bool:
+    waits = column.values[column.values > 0]
+    return len(waits) > 1 and bool(waits.max() > 1.5 * np.median(waits))
 
 
 def _skips(column: Column) -> bool:
