@@ -57,9 +57,10 @@ def command(
 
 
 def write_table(path: Path, n: int) -> None:
-    traces = (bl.simulate("continuous", 3000, bin_width=0.01, seed=i, **TRUTH) for i in range(n))
-    columns = np.column_stack([10 * np.arange(3000), *(trace.counts for trace in traces)])
-    headings = ",".join(["time (ms)", *(f"dot{i}" for i in range(n))])
+    film = {"bin_width": 0.01, "analog": True, "noise_off": 200, "noise_on": 300, **TRUTH}
+    traces = (bl.simulate("continuous", 3000, seed=i, **film) for i in range(n))
+    columns = np.column_stack([10 * np.arange(3000), *(trace.values.round() for trace in traces)])
+    headings = ",".join(["time (ms)", *(f"dot{i} (ADU)" for i in range(n))])
     np.savetxt(path, columns, fmt="%d", delimiter=",", header=headings, comments="")
 
 
@@ -82,7 +83,7 @@ def main(n: int) -> None:
         for size in (n // 10, n):
             plain = loop(files[:size], cores)
             show(size, plain, *command(files[:size], Path(name, f"out{size}"), settings))
-        print("Columns of one table, of 3,000 bins each")
+        print("Columns of a camera's table, of 3,000 frames each")
         write_table(table := Path(name, "spots.csv"), n)
         plain = loop([table], cores, split=True)
         show(n, plain, *command([table], Path(name, "split"), settings, "--split", "columns"))

@@ -67,6 +67,8 @@ def rounded(value: float, uncertainty: float) -> str:
     return f"{round(value, places):.{max(places, 0)}f}"
 
 
-def roughly(value: float) -> str:
-    """Three digits, for a sentence."""
+def roughly(value: float, width: float = math.inf) -> str:
+    """Three digits, for a sentence; more if it lies on an offset, far above its own ``width``."""
+    if abs(value) > 100 * width > 0:
+        return rounded(value, width)
     return f"{float(f'{value:.3g}'):g}" if abs(value) < 1e6 else f"{value:.3g}"

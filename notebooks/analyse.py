@@ -17,8 +17,8 @@
 # %% [markdown]
 # # Switching rates of a blinking emitter
 #
-# How often does this emitter switch on and off? The rates below come straight from the photon
-# counts, with no threshold, by the Bayesian method of Geordy et al., *New J. Phys.* **21**, 063001
+# How often does this emitter switch on and off? The rates below come straight from the measured
+# trace, with no threshold, by the Bayesian method of Geordy et al., *New J. Phys.* **21**, 063001
 # (2019).
 
 # %% [markdown] tags=["notebook-only"]
@@ -32,7 +32,7 @@ out = None  # a folder for the tables and figures; None saves nothing
 column = None  # a name, a position from 0, or a list of columns to sum
 bin_width = None  # such as "10 ms": to bin arrival times to, or of a row if the file does not say
 time_unit = None  # of the time column, such as "ms", if the file does not say
-unit = None  # "counts", "counts/s" or "kcounts/s", if the file does not say
+unit = None  # "counts", "counts/s", "kcounts/s", or "a.u." if analog, if the file does not say
 channel = None  # a detector of a time-tag file, or a list of them; None takes all
 split = None  # for a file of many traces: "columns", "rows", or the heading of a column of names
 trace_name = None  # which of those traces to analyse
@@ -41,7 +41,7 @@ start = None  # leave out what comes before this time
 stop = None  # leave out what comes from this time on
 without = []  # stretches to treat as missing, such as ["2:2.5"] or [("10 ms", "30 ms")]
 rebin = 1  # sum every so many bins
-model = "continuous"  # or "single-step", "states:3", "scheme:dark2<->dark1<->bright", ...
+model = "continuous"  # or "single-step", "states:3", "continuous+spikes", "scheme:dark<->on", ...
 prior = {}  # known values and ranges, such as {"background": 1200, "rate_on": (0, 500)}
 default_priors = "flat"  # of the other rates; "log" is flat in the logarithm
 seed = 0  # of the sampler
@@ -131,12 +131,12 @@ plt.show()
 # ## The rates
 #
 # The emitter is taken to switch between its states at random, with no memory. With two states,
-# `rate_on`
-# is the rate of switching from off to on, so the mean *off* time is its inverse; `rate_off` is the
-# way back. (The single-step model has chances per bin instead, `p_on` and `p_off`.) The detector
-# counts `background` all the time, and `fluorescence` on top while the emitter is on. In a
-# model with more states, which the diagram then shows, each rate is named from state to state, each
-# `level` is a count rate, and "on" means any level above the lowest.
+# `rate_on` is the rate of switching from off to on, so the mean *off* time is its inverse, and
+# `rate_off` is the way back. (The single-step model has probabilities per bin instead, `p_on` and
+# `p_off`.) The detector sees `background` all the time, and `fluorescence` on top while the emitter
+# is on. In a model with more states, which a diagram then shows, each rate is named from state to
+# state, and "on" means any level above the lowest. For analog readings, `noise_off` and `noise_on`
+# are their standard deviations at the lowest and the highest level.
 
 # %%
 posterior = bl.fit(trace, model, default_priors=default_priors, seed=seed, **bl.parse_priors(prior))
@@ -183,11 +183,11 @@ if posterior.names:
     plt.show()
 
 # %% [markdown]
-# ## Does the model describe the counts?
+# ## Does the model describe the trace?
 #
 # The intervals are exact only if it does, which the check under the table tests. Here are the data
-# (points and bars) against the model (lines and band): (a) the histogram, (b) how long the counts
-# remember their past, (c) the dwell times in one likely path, and (d) what the model leaves
+# (points and bars) against the model (lines and band): (a) the histogram, (b) how long the trace
+# remembers its past, (c) the dwell times in one likely path, and (d) what the model leaves
 # unexplained, against time.
 
 # %%

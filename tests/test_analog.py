@@ -93,7 +93,9 @@ def test_the_rates_do_not_depend_on_the_unit_or_the_offset(model, scale, offset)
             found = (found - offset * name.startswith(("level", "background"))) / scale
         np.testing.assert_allclose(found, expected, atol=0.04 * (high - low))
     assert other.log_evidence + 3000 * np.log(scale) == pytest.approx(plain.log_evidence, abs=0.1)
-    assert bl.check(other).table["passed"].equals(bl.check(plain).table["passed"])
+    # Two of the rows draw paths of their own, so their p-values agree only roughly.
+    ours, theirs = (np.log10(bl.check(each).table["p_value"] + 1e-9) for each in (other, plain))
+    np.testing.assert_allclose(ours, theirs, atol=0.5)
 
 
 @pytest.mark.parametrize("model", ["single-step", "multi-step:4", "scheme:dark<->bright"])

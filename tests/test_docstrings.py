@@ -10,8 +10,9 @@ import pytest
 
 import blinklib as bl
 from blinklib import reference
+from blinklib.models import Detector
 
-# A model has further members for the engine, which are not public.
+# Models and effects have further members for the engine, which are not public.
 OF_MODELS = ("parameters", "bin_probabilities", "halving_recursion")
 
 
@@ -23,7 +24,7 @@ def public():
         own = (x for x in vars(module).values() if getattr(x, "__module__", "") == module.__name__)
         found |= {f"{module.__name__}.{x.__name__}": x for x in own if x.__name__[0] != "_"}
     for name, owner in list(found.items()):
-        if inspect.isclass(owner) and not issubclass(owner, Exception | dict):
+        if inspect.isclass(owner) and not issubclass(owner, Exception | dict | Detector):
             members = OF_MODELS if issubclass(owner, bl.models.Model) else dir(owner)
             found |= {f"{name}.{x}": getattr(owner, x, None) for x in members if x[0] != "_"}
     kept = {x: name for name, x in reversed(found.items()) if callable(x) or type(x) is property}

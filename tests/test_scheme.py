@@ -299,6 +299,6 @@ def test_a_null_direction_among_one_way_arrows_is_found():
 def test_states_in_series_are_ordered_unless_a_known_rate_tells_them_apart():
     model = "scheme:dark1->dark2->bright->dark1"
     rates = {"rate_dark1_dark2": 0.2, "rate_dark2_bright": 0.03, "rate_bright_dark1": 0.1}
-    trace = bl.simulate(model, 30_000, seed=1, level_dark=1, level_bright=15, **rates)
+    trace = bl.simulate(model, 100_000, seed=1, level_dark=1, level_bright=15, **rates)
     for known, slow in (({}, "rate_dark1_dark2"), ({"rate_dark1_dark2": 0.2}, "rate_dark2_bright")):
         assert bl.fit(trace, model, **known).interval(slow) == pytest.approx((0.03, 0.03), rel=0.2)

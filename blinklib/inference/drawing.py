@@ -36,7 +36,8 @@ def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Dr
     if many := size > 4:
         plenty = 2 * WANTED_SIZE
         sample = partial(sample, rounds=14, overtime=14, components=2 * size, plenty=plenty)
-    elif not target.known and nested.steady.log_likelihood > best - _MARGIN:
+    two_states = target.model.n_states == 2
+    if two_states and not target.known and nested.steady.log_likelihood > best - _MARGIN:
         first = sample(start.joined(_around_steady(target, start, rng), 0.5), n=1024, rough=True)
         # A trace that plainly does not blink shows no values, so its draws need not be precise.
         if first.usable and nested.steady.mass(first) > 0.5:

@@ -87,7 +87,7 @@ def in_words(posterior: Posterior, target: Target, name: str, limit: str) -> str
     )
     return (
         f"{name} reaches the {end} of its {what} ({edge:g}{unit}), so the data give only {kind} "
-        f"limit of {roughly(value)}{unit}. {remedy}"
+        f"limit of {roughly(value, upper - lower)}{unit.rstrip('.')}. {remedy}"
     )
 
 

@@ -17,6 +17,9 @@ _STEPS_PER_NOISE = 8
 # larger than it is, which the first allows for. The second bounds the size of the tables.
 _FEWEST_STEPS, _MOST_STEPS = 128, 4096
 
+# Two or three neighbours that are this many times further out than all the rest are spikes too.
+_ABSURD = 30
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -39,11 +42,14 @@ class Summary:
 
     @cached_property
     def bulk(self) -> tuple[float, float]:
-        """A range for all but lone spikes: that of the running median of three, thrice as wide."""
-        if len(self.seen) < 3:
+        """The range of all but the spikes: of what lies near the range of a running median."""
+        from scipy.ndimage import median_filter
+
+        if len(self.seen) < 7:
             return self.extremes
-        a, b, c = self.seen[:-2], self.seen[1:-1], self.seen[2:]
-        medians = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+        narrow, wide = (median_filter(self.seen, size, mode="mirror") for size in (7, 3))
+        # Real flashes can be as short as two bins, so the longer median serves only as a guard.
+        medians = narrow if np.ptp(wide) > _ABSURD * np.ptp(narrow) > 0 else wide
         low, high = float(medians.min()), float(medians.max())
         inside = self.seen[(self.seen >= 2 * low - high) & (self.seen <= 2 * high - low)]
         return float(inside.min()), float(inside.max())

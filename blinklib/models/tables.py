@@ -134,8 +134,9 @@ class Tables:
         widths, seen = np.sqrt(variances) + 1e-150, self.readings[~np.isnan(self.readings)]
         lowest, highest = (seen[0], seen[-1]) if len(seen) else (means, means)
         above, below = (highest - means) / widths, (means - lowest) / widths
-        if self.detector.plain is not self.detector:
-            # A reading further out than this is a spike, whatever the nodes make of it.
+        if self.detector.step or self.detector.plain is not self.detector:
+            # A reading further out than this is a spike, or in a fit it widens the noise until it
+            # is not, whatever the nodes make of it.
             reach = math.sqrt(2 * (_DEPTH + fastest))
             above, below = np.minimum(above, reach), np.minimum(below, reach)
         if len(steps := means[1:] - means[:-1]) > 1:

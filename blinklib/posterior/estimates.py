@@ -266,7 +266,10 @@ def cells(quantiles: Floats, limit: str | None, sd: float | None = None) -> tupl
     """The median, sd and interval, rounded to the uncertainty. A limit is shown as a limit."""
     low, median, high = quantiles
     if limit:
-        texts = {"lower": f"> {roughly(low)}", "upper": f"< {roughly(high)}"}
+        texts = {
+            "lower": f"> {roughly(low, high - low)}",
+            "upper": f"< {roughly(high, high - low)}",
+        }
         return texts.get(limit, "not determined"), "", ""
     if low == high:
         return f"{median:.6g}", "", ""

@@ -22,6 +22,7 @@ def outliers(residuals: Residuals) -> Finding:
     values, (dark, bright) = trace._values[residuals.seen], residuals.levels[[0, -1]]
     chances = np.minimum(2 * len(values) * residuals.tails, 1)
     # Between the levels a value is a switch, and just outside them it is the histogram's business.
+    # An analog trace has no zero, so it gets one a contrast below its lowest level.
     zero = 2 * dark - bright if trace.analog else 0
     far = (values - zero > 1.5 * (bright - zero)) | (values - zero < (dark - zero) / 2)
     unlikely = np.flatnonzero(far & (chances < SIGNIFICANT))

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from ...arrays import Floats, Ints, Points
 from ...inference.smoother import draw_paths, filtered
 from ...models import Model
+from ...models.summary import Summary
 from ...posterior.posterior import Posterior
 from ...trace import Trace
 from ...units import roughly, rounded
@@ -80,10 +81,10 @@ class Residuals:
         return "readings" if self.trace.analog else "counts"
 
     def in_words(self, value: float) -> str:
-        """A level, with the digits that tell it from the others."""
+        """A level, with digits down to a small part of the noise."""
         if not self.trace.analog:
             return roughly(value)
-        return rounded(value, float(np.ptp(self.levels)) / 3)
+        return rounded(value, float(Summary([self.trace]).noise[0]))
 
     @property
     def clipped(self) -> Floats:

@@ -10,6 +10,9 @@ from ..parameter import Dimension, Parameter
 from ..summary import Summary
 from .base import HIGHEST, LOWEST, Detector, NaturalForm
 
+# The least noise of the highest level in a fit, as a part of the contrast. It bounds the nodes.
+_QUIETEST = 1 / 4096
+
 
 @dataclass(frozen=True)
 class Gaussian(Detector):
@@ -44,7 +47,8 @@ class Gaussian(Detector):
     def moments(self, brightness: Floats, points: Points) -> tuple[Floats, Floats]:
         contrast = np.maximum(points[HIGHEST] - points[LOWEST], 1e-300)
         fraction = np.clip((brightness - points[LOWEST]) / contrast, 0, 1)
-        variance = (1 - fraction) * points["noise_off"] ** 2 + fraction * points["noise_on"] ** 2
+        noise_on = np.maximum(points["noise_on"], contrast * _QUIETEST * bool(self.step))
+        variance = (1 - fraction) * points["noise_off"] ** 2 + fraction * noise_on**2
         # Rounding adds its own variance. It also makes readings equal, and a peak narrower than
         # half a step would find an infinite likelihood in those.
         variance += (self.step**2 - self.resolution**2) / 12

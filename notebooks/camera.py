@@ -1,0 +1,181 @@
+# ---
+# jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,-all
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Blinking on a camera
+#
+# *This notebook is not in the paper.*
+#
+# A camera gives no photon counts. Its readings have an offset, a gain and read-out noise, and it
+# films many emitters at once. Can we still get each emitter's rates with no threshold and no
+# calibration? And what happens when they switch about as fast as the frames come?
+
+# %% tags=["parameters"]
+seed = 0  # of the simulations
+n_spots = 12  # emitters in the field of view
+n_frames = 2000  # the film's length
+frame_time = 0.04  # in seconds
+truth = {"rate_on": 2.0, "rate_off": 3.0}  # of a typical emitter, per second
+spread = 0.3  # how much the logarithm of a rate differs from emitter to emitter
+camera = {"fluorescence": 400, "background": 500, "noise_off": 40, "noise_on": 70}  # in ADU
+speeds = [0.03, 0.1, 0.3, 1.0]  # rates to compare the methods at, in switches per frame
+repeats = 3  # films at each speed
+figure_folder = None  # where to save the figures; None saves nothing
+
+# %%
+import tempfile
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import blinklib as bl
+
+plt.style.use(bl.plot.STYLE)
+rng = np.random.default_rng(seed)
+
+# %% [markdown]
+# ## The model
+#
+# The emitter switches as ever, at any moment. If it is on for a fraction $f$ of a frame, the
+# frame's mean brightness is $W = \mu + f \lambda$. Only the detector is new: in place of a Poisson
+# count, the reading is normal about $W$, with the variance
+#
+# $$\sigma^2 = (1 - f)\, \sigma_\mathrm{off}^2 + f\, \sigma_\mathrm{on}^2.$$
+#
+# Read-out noise is the same at every brightness, and shot noise grows in step with it at any gain.
+# So this straight line covers both. Its two ends, `noise_off` and `noise_on`, are fitted along with
+# the levels, and the camera needs no calibration.
+#
+# ## A table of spots
+#
+# Image software usually exports a table with a column for each spot. We simulate one, and save it.
+# The unit in the headings tells `read_many` that these are analog readings. For a table with no
+# units, give it `unit="a.u."`.
+
+# %%
+table, true_rates = {"time (s)": frame_time * np.arange(n_frames)}, []
+for spot in range(n_spots):
+    true_rates.append({name: rate * rng.lognormal(0, spread) for name, rate in truth.items()})
+    values = true_rates[-1] | camera
+    film = bl.simulate(
+        "continuous", n_frames, bin_width=frame_time, analog=True, seed=rng, **values
+    )
+    table[f"spot {spot} (ADU)"] = film.values.round()
+
+with tempfile.TemporaryDirectory() as folder:
+    pd.DataFrame(table).to_csv(Path(folder) / "spots.csv", index=False)
+    spots = bl.read_many(Path(folder) / "spots.csv", split="columns")
+
+# %%
+bl.plot.trace([spot.between(None, 300 * frame_time) for spot in spots[:3]])
+plt.show()
+
+# %% [markdown]
+# ## The rates of each
+#
+# `fit_many` fits every spot by itself. The rates are per second, and the levels and the noise are
+# in the camera's own unit. Priors that are flat in the logarithm favour no time scale, which suits
+# emitters that differ.
+
+# %%
+posteriors = bl.fit_many(spots, default_priors="log")
+posteriors[0]
+
+# %% [markdown]
+# The intervals hold only if the model describes the readings, so we check every spot. With a right
+# model, up to one in twenty fails by chance.
+
+# %%
+print(f"{sum(bl.check(each).passed for each in posteriors)} of {n_spots} spots pass the check.")
+for name in truth:
+    ends = [each.interval(name) for each in posteriors]
+    held = sum(low < true[name] < high for (low, high), true in zip(ends, true_rates, strict=True))
+    print(f"The 95% interval of {name} holds the truth for {held} of them.")
+
+# %% [markdown]
+# ## The population
+#
+# The fitted rates scatter for two reasons: each rests on a limited number of switches, and the
+# emitters really differ. `fit_trend` separates the two. Its `a` is a typical emitter's rate, and
+# its `spread` is the real scatter of the logarithm.
+
+# %%
+population = bl.fit_trend(posteriors, "rate_off")
+population
+
+# %%
+ax = bl.plot.trend(population)
+ax.plot([true["rate_off"] for true in true_rates], ".", color="#D7191C", zorder=5)
+ax.set_xlabel("spot (red: its true rate)")
+bl.plot.save(ax.figure, figure_folder, "camera_population")
+
+# %% [markdown]
+# ## When the switching nears the frame rate
+#
+# Two other methods are in common use. A *threshold* calls a frame on if it lies above the middle,
+# and takes the inverse of the mean dwell time. A *Gaussian hidden Markov model*, such as
+# hmmlearn's, gives each frame one state, which is our single-step model. Both miss the visits that
+# begin and end within a frame. We let both rates rise towards one switch per frame, and compare.
+
+
+# %%
+def three_answers(film):
+    """rate_off per frame, by each method."""
+    middle = camera["background"] + camera["fluorescence"] / 2
+    on_times, _ = bl.threshold.dwell_times(film, middle)
+    return {
+        "blinklib": bl.find_mode(film, "continuous")["rate_off"],
+        "Gaussian HMM": -np.log1p(-bl.find_mode(film, "single-step")["p_off"]),
+        "threshold": 1 / on_times.mean(),
+    }
+
+
+# %%
+rows = []
+for speed in np.repeat(speeds, repeats):
+    values = {"rate_on": speed, "rate_off": speed} | camera
+    film = bl.simulate("continuous", 5 * n_frames, analog=True, seed=rng, **values)
+    rows.append(100 * (pd.Series(three_answers(film), name=speed) / speed - 1))
+errors = pd.DataFrame(rows).rename_axis("switches per frame")
+print(errors.groupby(level=0).mean().to_string(float_format="{:+.0f}%".format))
+
+# %%
+figure, ax = plt.subplots(figsize=(4.4, 3.2))
+ax.axhline(0, color="0.6", linewidth=0.8)
+for (method, found), marker in zip(errors.items(), "osD", strict=True):
+    (line,) = ax.semilogx(found.groupby(level=0).mean(), marker=marker, ms=4, label=method)
+    ax.plot(found, ".", color=line.get_color(), ms=3, alpha=0.6)
+ax.set(xlabel=r"true rates $r_\alpha = r_\beta$ (per frame)", ylabel=r"error of $r_\beta$ (%)")
+ax.xaxis.set_major_formatter("{x:g}")
+ax.legend(loc="lower left")
+bl.plot.save(figure, figure_folder, "camera_bias")
+
+# %% [markdown]
+# ## Conclusion
+#
+# A camera's readings need no conversion to photons, and no threshold. The usual methods agree with
+# ours while an emitter stays for many frames. They fall further short the faster it gets, since
+# a frame between the two levels is a switch to us and only noise to them.
+#
+# From a terminal, `blinklib analyse spots.csv --split columns` gives a report for each spot.
+#
+# Things to try:
+#
+# - Add 10,000 to the `background`. The rates stay the same.
+# - Double both noises. The threshold now finds switches that never happened.
+# - Set `spread = 0`. The fitted rates still scatter, but the population's `spread` reaches zero.
