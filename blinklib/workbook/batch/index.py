@@ -24,7 +24,7 @@ small { color: #555 }
 
 def page(entries: Sequence[Entry]) -> str:
     labels, parameters = label_names(entries), parameter_names(entries)
-    headings = ["file", *labels, "verdict", *parameters, "rates per", "options", "doubts"]
+    headings = ["file", *labels, "verdict", *parameters, "per", "options", "doubts"]
     rows = ["".join(f"<th>{escape(heading)}</th>" for heading in headings)]
     for name, entry in zip(names(entries), entries, strict=True):
         word = verdict(entry)
@@ -36,13 +36,16 @@ def page(entries: Sequence[Entry]) -> str:
         cells += ["<br>".join(map(escape, doubts(entry)))]
         rows.append("".join(f'<td class="{word}">{cell}</td>' for cell in cells))
     body = "\n".join(f"<tr>{row}</tr>" for row in rows)
-    chances = " p_on and p_off are always per bin." * ("p_on" in parameters)
+    remarks = " p_on and p_off are always per bin." * ("p_on" in parameters)
+    remarks += " An analog trace's levels and noise are in its own unit." * (
+        "noise_on" in parameters
+    )
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head><meta charset="utf-8"><title>Switching rates</title><style>{_STYLE}</style></head>
 <body>
 <h1>Switching rates</h1>
-<p>{tally(entries)}. Values are medians, with 95% intervals.{chances}
+<p>{tally(entries)}. Values are medians, with 95% intervals.{remarks}
 A doubtful result has a warning or failed the check of its model: look into that before you quote
 it. <a href="table.csv">table.csv</a> has every digit.</p>
 <table>
