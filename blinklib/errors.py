@@ -15,7 +15,7 @@ import numpy as np
 from .arrays import Floats
 
 _PACKAGE = str(Path(__file__).parent)
-_collected: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
+_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 class InputError(ValueError):
@@ -49,9 +49,9 @@ class BlinkWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a doubt from the caller's line, however deep in the library it arose."""
-    if (doubts := _collected.get()) is not None:
-        doubts.append(message)
+    """Issue a warning from the caller's line, however deep in the library it arose."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
         return
     frame, depth = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
@@ -61,11 +61,11 @@ def warn(message: str) -> None:
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Keep this thread's doubts in a list. `warnings.catch_warnings` is not safe in threads."""
-    doubts: list[str] = []
-    token = _collected.set(doubts)
+    """Keep this thread's warnings in a list. `warnings.catch_warnings` is not safe in threads."""
+    messages: list[str] = []
+    token = _collected.set(messages)
     try:
-        yield doubts
+        yield messages
     finally:
         _collected.reset(token)
 

@@ -21,7 +21,7 @@ from ..parallel import in_threads
 from ..trace import Trace, Traces, as_list, as_traces
 from .encoding import Encoded
 
-MAX_POINTS = 2 * 10**8
+MAX_POINTS = 2 * 10**8  # their results take 1.6 GB
 
 # Nanoseconds of work in a block: far more than its Python overhead, and little to wait for.
 _BLOCK = 8e6
@@ -104,7 +104,7 @@ class Likelihood:
     def histogram(self, data: Encoded) -> tuple[Floats, Floats]:
         """That of one of the sets, without the lone spikes if the model allows for those."""
         (readings, frequencies), detector = data.histogram, self.model.detector
-        if detector.plain is detector:
+        if not detector.has_spikes:
             return readings, frequencies
         low, high = self.summary.bulk
         kept = (readings >= low - detector.step) & (readings <= high + detector.step)

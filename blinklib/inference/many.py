@@ -79,9 +79,9 @@ def fit_many(
     try:
         with progress_bar("fits", len(tasks), "trace") as advance:
             for place, task in enumerate(tasks):
-                posterior, doubts = futures[place].result() if executor else _fit(*task)
-                for doubt in doubts:
-                    warn(f"{task[0]}: {doubt}")
+                posterior, messages = futures[place].result() if executor else _fit(*task)
+                for message in messages:
+                    warn(f"{task[0]}: {message}")
                 posteriors.append(posterior)
                 advance()
     finally:
@@ -105,7 +105,7 @@ def _fit(
     beside_others: bool,
 ) -> tuple[Posterior, list[str]]:
     try:
-        with collected_warnings() as doubts, one_of_many(1) if beside_others else nullcontext():
-            return fit(data, model, seed=seed, **priors), doubts
+        with collected_warnings() as messages, one_of_many(1) if beside_others else nullcontext():
+            return fit(data, model, seed=seed, **priors), messages
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

@@ -45,16 +45,10 @@ class Model:
         own = self.detector
         if {*own.name.split("+")} & {*effect.name.split("+")} - {""}:
             raise InputError(f"{self} has {effect!r} already. Add each effect once.")
-        if own.plain != Poisson() != effect.plain:
-            raise InputError(
-                f"{effect.name} cannot be added: "
-                + (
-                    "an analog trace has noise_off and noise_on, which take up all of its noise. "
-                    if own.analog
-                    else f"{self} has a detector of its own. "
-                )
-                + "Leave it out."
-            )
+        if Poisson() not in (own.plain, effect.plain):
+            analog = "an analog trace has noise_off and noise_on, which take up all of its noise"
+            reason = analog if own.analog else f"{self} has a detector of its own"
+            raise InputError(f"{effect.name} cannot be added: {reason}. Leave it out.")
         plain = own.plain if effect.plain == Poisson() else effect.plain
         return combine(self.kinetics, own.with_plain(effect.with_plain(plain)))
 

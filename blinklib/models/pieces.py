@@ -28,10 +28,13 @@ def pieces(tables: Tables, points: Points) -> Pieces:
     if max(tables.kinetics.ranks) > 1:
         return _sampled(tables, points)
     # With two levels, a node's brightness says what its on-fraction is.
-    nodes, columns = tables.nodes(points, _FINER), {k: v[:, None] for k, v in points.items()}
+    (nodes, levels, _), columns = (
+        tables.plan(points, _FINER),
+        {k: v[:, None] for k, v in points.items()},
+    )
     order = np.r_[0, 2 : len(nodes.fraction) + 2, 1]
     log_weights = tables.kinetics.log_weights(nodes, points)[:, order]
-    brightness = nodes.brightness(tables.sorted_levels(points))[order].T
+    brightness = nodes.brightness(levels)[order].T
     # The nodes ascend in brightness, so where on is the darker level they descend in on-fraction.
     flipped = np.diff(tables.kinetics.levels(points))[:, 0] < 0
     log_weights[flipped], brightness[flipped] = (

@@ -6,7 +6,6 @@ reading of NaN is a missing bin, whose table is the transition matrix.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -16,18 +15,10 @@ from ..kernels.lanes import LANES, aligned, fixed, from_lanes, in_lanes, lanes_l
 from ..kernels.mixture import LOG_ZERO, add_floor, mix
 from .detectors.base import Detector
 from .kinetics.base import Kinetics
-from .nodes import Nodes
+from .planning import Plan, plan_nodes, sorted_levels
 
-# A term that is e^28 below the largest is a thousandth of the quadrature's own error.
-_DEPTH = 28.0
 # Below this, a sum in plain arithmetic may have lost terms to underflow.
 _TINY = 1e-250
-
-
-class _Plan(NamedTuple):
-    nodes: Nodes
-    levels: Floats  # [level, ...], ascending
-    advantage: float  # the logarithm of the most by which one node's weight can exceed another's
 
 
 @dataclass(frozen=True)
@@ -43,16 +34,9 @@ class Tables:
         """A harmless reading to show the detector in place of a missing one."""
         return 0.0 if math.isnan(first := next(iter(self.readings), 0.0)) else first
 
-    def nodes(self, points: Points, finer: int = 1) -> Nodes:
-        """Enough nodes for these readings at all these points."""
-        return self._plan(points, finer).nodes
-
-    def sorted_levels(self, points: Points) -> Floats:
-        """``[level, ...]``, ascending."""
-        levels = self.kinetics.levels(points)
-        levels = levels.transpose(-1, *range(levels.ndim - 1))
-        # Sorting many short rows is slow, and seldom needed.
-        return levels.copy() if (levels[1:] >= levels[:-1]).all() else np.sort(levels, axis=0)
+    def plan(self, points: Points, finer: int = 1) -> Plan:
+        """Enough nodes for these readings at all these points, or ``finer`` times as many."""
+        return plan_nodes(self.kinetics, self.detector, self.readings, points, finer)
 
     def scaled(self, points: Points) -> tuple[Floats, Floats]:
         """The fast form, for points that broadcast to ``[row, group, lane]``.
@@ -61,7 +45,7 @@ class Tables:
         leaves them alone. Gives ``[row, group, reading, start, end, lane]``, whose rows sum to at
         most 1, and ``[row, group, reading, lane]``, the logarithm of the factor left out.
         """
-        plan = self._plan(points)
+        plan = self.plan(points)
         weights = self.kinetics.weights(plan.nodes, {k: value[0] for k, value in points.items()})
         return self._mixed(plan, lanes_last(weights), points)
 
@@ -71,7 +55,7 @@ class Tables:
         If ``on_weighted``, each path counts in proportion to its on-fraction.
         """
         grouped = {name: in_lanes(value)[None] for name, value in points.items()}
-        plan, shape = self._plan(grouped), np.broadcast_shapes(*map(np.shape, points.values()))
+        plan, shape = self.plan(grouped), np.broadcast_shapes(*map(np.shape, points.values()))
         nodes = plan.nodes
         weights = self.kinetics.weights(nodes, points)
         factors = self.kinetics.on_fractions(nodes, points) if on_weighted else 1.0
@@ -84,7 +68,7 @@ class Tables:
             point, reading = np.nonzero((tables < _TINY).any(axis=(2, 3)))
             if len(point):
                 log_weights = self.kinetics.log_weights(nodes, points) + np.log(factors)
-                brightness = nodes.brightness(self.sorted_levels(points)).T
+                brightness = nodes.brightness(sorted_levels(self.kinetics, points)).T
                 batches = 1 + len(point) * log_weights[0].size // 2**20
                 parts = (np.array_split(each, batches) for each in (point, reading))
                 for p, r in zip(*parts, strict=True):
@@ -115,7 +99,7 @@ class Tables:
 
     def sharpness(self, points: Points) -> Floats:
         """``[...]``: the square of the contrast, in units of the noise. Nodes grow as its root."""
-        means, variances = self.detector.moments(self.sorted_levels(points), points)
+        means, variances = self.detector.moments(sorted_levels(self.kinetics, points), points)
         widths = np.sqrt(variances[0]) + np.sqrt(variances[-1]) + 1e-150
         return np.asarray(((means[-1] - means[0]) / widths) ** 2)
 
@@ -127,35 +111,9 @@ class Tables:
         weights = 15 * n_nodes if kinetics.has_closed_form else n**3 * (fastest + 20) ** 2 / 10
         return float(weights + len(self.readings) * (5 + min(n_nodes, 100) * (0.5 + n**2 / 20)))
 
-    def _plan(self, points: Points, finer: int = 1) -> _Plan:
-        levels, fastest = self.sorted_levels(points), float(self.kinetics.exit_rates(points).max())
-        advantage = fastest + (self._rarity(points) if len(levels) > 2 else 0)
-        means, variances = self.detector.moments(levels, points)
-        widths, seen = np.sqrt(variances) + 1e-150, self.readings[~np.isnan(self.readings)]
-        lowest, highest = (seen[0], seen[-1]) if len(seen) else (means, means)
-        above, below = (highest - means) / widths, (means - lowest) / widths
-        if self.detector.step or self.detector.plain is not self.detector:
-            # A reading further out than this is a spike, or in a fit it widens the noise until it
-            # is not, whatever the nodes make of it.
-            reach = math.sqrt(2 * (_DEPTH + fastest))
-            above, below = np.minimum(above, reach), np.minimum(below, reach)
-        if len(steps := means[1:] - means[:-1]) > 1:
-            # Further beyond an inner level than this, the next interval explains a reading better.
-            reach = math.sqrt(2 * advantage)
-            above[:-1], below[1:] = np.minimum(above[:-1], reach), np.minimum(below[1:], reach)
-        # Inside an interval the curvature is (W − low)(high − W) / variance. This is its maximum
-        # if the variance is a parabola in W, of which `bend` is 0 for a straight line.
-        middle = self.detector.moments((levels[1:] + levels[:-1]) / 2, points)[1]
-        bend = np.maximum(2 * (variances[1:] + variances[:-1]) - 4 * middle, 0)
-        inside = steps**2 / np.maximum((widths[:-1] + widths[1:]) ** 2 - bend, widths[:-1] ** 2)
-        # The integrand is also sharp at an end, for a reading beyond it.
-        ends = np.maximum(above[1:] / widths[1:], below[:-1] / widths[:-1]) * steps / 2
-        sharpest = np.maximum(inside, ends).reshape(len(steps), -1).max(axis=1)
-        return _Plan(self.kinetics.nodes((sharpest + fastest).tolist(), finer), levels, advantage)
-
-    def _mixed(self, plan: _Plan, weights: Floats, points: Points) -> tuple[Floats, Floats]:
+    def _mixed(self, plan: Plan, weights: Floats, points: Points) -> tuple[Floats, Floats]:
         """`scaled`, from the ``weights[group, node, start, end, lane]``."""
-        (nodes, levels, advantage), (groups, n_nodes, n) = plan, weights.shape[:3]
+        (nodes, levels, depth), (groups, n_nodes, n) = plan, weights.shape[:3]
         brightness = nodes.brightness(levels)  # [node, row, group, lane]
         missing = np.isnan(self.readings)
         readings = np.where(missing, self._any, self.readings)[:, None, None, None]
@@ -178,7 +136,7 @@ class Tables:
         # More than nine running sums would not fit into the processor's registers.
         at_once, powers = fixed(n * n if n <= 3 else n), fixed(len(form.coefficients))
         flat = weights.reshape(groups, n_nodes, n * n, LANES)
-        given = (statistic, packed, constants, flat, len(levels), lanes == 1, _DEPTH + advantage)
+        given = (statistic, packed, constants, flat, len(levels), lanes == 1, depth)
         mix(at_once, powers, *given, tables, log_scales)
         if form.floor is not None:
             floors = np.where(missing[:, None], LOG_ZERO, form.floor[:, :, None])
@@ -189,10 +147,3 @@ class Tables:
                 log_scales,
             )
         return tables.reshape(rows, groups, -1, n, n, LANES), log_scales
-
-    def _rarity(self, points: Points) -> float:
-        """Minus the log probability of a trip to the least accessible state, and back."""
-        n = len(self.kinetics.states)
-        slowest = self.kinetics.rates(points).reshape(-1, n, n).min(axis=0)
-        ways = np.linalg.matrix_power(np.eye(n) + np.minimum(slowest, 1) / n, n - 1)
-        return -2 * math.log(min(ways.min(), 1)) if ways.min() else math.inf

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..models import Spikes
 from ..models.summary import Summary
 from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces
@@ -21,7 +20,7 @@ from ._style import BLUE, ORANGE, panel, styled
 
 # More bins than this cannot be told apart in print.
 _MOST_DRAWN = 20_000
-MOST_PANELS = 30
+MOST_PANELS = 30  # a figure of more is over a metre tall
 
 
 @styled
@@ -112,7 +111,7 @@ def draw_histogram(
     seen = [np.ma.compressed(each.values) for each in traces]
     data = Summary(traces)
     # Spikes that the model allows for would squeeze all the rest into one bar.
-    has_spikes = source is not None and isinstance(source.model.detector, Spikes)
+    has_spikes = source is not None and source.model.detector.has_spikes
     low, high = data.bulk if has_spikes else data.extremes
     # Bars hold equally many of the possible values.
     grain = (data.resolution or (high - low or data.span) / 960) if data.analog else 1

@@ -232,7 +232,7 @@ class Posterior(Estimates):
         return table.title(self.model, traces), self._rows() + derived
 
     def _footnote(self) -> str:
-        has_spikes = self.model.detector.plain is not self.model.detector
+        has_spikes = self.model.detector.has_spikes
         return table.spikes(as_list(self.trace), self._spikes) if has_spikes else ""
 
     def _surface(self, *names: str) -> Surface:

@@ -17,7 +17,7 @@ _FEW = 3
 
 def outliers(residuals: Residuals) -> Finding:
     trace, model = residuals.trace, residuals.model
-    if isinstance(model.detector, Spikes):
+    if model.detector.has_spikes:
         return not_tested("the model allows for spikes, and the table names them")
     values, (dark, bright) = trace._values[residuals.seen], residuals.levels[[0, -1]]
     chances = np.minimum(2 * len(values) * residuals.tails, 1)

@@ -40,7 +40,7 @@ class Residuals:
             model.detector.rounded(trace._values[seen]), return_inverse=True
         )
         tables = model.tables(readings.astype(float))
-        nodes, levels = tables.nodes(point), tables.sorted_levels(point)
+        nodes, levels, _ = tables.plan(point)
         weights, brightness = model.kinetics.weights(nodes, point)[0], nodes.brightness(levels)
         means = model.detector.moments(brightness, point)[0][:, 0]
 

@@ -87,7 +87,7 @@ def _filtered_noise(residuals: Residuals) -> Finding:
         "A filter or smoothing does that, and can pass for fast switching. Average the bins, as "
         f"with trace.rebin({4 * (memory or 1)}), or --rebin {4 * (memory or 1)}."
     )
-    # This look and the others of its row share the row's chance of a false alarm.
+    # Doubled, since it comes on top of the row's other tests.
     chance = min(2 * ndtr(-r[0] * np.sqrt(len(scores))), 1.0)
     return Finding(chance, memory is not None and r[0] > 0.1, seen, remedy)
 

@@ -14,6 +14,7 @@ from ...units import roughly
 from .evidence import Evidence, Tabulated
 from .laws import Law
 
+# In the logarithm. A spread of 5 is a factor of 150 either way, and one of 20 means nothing.
 _WIDEST_SPREAD, _DEFAULT_SPREAD = 20.0, 5.0
 # How far the default prior reaches beyond what any trace allows, in powers of e.
 _MARGIN = 7.0

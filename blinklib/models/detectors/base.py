@@ -37,6 +37,7 @@ class Detector(ABC):
     analog = False  # whether its readings are any numbers, and its probabilities are densities
     additive = False  # whether joined bins follow the same law, with other parameters
     needs_levels = False
+    has_spikes = False
     step = 0.0  # what the readings are rounded to, if they are
 
     @abstractmethod

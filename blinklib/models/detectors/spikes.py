@@ -38,7 +38,7 @@ class Spikes(Detector):
     _plain: Detector = field(default_factory=Poisson)
     _range: tuple[float, float] = field(default=(0.0, 0.0), compare=False)
 
-    needs_levels = True
+    needs_levels = has_spikes = True
 
     def __post_init__(self) -> None:
         plain = self._plain
@@ -54,7 +54,7 @@ class Spikes(Detector):
         return f"{self._plain!r} + Spikes()" if self._plain.name else "Spikes()"
 
     def __add__(self, other: object) -> Detector:
-        is_plain = isinstance(other, Detector) and other.plain is other and not self._plain.name
+        is_plain = isinstance(other, Detector) and not other.has_spikes and not self._plain.name
         return self.with_plain(other) if is_plain else NotImplemented  # type: ignore[arg-type]
 
     __radd__ = __add__

@@ -11,7 +11,7 @@ from .base import Kinetics
 from .network import Network
 from .steady import Steady
 
-MAX_STATES = 5
+MAX_STATES = 5  # which have twenty rates already; more need a Scheme with fewer arrows
 
 
 @dataclass(frozen=True, init=False)

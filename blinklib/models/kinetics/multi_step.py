@@ -13,7 +13,7 @@ from ..nodes import Nodes
 from .base import Kinetics
 from .two_state import TwoState
 
-MAX_STEPS = 2**16
+MAX_STEPS = 2**16  # each is a node, and by here the model is the continuous one to five digits
 # With more sub-steps than this, further ones change nothing that a check could see.
 _NEARLY_CONTINUOUS = 1000
 
