@@ -9,6 +9,7 @@ import os
 import sys
 import warnings
 import zlib
+from collections import Counter
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -27,7 +28,7 @@ CAMERA = {
     "noise_on": (40, 100),
 }
 # An EMCCD's photons a frame when on; it sees a tenth as many when off.
-EMCCD = {"emccd-5": 5, "emccd-50": 50}
+EMCCD = {"emccd-5": 5, "emccd-50": 50, "emccd-500": 500}
 # The model, the bins, and each parameter's flat prior per bin.
 CASES = {
     "three-states": (
@@ -74,7 +75,7 @@ def emccd(photons, rng):
 
 
 def trial(case, number):
-    """Each parameter's true value and intervals, and whether the check passes."""
+    """Each parameter's true value and intervals, and the rows of the check that fail."""
     rng = np.random.default_rng([zlib.crc32(case.encode()), number])
     # Narrow priors are often reached, and the refit that then looks for limits changes no interval.
     limits.held = lambda *_: {}
@@ -94,15 +95,18 @@ def trial(case, number):
     for name, value in truth.items():
         held = [low <= value <= high for low, high in (posterior.interval(name, x) for x in LEVELS)]
         found[name] = [*held, posterior.quantile(name, 0.5) / value - 1]
-    return found, bl.check(usual).passed
+    rows = bl.check(usual).table
+    return found, list(rows.index[~rows["passed"]])
 
 
 def covered(case, n):
-    found, passed = zip(*Parallel(-1)(delayed(trial)(case, i) for i in range(n)), strict=True)
+    found, failed = zip(*Parallel(-1)(delayed(trial)(case, i) for i in range(n)), strict=True)
+    passed = [not rows for rows in failed]
     table = np.array([list(each.values()) for each in found])
     hits, errors = table[..., :3].sum(axis=0), np.median(table[..., 3], axis=0)
     tails = np.minimum(stats.binom.cdf(hits, n, LEVELS), stats.binom.sf(hits - 1, n, LEVELS))
-    print(f"{case}: {n} traces, of which the check fails {n - sum(passed)}")
+    print(f"{case}: {n} traces, of which the check fails {n - sum(passed)}", end=" ")
+    print(dict(Counter(row for rows in failed for row in rows)))
     for name, row, error in zip(found[0], hits, errors, strict=True):
         print(f"    {name:20}", *(f"{100 * each / n:5.1f}" for each in row), f" bias {error:+.1%}")
     print(f"    {'all':20}", *(f"{100 * each / n:5.1f}" for each in hits.mean(axis=0)))

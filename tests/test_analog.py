@@ -264,3 +264,41 @@ def test_a_table_of_spots_to_a_population(tmp_path):
     assert low < 0.2 < high
     with pytest.raises(bl.InputError, match="background to be negative"):
         bl.fit_trend(table["posterior"], "background")
+
+
+def test_frames_of_different_lengths_do_not_share_a_noise():
+    trace = film(80, bin_width=1)
+    with pytest.raises(bl.InputError, match=r"1 to 8 s wide.*Rebin"):
+        bl.fit([trace, trace.rebin(8)])
+
+
+@pytest.mark.parametrize("family", [stats.norm, stats.cauchy])
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1, 1e9), (1e-12, 0)])
+def test_priors_with_no_end(family, scale, offset):
+    trace = bl.Trace(offset + scale * film().values, analog=True)
+    level, noise = family(offset - 20 * scale, 10 * scale), stats.expon(scale=20 * scale)
+    posterior = bl.fit(trace, background=level, noise_on=noise)
+    for name, row in posterior.summary().iterrows():
+        assert posterior.mode()[name] == pytest.approx(row["median"], abs=row["sd"] / 2)
+    assert bl.check(posterior).passed
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda values: np.maximum(values, -32), "exactly -32 a.u., so they seem to be clipped"),
+        (lambda values: np.minimum(values, 95).round(), "exactly 95 a.u."),
+        (lambda values: (values / 40).round(), "steps of 1 a.u., over twice their noise"),
+    ],
+)
+def test_clipped_and_coarse_readings_are_pointed_out(change, words):
+    trace = bl.Trace(change(film(rate_on=0.05, rate_off=0.05).values), analog=True)
+    assert words in quietly(bl.fit, trace).warnings["digitiser"]
+
+
+def test_a_trace_with_hardly_any_noise_is_not_blamed_for_the_rounding():
+    posterior = bl.fit(film(rate_on=0.05, rate_off=0.05, noise_off=0.002, noise_on=0.002))
+    assert posterior.interval("rate_on", 0.99)[0] < 0.05 < posterior.interval("rate_on", 0.99)[1]
+    table = bl.check(posterior).table
+    assert table["passed"].all()
+    assert not table["tested"]["histogram"]

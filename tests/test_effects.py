@@ -157,3 +157,31 @@ def test_a_spike_that_the_fit_made_a_level_is_named_first(analog):
     assert first.startswith("outliers: 1 of the bins")
     assert "bin 1234 with 100000" in first
     assert "--model continuous+spikes" in first
+
+
+def test_several_unequal_spikes_are_named_too():
+    values = two_states(0, 3000).counts.copy()
+    values[[100, 200, 300, 400]] = 10_000, 3000, 2000, 6000
+    message = bl.check(quietly(bl.fit, values)).table["message"]["outliers"]
+    assert "4 of the bins" in message
+    assert "bin 100 with 10000, bin 400 with 6000" in message
+
+
+def test_a_few_real_flashes_are_no_spikes():
+    truth = {"rate_on": 0.0005, "rate_off": 0.5, "fluorescence": 200, "background": 5}
+    for seed in (3, 5, 7, 8):
+        trace = bl.simulate("continuous", 3000, seed=seed, **truth)
+        assert bl.check(quietly(bl.fit, trace)).table["passed"]["outliers"]
+
+
+@pytest.mark.parametrize("analog", [False, True])
+def test_a_giant_burst_moves_neither_the_rates_nor_the_check(analog):
+    values = two_states(0, 5000).counts.copy()
+    if analog:
+        values = np.random.default_rng(0).normal(values, 3)
+    expected = bl.fit(bl.Trace(values, analog=analog)).interval("rate_on")
+    values[100:104] = 10**7
+    posterior = bl.fit(bl.Trace(values, analog=analog), "continuous+spikes")
+    assert posterior.interval("rate_on") == pytest.approx(expected, rel=0.02)
+    assert posterior.spike_bins == [100, 101, 102, 103]
+    assert bl.check(posterior).table["passed"]["bin_width"]

@@ -66,7 +66,8 @@ def fit(
     BlinkWarning
         With these codes, which ``.warnings`` keeps: ``no_blinking``, ``few_switches``,
         ``prior_limit`` (the data give only a limit), ``spare_state``, ``equal_levels``,
-        ``inseparable_rates`` (a simpler model does as well) and ``not_converged``.
+        ``inseparable_rates`` (a simpler model does as well), ``digitiser`` (analog readings are
+        clipped or coarse) and ``not_converged``.
 
     Examples
     --------

@@ -86,6 +86,12 @@ class Likelihood:
             key=lambda each: -each.histogram[1] @ each.histogram[0] ** (not self.summary.analog),
         )
         widths = [width or 1.0 for width in by_width]
+        if self.summary.analog and max(widths) > 1.01 * min(widths):
+            raise InputError(
+                f"The bins are from {min(widths):g} to {max(widths):g} s wide, and the noise of "
+                "analog readings depends on that. Rebin the traces to one width, or fit them one "
+                "by one."
+            )
         if self.model.has_probabilities and max(widths) > 1.01 * min(widths):
             warn(
                 f"The bins are from {min(widths):g} to {max(widths):g} s wide, but {self.model} "

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, shown, suggest
 from ..models import Dimension, Parameter
 from ..sampling.priors import Prior, checked_range, from_scipy, is_distribution
@@ -34,6 +36,10 @@ def settle_priors(
             if parameter.switches and not model.kinetics.has_closed_form:
                 top = min(top, _default(likelihood, parameter, False).high + _REACH / scale)
             free[name] = from_scipy(name, value, bottom, top)
+            if parameter.dimension is Dimension.SIGNAL:
+                free[name] = _near_readings(
+                    name, free[name], _default(likelihood, parameter, False)
+                )
         elif (values := likelihood.checked(name, value)).ndim == 0:
             known[name] = float(values)
         else:
@@ -47,6 +53,15 @@ def checked_default(default: object) -> str:
             f"default_priors={shown(default)} is not known. {suggest(default, DEFAULT_PRIORS)}"
         )
     return default
+
+
+def _near_readings(name: str, prior: Prior, usual: Prior) -> Prior:
+    """Without its far tails. In a box that had no scale, a search would lose all its digits."""
+    reach, (low, high) = 10 * (usual.high - usual.low), prior.quantile(np.array([1e-12, 1 - 1e-12]))
+    bottom, top = max(low, usual.low - reach), min(high, usual.high + reach)
+    if bottom >= top:  # the refusal then says where the mass would have to be
+        bottom, top = usual.low, usual.high
+    return from_scipy(name, prior.distribution, bottom, top)
 
 
 def _default(likelihood: Likelihood, parameter: Parameter, logarithmic: bool) -> Prior:

@@ -9,6 +9,7 @@ from ..errors import warn
 from ..models.kinetics.jumps import generator
 from ..posterior.posterior import Posterior
 from ..sampling.importance import Sample
+from ..trace import as_list
 from . import limits
 from .nested import Fitted, Nested, Rival
 from .spikes import spike_bins
@@ -18,6 +19,8 @@ from .target import Target
 FEW_SWITCHES = 5
 # In the log-likelihood: more than four standard deviations, which no prior makes up for.
 _FAR_WORSE = 10
+# The part of the readings that may be clipped before the tail of the noise is visibly cut.
+_PILED_UP = 0.01
 
 
 def with_warnings(
@@ -39,7 +42,7 @@ def with_warnings(
     if finding and finding.code == "no_blinking":
         return _issued(posterior, {**found, finding.code: finding.sentence}, _none(target.names))
 
-    pressed = limits.pressing(posterior, target)
+    found, pressed = {**found, **_digitiser(posterior, target)}, limits.pressing(posterior, target)
     if finding and finding.code == "spare_state":
         # Priors that shut out the truth also leave a state idle, though the trace may need it.
         if best > _unconstrained(target, nested, best) - _FAR_WORSE:
@@ -89,6 +92,30 @@ def _none(names: list[str] | tuple[str, ...]) -> dict[str, str]:
 
 def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _digitiser(posterior: Posterior, target: Target) -> dict[str, str]:
+    """Whether analog readings are clipped or coarse, so that their noise cannot be normal."""
+    data, unit = target.likelihood.summary, as_list(posterior.trace)[0]._unit
+    if not data.analog:
+        return {}
+    values = posterior.known | posterior.mode()
+    for end in data.extremes:
+        # Normal noise thins out towards an end, so equal readings there are no accident.
+        at_end = int(np.count_nonzero(data.seen == end))
+        beside = int(np.count_nonzero(np.abs(data.seen - end) <= 1.01 * data.step)) - at_end
+        if at_end > max(_PILED_UP * len(data.seen), 10, 2 * beside):
+            return {
+                "digitiser": f"{at_end:,} readings are exactly {end:.6g} {unit}, so they seem to "
+                "be clipped, and the rates may be far off. Use the readings from before the "
+                "clipping, or measure with a wider range."
+            }
+    if min(values["noise_off"], values["noise_on"]) < data.resolution / 2:
+        return {
+            "digitiser": f"The readings come in steps of {data.resolution:.3g} {unit}, over twice "
+            "their noise, and the rates may be off. Use a finer digitiser or more gain, or rebin."
+        }
+    return {}
 
 
 def _unconstrained(target: Target, nested: Nested, best: float) -> float:

@@ -19,6 +19,8 @@ _FEWEST_STEPS, _MOST_STEPS = 128, 4096
 
 # Two or three neighbours that are this many times further out than all the rest are spikes too.
 _ABSURD = 30
+# So is a longer burst, at a height that no emitter reaches: a thousand times the noise.
+_ABSURD_BURST = 300
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Summary:
         # Real flashes can be as short as two bins, so the longer median serves only as a guard.
         medians = narrow if np.ptp(wide) > _ABSURD * np.ptp(narrow) > 0 else wide
         low, high = float(medians.min()), float(medians.max())
+        if high - low > _ABSURD_BURST * np.ptp(most := np.quantile(medians, [0.01, 0.99])) > 0:
+            low, high = most
         inside = self.seen[(self.seen >= 2 * low - high) & (self.seen <= 2 * high - low)]
         return float(inside.min()), float(inside.max())
 

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from ..analysis.checking import Check
 from ..analysis.checking.residuals import run_lengths
 from ..errors import InputError, shown
-from ..trace import as_list
 from ._style import BLUE, ORANGE, STATE_COLOURS, letter, styled
 from ._trace import check_panels, draw_histogram
 
@@ -59,9 +58,7 @@ def _autocorrelation(ax: Any, check: Check) -> None:
         residuals.trace.bin_width,
     )
     lags = np.unique(np.geomspace(1, max(len(counts) // 10, 1), 40).astype(int))
-    if residuals.model.detector.has_spikes:  # the curve is the emitter's alone
-        place = as_list(check.posterior.trace).index(residuals.trace)
-        counts[check.posterior._spikes[place]] = np.nan
+    counts[residuals.spikes] = np.nan  # the curve is the emitter's alone
     counts = counts - np.nanmean(counts)
     products = (np.ma.masked_invalid(counts[lag:] * counts[:-lag]) for lag in lags)
     seen = np.array([each.mean() if each.count() else np.nan for each in products])

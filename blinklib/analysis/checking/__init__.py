@@ -127,9 +127,10 @@ def check(posterior: Posterior, *, seed: int | None = 0) -> Check | list[Check]:
             "histogram": histogram(residuals),
             "autocorrelation": autocorrelation(residuals),
             "drift": drift(residuals),
-            "outliers": outliers(residuals),
-            "bin_width": bin_width(posterior, residuals),
         }
+        misfit = not all(each.passed for each in findings.values())
+        findings["outliers"] = outliers(residuals, misfit=misfit)
+        findings["bin_width"] = bin_width(posterior, residuals)
         columns = ["passed", "p_value", "message", "tested"]
         rows = [[getattr(each, column) for column in columns] for each in findings.values()]
         table = pd.DataFrame(rows, pd.Index(list(findings), name="check"), columns)

@@ -11,11 +11,12 @@ from .residuals import Residuals
 # Readings stand alone if they are this many times as far from the median as any other. Real
 # flashes vary in size, and seldom leave such a gap.
 _GAP = 4
-# More bins than this, and than one in 2,000, are a level and no spikes.
-_FEW = 3
+# More of the bins than this are a level and no spikes, as in the default prior of `spikes`.
+_MOST = 0.02
 
 
-def outliers(residuals: Residuals) -> Finding:
+def outliers(residuals: Residuals, *, misfit: bool) -> Finding:
+    """``misfit`` says whether the model fails to describe the other bins."""
     trace, model = residuals.trace, residuals.model
     if model.detector.has_spikes:
         return not_tested("the model allows for spikes, and the table names them")
@@ -27,8 +28,9 @@ def outliers(residuals: Residuals) -> Finding:
     far = (values - zero > 1.5 * (bright - zero)) | (values - zero < (dark - zero) / 2)
     unlikely = np.flatnonzero(far & (chances < SIGNIFICANT))
     unlikely = unlikely[np.argsort(-np.abs(residuals.scores[unlikely]), kind="stable")]
-    if len(chosen := _alone(residuals)):
-        # The fit may have made a level of these, and then they are not unlikely at all.
+    # The fit may have made a level of some spikes, and then they are not unlikely at all. If that
+    # leaves nothing else unexplained, they may as well be the emitter's only flashes.
+    if misfit and len(chosen := _alone(residuals)):
         chance, why = 0.0, f"over {_GAP} times as far from the median as any other"
     elif len(chosen := unlikely):
         levels = " to ".join(map(residuals.in_words, (dark, bright)))
@@ -55,8 +57,7 @@ def _alone(residuals: Residuals) -> Ints:
     """Among the seen bins, the few that lie far from all the others, whatever the model."""
     data = Summary([residuals.trace])
     distances = np.abs(data.seen - np.median(data.seen))
-    most = max(_FEW, len(distances) // 2000)
-    if len(distances) < 10 * most:
+    if not (most := int(_MOST * len(distances))):
         return np.empty(0, int)
     furthest = np.argpartition(distances, -most - 1)[-most - 1 :]
     furthest = furthest[np.argsort(-distances[furthest], kind="stable")]

@@ -12,6 +12,7 @@ from ...models.summary import Summary
 from ...posterior.posterior import Posterior
 from ...sampling.mode import Peak, climb
 from ...sampling.priors import Prior
+from ...trace import Trace
 from ...units import roughly
 from .finding import Finding, not_tested, worst
 from .residuals import Residuals
@@ -74,7 +75,10 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Finding:
 
 def _peak(posterior: Posterior, residuals: Residuals, factor: int) -> tuple[Target, Peak]:
     """In bins so many times as long. The unit of time is one original bin."""
-    old, trace = posterior.model, residuals.trace._with(bin_width=1.0)
+    # Summed into a longer bin, a spike would no longer follow the model's law of spikes.
+    values = np.ma.masked_array(residuals.trace.values, copy=True)
+    values[residuals.spikes] = np.ma.masked
+    old, trace = posterior.model, Trace(values, 1.0, analog=residuals.trace.analog)
     kinetics, point = old.kinetics.in_longer_bins(factor, residuals.point)
     model = combine(kinetics, old.detector)
     known, priors = {}, {}

@@ -10,7 +10,7 @@ from ...inference.smoother import draw_paths, filtered
 from ...models import Model
 from ...models.summary import Summary
 from ...posterior.posterior import Posterior
-from ...trace import Trace
+from ...trace import Trace, as_list
 from ...units import roughly, rounded
 
 # One normal score in 150,000 lies beyond this, so cutting there leaves a right model's alone.
@@ -31,6 +31,7 @@ class Residuals:
     scores: Floats  # how high each seen reading is, given all before it
     tails: Floats  # the probability of a reading at least as far out on that side
     paths: Ints  # [draw, bin], from the posterior
+    spikes: list[int]  # the bins that the model takes for spikes
 
     @classmethod
     def of(cls, posterior: Posterior, trace: Trace, rng: np.random.Generator) -> "Residuals":
@@ -73,6 +74,7 @@ class Residuals:
             scores,
             np.minimum(below, above) + at,
             paths,
+            posterior._spikes[as_list(posterior.trace).index(trace)] if posterior._spikes else [],
         )
 
     @property

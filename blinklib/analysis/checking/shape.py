@@ -6,7 +6,7 @@ from scipy.special import chdtr, chdtrc, ndtr
 from ...models import ExcessNoise, Model, MultiState, combine
 from ...models.kinetics.multi_state import MAX_STATES
 from ...units import time_text
-from .finding import Finding, worst
+from .finding import Finding, not_tested, worst
 from .residuals import Residuals, run_lengths
 
 # Error bars change by half of this.
@@ -14,6 +14,9 @@ _VARIANCE_OFF = 0.05
 
 
 def histogram(residuals: Residuals) -> Finding:
+    step, point = residuals.model.detector.step, residuals.point
+    if step and min(point["noise_off"], point["noise_on"]) < step / 2:
+        return not_tested("the noise is smaller than the step that the readings are rounded to")
     scores, n = residuals.clipped, len(residuals.scores)
     variance, noun = float(np.mean(scores**2)), residuals.noun
     remedy = _for_the_histogram(residuals, variance)
