@@ -27,7 +27,7 @@ def gaussian_em(values):
     peer.means_ = np.array([[values[side].mean()] for side in (~on, on)])
     peer.covars_ = np.array([[values[side].var()] for side in (~on, on)])
     assert peer.fit(values[:, None]).monitor_.iter < 1000
-    return peer.transmat_[0, 1], peer.transmat_[1, 0]
+    return peer.transmat_[[0, 1], [1, 0]]
 
 
 def analog():
