@@ -1,6 +1,7 @@
 """Traces on disk, and `blinklib analyse` in this process or as a real one."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -87,6 +88,11 @@ def descendants(process, word):
     return found
 
 
+def _heed_ctrl_c():
+    """Tests that run as a background job would pass on their shell's order to ignore it."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @contextmanager
 def started(command, **options):
     """A process with a group of its own, as a shell would start it."""
@@ -95,6 +101,7 @@ def started(command, **options):
         stdout=subprocess.DEVNULL,
         **{"stderr": subprocess.PIPE, "text": True, "start_new_session": True} | options,
         env=os.environ | {"PYTHONUTF8": "1"},
+        preexec_fn=_heed_ctrl_c if os.name == "posix" else None,
     )
     with process:
         try:

@@ -148,7 +148,7 @@ def test_states_scores_pictures_and_files(tmp_path):
         figure.canvas.draw()
     plt.close("all")
     bl.write_results(tmp_path, posterior, states=states)
-    written = pd.read_csv(tmp_path / "states.csv", float_precision="round_trip")["value"]
+    written = pd.read_csv(tmp_path / "states.csv", dtype=str)["value"].map(float)
     np.testing.assert_array_equal(written, trace.values.filled(np.nan))
     again = bl.load(tmp_path / "posterior.npz")
     assert (str(again), again.model) == (str(posterior), posterior.model)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..errors import InputError, credibility
+from ..models.parameter import Dimension
 from ..posterior.posterior import Posterior, as_posterior
 from ._style import BLUE, RED, letter, panel, styled, unit_label
 
@@ -267,5 +268,6 @@ def _frame(
 
 
 def axis_label(posterior: Posterior, name: str) -> str:
-    unit = unit_label(posterior.unit(name))
-    return posterior.model.defined[name].label + f" ({unit})" * bool(unit)
+    parameter = posterior.model.defined[name]
+    unit = "" if parameter.dimension is Dimension.PROBABILITY else unit_label(posterior.unit(name))
+    return parameter.label + f" ({unit})" * bool(unit)
