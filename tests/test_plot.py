@@ -45,7 +45,7 @@ def test_lists_with_missing_bins_and_awkward_names(model, values):
     assert bl.plot.posterior(posterior).axes[-1].get_xlabel() == r"background $\mu$ (counts/s)"
     (figure := plt.gcf()).canvas.draw()
     left, right = (ax.xaxis.label.get_window_extent() for ax in figure.axes[1:3])
-    assert left.x1 < right.x0 and right.x1 < figure.bbox.x1
+    assert left.x1 < right.x0 < right.x1 < figure.bbox.x1
     assert len(bl.plot.states(bl.infer_states(posterior), start=0.05, stop=1).axes) == 4
     assert bl.plot.histogram(posterior).lines[0].get_ydata().sum() == pytest.approx(360, rel=0.03)
 
