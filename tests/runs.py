@@ -96,12 +96,12 @@ def _heed_ctrl_c():
 @contextmanager
 def started(command, **options):
     """A process with a group of its own, as a shell would start it."""
+    options.setdefault("preexec_fn", _heed_ctrl_c if os.name == "posix" else None)
     process = subprocess.Popen(
         list(map(str, command)),
         stdout=subprocess.DEVNULL,
         **{"stderr": subprocess.PIPE, "text": True, "start_new_session": True} | options,
         env=os.environ | {"PYTHONUTF8": "1"},
-        preexec_fn=_heed_ctrl_c if os.name == "posix" else None,
     )
     with process:
         try:
