@@ -13,7 +13,18 @@ from .inference.likelihood import log_likelihood
 from .inference.many import fit_many
 from .inference.priors import parse_priors
 from .inference.states import States, infer_states
-from .models import Continuous, ExcessNoise, MultiState, MultiStep, Scheme, SingleStep, Spikes
+from .models import (
+    Bleaching,
+    Continuous,
+    Drift,
+    ExcessNoise,
+    MultiState,
+    MultiStep,
+    PowerLaw,
+    Scheme,
+    SingleStep,
+    Spikes,
+)
 from .posterior.posterior import Posterior, load
 from .readers import read, read_many
 from .simulation import simulate
@@ -26,14 +37,17 @@ if TYPE_CHECKING:
     from . import paper, plot, threshold
 
 __all__ = [
+    "Bleaching",
     "BlinkWarning",
     "Check",
     "Continuous",
+    "Drift",
     "ExcessNoise",
     "InputError",
     "MultiState",
     "MultiStep",
     "Posterior",
+    "PowerLaw",
     "Scheme",
     "SingleStep",
     "Spikes",

@@ -20,6 +20,7 @@ class SimulatedTrace(Trace):
     _truth: dict[str, float]
     states: Ints  # at each bin's start
     on_fraction: Floats  # the fraction of each bin spent on
+    brightness: Floats  # the factor by which a drift changes each bin's levels
 
     @property
     def truth(self) -> dict[str, float]:
@@ -35,7 +36,7 @@ def simulate(
     n_bins: int,
     *,
     bin_width: float | str | None = None,
-    initial: ArrayLike | None = None,
+    initial: ArrayLike | str | None = None,
     analog: bool = False,
     seed: int | np.random.Generator | None = None,
     **parameters: float,
@@ -50,8 +51,9 @@ def simulate(
         The trace's length.
     bin_width : float or str, optional
         Seconds, or text such as ``"10 ms"``.
-    initial : array_like, optional
+    initial : array_like or "fit", optional
         Each state's probability at the start of a trace. By default, the stationary distribution.
+        With ``"fit"``, ``initial_on`` is one more parameter.
     analog : bool, default False
         Whether to draw analog readings. The levels are then in their unit, not per second, and
         ``noise_off`` and ``noise_on`` are two more parameters.
@@ -62,8 +64,8 @@ def simulate(
     Returns
     -------
     Trace
-        It also has ``truth`` (the parameters), ``states`` (at each bin's start) and
-        ``on_fraction``.
+        It also has ``truth`` (the parameters), ``states`` (at each bin's start),
+        ``on_fraction`` and ``brightness`` (the factor of a drift, whose mean is 1).
 
     Examples
     --------
@@ -75,9 +77,16 @@ def simulate(
     model, width, rng = as_model(model), width_in_seconds(bin_width), random_generator(seed)
     model = model.as_analog(bool(analog) or model.detector.analog)
     n_bins = whole_number("n_bins", n_bins, 1, MAX_BINS)
+    model, start = model.starting(initial)
     point = model.one_point(parameters, width)
-    first = rng.choice(model.n_states, p=model.start(point, model.checked_initial(initial))[0])
+    first = rng.choice(model.n_states, p=model.start(point, start)[0] @ model.kinetics.members)
     states, on_fraction, brightness = model.kinetics.draw(n_bins, int(first), point, rng)
+    factors = np.broadcast_to(1.0, n_bins)
+    if model.drift:
+        factors = model.drift.draw(n_bins, point, rng)
+        point = model.brightened(point, factors)
+        zero = model.kinetics.levels(point)[:, 0] * model.detector.analog
+        brightness = zero + factors * (brightness - zero)
     trace = SimulatedTrace(
         model.detector.draw(brightness, point, rng),
         width,
@@ -89,6 +98,12 @@ def simulate(
         f"{k} {v:g}" for k, v in truth.items()
     )
     trace.__setstate__(
-        {"_truth": truth, "states": states, "on_fraction": on_fraction, "notes": (note + ".",)}
+        {
+            "_truth": truth,
+            "states": states,
+            "on_fraction": on_fraction,
+            "brightness": factors,
+            "notes": (note + ".",),
+        }
     )
     return trace

@@ -72,3 +72,8 @@ def roughly(value: float, width: float = math.inf) -> str:
     if abs(value) > 100 * width > 0:
         return rounded(value, width)
     return f"{float(f'{value:.3g}'):g}" if abs(value) < 1e6 else f"{value:.3g}"
+
+
+def listed(words: list[str]) -> str:
+    """With commas, and "and" before the last."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

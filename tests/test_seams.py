@@ -144,7 +144,7 @@ def test_a_model_that_would_come_back_as_another_is_not_saved(model, truth, tmp_
 
 def test_a_name_is_all_that_saving_needs(tmp_path, monkeypatch):
     monkeypatch.setitem(models.KINETICS, "pair", Pair)
-    monkeypatch.setitem(models.DETECTORS, "gated", Gated)
+    monkeypatch.setitem(models.EFFECTS, "gated", Gated)
     model, truth, _ = CASES[2]
     posterior = bl.fit([1, 20, 3], "pair+gated", **truth)
     posterior.save(tmp_path / "p.npz")

@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..models import PowerLaw
+from ..models.drift_coordinates import top_level
 from ..models.kinetics.detour import Detour
+from ..sampling.emulation import emulated_sample
 from ..sampling.importance import WANTED_SIZE, Sample, around_peaks, importance_sample
 from ..sampling.mixture import Mixture
 from ..sampling.smc import tempered_sample
@@ -31,27 +34,51 @@ def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Dr
     nested = Nested(target, best := target.log_likelihood_at(peaks[0]))
     plateaus = _around_plateaus(target, nested, best, rng)
     start = around_peaks(target, peaks)
-    sample = partial(importance_sample, target, rng=rng, rounds=8, components=6, rough=rough)
+    sample = partial(importance_sample, rng=rng, rounds=8, components=6, rough=rough)
     # With many parameters, tempering is slower than further rounds, and no surer.
     if many := size > 4:
         plenty = 2 * WANTED_SIZE
         sample = partial(sample, rounds=14, overtime=14, components=2 * size, plenty=plenty)
-    two_states = target.model.n_states == 2
+    if absent := _around_absent(target, nested, best, rng):
+        start = start.joined(absent, 0.5)
+    two_states = target.model.kinetics.size == 2 and not target.model.drift
     if two_states and not target.known and nested.steady.log_likelihood > best - _MARGIN:
-        first = sample(start.joined(_around_steady(target, start, rng), 0.5), n=1024, rough=True)
+        first = sample(
+            target, start.joined(_around_steady(target, start, rng), 0.5), n=1024, rough=True
+        )
         # A trace that plainly does not blink shows no values, so its draws need not be precise.
         if first.usable and nested.steady.mass(first) > 0.5:
             return Drawn(first, "importance sampling", True, nested)
-    quick = sample(start.joined(plateaus, 0.8), n=2**14) if plateaus else sample(start)
+    if plateaus:
+        quick = sample(
+            target, start.joined(plateaus, 0.8), n=2**14, rough=rough or bool(target.simpler)
+        )
+    elif target.simpler:  # a point of a power law or a drift costs as much as a hundred others
+        adapt = partial(sample, plenty=WANTED_SIZE, n=4096, overtime=0, rough=True)
+        quick = emulated_sample(target, start, _curved(target), adapt, rng)
+    else:
+        quick = sample(target, start)
     # Guesses lie all over a plateau, also where it holds no mass, so there they prove nothing.
     complete = nested.steady.log_likelihood < quick.log_evidence - _MARGIN and (
-        plateaus is not None or not _overlooks_a_guess(target, quick)
+        plateaus is not None or absent is not None or not _overlooks_a_guess(target, quick)
     )
-    if complete and (quick.usable if many or rough else quick.precise):
+    if complete and (quick.usable if many or rough or target.simpler else quick.precise):
         return Drawn(quick, "importance sampling", True, nested)
-    rough = rough or (not target.known and nested.steady.mass(quick) > 0.5)
+    rough = rough or bool(target.simpler) or (not target.known and nested.steady.mass(quick) > 0.5)
     robust, converged = tempered_sample(target, quick.proposal, rng, rough=rough)
     return Drawn(robust, "tempering", converged, nested)
+
+
+def _curved(target: Target) -> list[list[int]]:
+    """The columns of each law and each effect, within which the posterior is far from normal."""
+    live, groups = target.model.kinetics.live, [["rate_bleach", "level_bleached"]]
+    for side in live.sides if isinstance(live, PowerLaw) else ():
+        groups.append([f"{name}_{side}" for name in ("exponent", "onset", "cutoff")])
+    if target.model.drift:
+        groups.append(["drift", "drift_time", top_level(target.model)])
+    loose = {name for group in groups for name in group}
+    groups.append([name for name in target.names if name not in loose])
+    return [[target.names.index(k) for k in group if k in target.names] for group in groups]
 
 
 def _overlooks_a_guess(target: Target, sample: Sample) -> bool:
@@ -79,6 +106,22 @@ def _around_steady(target: Target, peaks: Mixture, rng: np.random.Generator) -> 
     return Mixture.around(target.transforms, [(under, u)])
 
 
+def _around_absent(
+    target: Target, nested: Nested, best: float, rng: np.random.Generator
+) -> Mixture | None:
+    """A proposal for each effect that the trace may not need, and whose values are then free."""
+    clouds = []
+    for rival in nested.without_effects:
+        if rival.log_likelihood > best - _MARGIN and rival.peaks:
+            fewer = rival.target
+            x = around_peaks(fewer, rival.peaks).tailed(heavy=False).draw(_CLOUD, rng)
+            points = {**target.points(target.draw_prior(_CLOUD, rng)), **fewer.points(x)}
+            x = np.column_stack([points[name] for name in target.names])
+            if len(x := x[target.log_prior(x) > -np.inf]) > 4 * len(target.names):
+                clouds.append((0, target.box.forward(x)[0]))
+    return Mixture.around(target.transforms, clouds) if clouds else None
+
+
 def _around_plateaus(
     target: Target, nested: Nested, best: float, rng: np.random.Generator
 ) -> Mixture | None:
@@ -87,7 +130,7 @@ def _around_plateaus(
     A climb finds one of them at most, and tempering loses some. Their transforms join the target's.
     """
     network, parts = nested.network, []
-    if network is None or network is not target.model.kinetics:
+    if network is None or network is not target.model.kinetics.live:
         return None
     tops = {k: float(target.units.to(k, prior.landmarks[-1])) for k, prior in target.priors.items()}
     for state, rival in nested.fewer_states.items():
@@ -96,7 +139,7 @@ def _around_plateaus(
         fewer, detour = rival.target, Detour(network, state, target.known_per_bin, tops)
         x = around_peaks(fewer, rival.peaks).tailed(heavy=False).draw(_CLOUD, rng)
         points = {name: fewer.units.to(name, values) for name, values in fewer.points(x).items()}
-        simpler = fewer.model.kinetics
+        simpler = fewer.model.kinetics.live
         with np.errstate(all="ignore"):
             clouds = detour.plateaus(simpler.rates(points), simpler.levels(points), rng)
         target.transforms.append(transform := Named(detour, target))

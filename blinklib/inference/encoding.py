@@ -16,6 +16,8 @@ from ..trace import MISSING, Trace
 _CACHE_BYTES = 32_768
 # Beyond this many symbols, counting their pairs costs more than it saves.
 _MOST_SYMBOLS = 1024
+# With more states than this, the pairs' tables would not even fit into the second cache.
+_MOST_STATES = 10
 
 
 class Sequences(NamedTuple):
@@ -49,19 +51,19 @@ class Encoded:
         seen = ~np.isnan(self.readings)
         return self.readings[seen], self.frequencies.sum(axis=0)[seen]
 
+    @cached_property
+    def in_a_row(self) -> tuple[Ints, Ints]:
+        """The symbols of all traces, and where each trace begins and ends among them."""
+        lengths = np.array([len(each) for each in self.symbols])
+        joined = np.concatenate(self.symbols) if len(lengths) > 1 else self.symbols[0]
+        return joined, np.column_stack([np.cumsum(lengths) - lengths, np.cumsum(lengths)])
+
     def shortened(self, n_states: int) -> Sequences:
         """All traces in a row, with frequent pairs of symbols as new symbols while that pays."""
         if n_states not in self._shortened:
-            lengths = np.array([len(each) for each in self.symbols])
-            ends, joined = np.cumsum(lengths), self.symbols[0]
-            best = Sequences(
-                np.empty((0, 2), int),
-                self.frequencies.sum(axis=0),
-                np.concatenate(self.symbols) if len(lengths) > 1 else joined,
-                np.column_stack([ends - lengths, ends]),
-            )
+            best = Sequences(np.empty((0, 2), int), self.frequencies.sum(axis=0), *self.in_a_row)
             work = _work(best.uses, 0, n_states)
-            while len(best.uses) <= _MOST_SYMBOLS:
+            while len(best.uses) <= _MOST_SYMBOLS and n_states <= _MOST_STATES:
                 shorter = _paired(best, n_states)
                 alone = shorter.uses - np.bincount(
                     shorter.pairs.ravel(),
@@ -84,7 +86,7 @@ def _counts(traces: list[Trace]) -> tuple[Floats, list[Ints]]:
     readings = np.flatnonzero(present).astype(float)
     if present[MISSING]:
         readings[-1] = np.nan
-    index = _compact(np.cumsum(present) - 1, len(readings))
+    index = compact(np.cumsum(present) - 1, len(readings))
     return readings, [index[trace._values] for trace in traces]
 
 
@@ -92,10 +94,10 @@ def _analog(traces: list[Trace], detector: Detector) -> tuple[Floats, list[Ints]
     values = detector.rounded(np.concatenate([trace._values for trace in traces]))
     symbols, readings = pd.factorize(values, sort=True, use_na_sentinel=False)
     ends = np.cumsum([len(trace) for trace in traces[:-1]], dtype=int)
-    return readings, np.split(_compact(symbols, len(readings)), ends)
+    return readings, np.split(compact(symbols, len(readings)), ends)
 
 
-def _compact(symbols: Ints, n_distinct: int) -> Ints:
+def compact(symbols: Ints, n_distinct: int) -> Ints:
     return symbols.astype(np.uint16 if n_distinct < 2**16 else np.uint32)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,12 @@ from ..models import Continuous, Model
 from ..posterior.densities import Draws, Grid
 from ..posterior.posterior import Posterior
 from ..sampling.mode import climb, top_of
+from ..sampling.transforms import Box
 from ..sampling.weights import effective_size
 from ..trace import Traces
 from .drawing import draw
+from .history import with_events, with_mean_levels
 from .likelihood import Likelihood
-from .spikes import spike_bins
 from .target import Target, impossible
 from .warnings import with_warnings
 
@@ -28,7 +29,7 @@ def fit(
     trace: Traces,
     model: Model | str = _DEFAULT,
     *,
-    initial: ArrayLike | None = None,
+    initial: ArrayLike | str | None = None,
     default_priors: str = "flat",
     seed: int | None = 0,
     **priors: Any,
@@ -41,8 +42,9 @@ def fit(
         The counts or analog readings. The traces of a list share all parameters.
     model : model or str, default Continuous()
         Such as ``"single-step"`` or ``bl.Scheme("dark2 <-> dark1 <-> bright")``.
-    initial : array_like, optional
+    initial : array_like or "fit", optional
         Each state's probability at the start of a trace. By default, the stationary distribution.
+        For many prepared shots, ``"fit"`` adds the probability to start on as ``initial_on``.
     default_priors : {"flat", "log"}, default "flat"
         For each rate that has no prior of its own. ``"flat"`` is the paper's, from 0 to 10 per bin,
         and leans high where the data are weak. ``"log"`` is flat in the logarithm, from a tenth of
@@ -66,8 +68,9 @@ def fit(
     BlinkWarning
         With these codes, which ``.warnings`` keeps: ``no_blinking``, ``few_switches``,
         ``prior_limit`` (the data give only a limit), ``spare_state``, ``equal_levels``,
-        ``inseparable_rates`` (a simpler model does as well), ``digitiser`` (analog readings are
-        clipped or coarse) and ``not_converged``.
+        ``inseparable_rates``, ``no_power_law`` (a simpler model does as well), ``wrong_start`` (the
+        first bins contradict ``initial``), ``unlike_traces`` (a list's traces differ),
+        ``digitiser`` (analog readings are clipped or coarse) and ``not_converged``.
 
     Examples
     --------
@@ -85,10 +88,20 @@ def fit(
     target = Target.of(Likelihood(trace, model, initial), priors, default_priors)
     if not target.names:
         return all_known(target)
-    drawn, found = draw(target, np.random.default_rng(seed)), {}
+    return sampled(target, seed, default_priors, priors)
+
+
+def sampled(target: Target, seed: int, default_priors: str, priors: Mapping[str, Any]) -> Posterior:
+    """What `fit` gives, for a target whose peaks may already be known."""
+    drawn, found = draw(target, rng := np.random.default_rng(seed)), {}
     sample = drawn.sample
     best = sample.x[(sample.log_prior + sample.log_likelihood).argmax()]
-    (peak,) = climb(target, target.box.forward(best[None])[0], of_mass=False, tolerance=1e-4)
+    (peak,) = climb(
+        target,
+        target.box.forward(best[None])[0],
+        of_mass=False,
+        tolerance=0.02 if target.simpler else 1e-4,
+    )
     if not drawn.converged:
         found["not_converged"] = (
             "The sampler did not converge (its effective sample size is "
@@ -103,10 +116,16 @@ def fit(
         )
     kept = sample.weights > 1e-12
     weights = sample.weights[kept] / sample.weights[kept].sum()
-    density = Draws(sample.x[kept], weights, top_of(target, peak), target.box)
-    uses_default = any(priors.get(name) is None for name in target.model.kinetics.transitions)
+    density = Draws(
+        sample.x[kept], weights, top_of(target, peak), Box(target.box.low, target.box.high)
+    )
+    uses_default = any(
+        priors.get(name) is None and each.switches and not each.sizes
+        for name, each in target.model.defined.items()
+    )
     default = default_priors if uses_default else None
     posterior = posterior_of(target, density, drawn.method, sample.log_evidence, seed, default)
+    posterior = with_mean_levels(posterior, target.likelihood, rng)
     return with_warnings(posterior, target, drawn.nested, sample, found)
 
 
@@ -114,7 +133,7 @@ def find_mode(
     trace: Traces,
     model: Model | str,
     *,
-    initial: ArrayLike | None = None,
+    initial: ArrayLike | str | None = None,
     default_priors: str = "flat",
     **priors: Any,
 ) -> dict[str, float]:
@@ -163,7 +182,7 @@ def all_known(target: Target) -> Posterior:
         raise impossible(target.known)
     point = Draws(nothing, np.ones(1), nothing[0], target.box)
     posterior = posterior_of(target, point, "known values", value, None, None)
-    return replace(posterior, _spikes=spike_bins(posterior))
+    return with_events(posterior)
 
 
 def posterior_of(
@@ -177,7 +196,7 @@ def posterior_of(
     """Before its warnings."""
     return Posterior(
         trace=target.likelihood.data,
-        model=target.model,
+        model=target.model.changed(drift=(drift := target.model.drift) and drift.anywhere()),
         priors=target.given,
         initial=target.likelihood.initial,
         seed=seed,

@@ -31,7 +31,7 @@ _THIN = 0.33
 
 
 def grid_posterior(
-    trace: Traces, model: Model | str, *, initial: ArrayLike | None = None, **axes: ArrayLike
+    trace: Traces, model: Model | str, *, initial: ArrayLike | str | None = None, **axes: ArrayLike
 ) -> Posterior:
     """The posterior on a grid, as the paper computes it. `fit` is quicker, and needs no axes.
 
@@ -41,8 +41,8 @@ def grid_posterior(
         The counts. The traces of a list share all parameters.
     model : model or str
         Such as ``bl.Continuous()`` or ``"states:3"``.
-    initial : array_like, optional
-        Each state's probability at the start of a trace. By default, the stationary distribution.
+    initial : array_like or "fit", optional
+        As in `fit`.
     **axes : float or array_like
         Every parameter: a number if it is known, or ascending values, evenly spaced or not. The
         prior is flat over their range. Per second if the trace has a bin width, else per bin.

@@ -15,10 +15,11 @@ from ..errors import InputError, warn
 from ..kernels.forward import forward, log_forward
 from ..kernels.lanes import LANES, aligned, fixed, from_lanes, in_lanes, lanes_last
 from ..kernels.mixture import LOG_ZERO
-from ..models import Model, as_model
+from ..models import Model, Start, as_model
 from ..models.summary import Summary
 from ..parallel import in_threads
 from ..trace import Trace, Traces, as_list, as_traces
+from .drifting import Drifting
 from .encoding import Encoded
 
 MAX_POINTS = 2 * 10**8  # their results take 1.6 GB
@@ -32,11 +33,16 @@ _BRIGHT = 150
 
 
 def log_likelihood(
-    trace: Traces, model: Model | str, *, initial: ArrayLike | None = None, **parameters: ArrayLike
+    trace: Traces,
+    model: Model | str,
+    *,
+    initial: ArrayLike | str | None = None,
+    **parameters: ArrayLike,
 ) -> float | Floats:
     """The natural logarithm of the probability of the counts, exact and with all constants.
 
-    For analog readings it is that of their density, in their own unit.
+    For analog readings it is that of their density, in their own unit. For power laws and drift it
+    is a close approximation, whose errors docs/method.md gives.
 
     Parameters
     ----------
@@ -44,8 +50,8 @@ def log_likelihood(
         The counts. The traces of a list share all parameters.
     model : model or str
         Such as ``bl.Continuous()`` or ``"states:3"``.
-    initial : array_like, optional
-        Each state's probability at the start of a trace. By default, the stationary distribution.
+    initial : array_like or "fit", optional
+        As in `fit`.
     **parameters : array_like
         Every parameter: per second if the trace has a bin width, else per bin. They broadcast.
 
@@ -71,15 +77,19 @@ class Likelihood:
     """Data and a model, ready to evaluate. It takes parameters in the user's units."""
 
     def __init__(
-        self, trace: Traces, model: Model | str, initial: ArrayLike | None, *, exact: bool = False
+        self,
+        trace: Traces,
+        model: Model | str,
+        initial: ArrayLike | str | None,
+        *,
+        exact: bool = False,
     ) -> None:
         self.data = as_traces(trace)
         self.summary = Summary(as_list(self.data))
-        self.model = as_model(model).given(self.summary, exact=exact)
-        self.initial = self.model.checked_initial(initial)
-        by_width: dict[float | None, list[Trace]] = {}
-        for each in as_list(self.data):
-            by_width.setdefault(each.bin_width, []).append(each)
+        self.model, self.initial = (
+            as_model(model).given(self.summary, exact=exact).starting(initial)
+        )
+        by_width = by_bin_width(as_list(self.data))
         # Those that say the most come first: with the most photons, or the most analog readings.
         self.sets = sorted(
             (Encoded.of(each, self.model.detector) for each in by_width.values()),
@@ -101,10 +111,18 @@ class Likelihood:
         self.widest = max(by_width, key=lambda width: width or 1.0)
         self._is_bright = max(len(each.readings) for each in self.sets) > _BRIGHT
 
-    def under(self, model: Model, initial: Floats | None) -> Likelihood:
+    def under(self, model: Model, initial: Start) -> Likelihood:
         """That of the same data under another model."""
         other = copy.copy(self)
         other.model, other.initial = model, initial
+        return other
+
+    def of_part(self, traces: list[Trace]) -> Likelihood:
+        """That of some of the traces, with the model as it was set up for all."""
+        other = copy.copy(self)
+        other.sets = [
+            Encoded.of(each, self.model.detector) for each in by_bin_width(traces).values()
+        ]
         return other
 
     def histogram(self, data: Encoded) -> tuple[Floats, Floats]:
@@ -129,10 +147,16 @@ class Likelihood:
             k: np.reshape(v, (1,) * (len(shape) - np.ndim(v)) + np.shape(v))
             for k, v in points.items()
         }
+        if self.model.drift:
+            columns = (
+                np.broadcast_to(points[name], shape).ravel() for name in self.model.parameters
+            )
+            return self.scattered(np.array(list(columns)), label).reshape(shape)
         kinetics = self.model.kinetics
-        levels = [name for name in points if name not in kinetics.transitions]
+        rates = [*kinetics.transitions, *["initial_on"] * self.model.fits_start]
+        levels = [name for name in points if name not in rates]
         across = np.broadcast_shapes(*(points[name].shape for name in levels))
-        along = np.broadcast_shapes(*(points[name].shape for name in kinetics.transitions))
+        along = np.broadcast_shapes(*(points[name].shape for name in rates))
         # With two ascending levels the weights depend on the rates alone. So where all rates meet
         # all levels, as on a grid, each half of a table is prepared only once.
         crossed = math.prod(along) >= LANES and math.prod(along) * math.prod(across) == size
@@ -167,7 +191,15 @@ class Likelihood:
         if not n:
             return np.empty(0)
         points, order = dict(zip(names, x, strict=True)), np.arange(n)
-        if self._is_bright or self.model.n_states > 2:
+        if drift := self.model.drift:
+            parts = (
+                Drifting(self.model, drift, self.initial, data).log_likelihood(
+                    self.model.per_bin(points, data.bin_width), label
+                )
+                for data in self.sets
+            )
+            return np.asarray(sum(parts))
+        if self._is_bright or kinetics.size > 2:
             # A block pays for the fastest rate and the widest levels in it, so like goes with like.
             own = self.model.per_bin(points, self.sets[0].bin_width)
             efforts = self.model.tables(self.sets[0].readings).sharpness(own)
@@ -189,7 +221,7 @@ class Likelihood:
         if n_columns * n_rows <= (LANES if self._is_bright else 2 * LANES):
             return [(slice(None), slice(None))]
         # The cut depends on the work alone, so the numbers do not depend on the threads.
-        n_states = self.model.n_states
+        n_states = self.model.kinetics.size
         cost = sum(
             _STEP * n_states**2 * len(each.shortened(n_states).symbols)
             + self.model.tables(each.readings).cost(self.model.per_bin(points, each.bin_width))
@@ -214,7 +246,7 @@ class Likelihood:
         return np.asarray(total := sum(each)).reshape(len(total), -1)  # type: ignore[arg-type]
 
     def _block(self, data: Encoded, points: Points) -> Floats:
-        n, out = self.model.n_states, np.full(np.broadcast(*points.values()).shape, np.nan)
+        n, out = self.model.kinetics.size, np.full(np.broadcast(*points.values()).shape, np.nan)
         if n > 1:
             tables, log_scales = self.model.tables(data.readings).scaled(points)
             start = self.model.start({k: v[0] for k, v in points.items()}, self.initial)
@@ -245,6 +277,13 @@ class Likelihood:
                 ends[~stuck] = from_lanes(vectors, ends[~stuck].shape[:1])
             total += np.logaddexp.reduce(ends, axis=1)
         return total
+
+
+def by_bin_width(traces: list[Trace]) -> dict[float | None, list[Trace]]:
+    groups: dict[float | None, list[Trace]] = {}
+    for each in traces:
+        groups.setdefault(each.bin_width, []).append(each)
+    return groups
 
 
 def _joint_shape(points: Mapping[str, Any]) -> tuple[int, ...]:

@@ -14,6 +14,7 @@ from .target import Target
 
 # Far enough to show where a ridge leads, and near enough that the tables stay cheap.
 _WIDER = 5
+_LEVELS = (Dimension.LEVEL, Dimension.SIGNAL)
 
 
 def pressing(posterior: Posterior, target: Target) -> dict[str, str]:
@@ -23,8 +24,11 @@ def pressing(posterior: Posterior, target: Target) -> dict[str, str]:
         # Zero, and a probability of one, are nature's limits and not the prior's.
         bottom, top = _possible(target, name)
         values = posterior.quantile(name, PROBES)
-        at_top = prior.high < top and cuts_off(values, prior.high)
-        at_bottom = prior.low > bottom and cuts_off(values, prior.low)
+        ends = np.array([prior.low, prior.high])
+        if target.names.index(name) in target.box.logarithmic and prior.logarithmic:
+            values, ends = np.log(values), np.log(ends)
+        at_top = prior.high < top and cuts_off(values, ends[1])
+        at_bottom = prior.low > bottom and cuts_off(values, ends[0])
         if at_top or at_bottom:
             found[name] = "none" if at_top and at_bottom else "lower" if at_top else "upper"
     return found
@@ -32,7 +36,14 @@ def pressing(posterior: Posterior, target: Target) -> dict[str, str]:
 
 def held(posterior: Posterior, target: Target, pressed: dict[str, str]) -> dict[str, str]:
     """The other parameters that move when the fit is repeated with those priors wider."""
-    if not pressed or not (others := [name for name in target.names if name not in pressed]):
+    # With a drift, the draws' levels are not the posterior's, which are averages over the trace.
+    others = [
+        name
+        for name in target.names
+        if name not in pressed
+        and not (target.model.drift and target.model.defined[name].dimension in _LEVELS)
+    ]
+    if not pressed or not others:
         return {}
     # A ridge that one rate's top cuts short would otherwise end at the next one's.
     defined = target.model.defined
@@ -65,13 +76,13 @@ def in_words(posterior: Posterior, target: Target, name: str, limit: str) -> str
     what, remedy = "axis", "Extend the axis."
     if posterior.method != "grid":
         what = "prior"
-        low = 0 if prior.logarithmic else wider.low
+        low = 0 if prior.logarithmic and not _possible(target, name)[0] else wider.low
         remedy = f"widen the prior with {name}=({low:g}, {wider.high:g})"
         parameter = target.model.defined[name]
         per_bin = prior.high * parameter.scale(target.likelihood.sets[0].bin_width)
         if limit != "upper" and parameter.dimension is Dimension.RATE and per_bin > 1:
             remedy = f"use shorter bins, or {remedy}"
-        elif limit == "upper" and reaches_none(target, name):
+        elif limit == "upper" and not low and reaches_none(target, name):
             remedy = "measure for longer, or give it as known to be 0"
         remedy = f"{remedy[0].upper()}{remedy[1:]}."
     if limit == "none":
@@ -89,6 +100,35 @@ def in_words(posterior: Posterior, target: Target, name: str, limit: str) -> str
         f"{name} reaches the {end} of its {what} ({edge:g}{unit}), so the data give only {kind} "
         f"limit of {roughly(value, upper - lower)}{unit.rstrip('.')}. {remedy}"
     )
+
+
+def expected(target: Target, pressed: dict[str, str]) -> dict[str, str]:
+    """The limits that are an answer, and no reason to doubt the rest.
+
+    An effect may be absent, and a cutoff or the time of a drift may lie beyond the trace.
+    """
+    usual, found = Target.of(target.likelihood, {}, "log").priors, {}
+    for name, limit in pressed.items():
+        parameter, prior = target.model.defined[name], target.priors[name]
+        if parameter.may_end:
+            wide = (
+                prior.high >= usual[name].high if limit == "lower" else prior.low <= usual[name].low
+            )
+            harmless = wide and limit in parameter.may_end
+        else:
+            harmless = bool(parameter.sizes) and limit != "lower" and reaches_none(target, name)
+        if harmless:
+            found[name] = limit
+    # What describes an absent effect could be anything.
+    for size, other in (("drift", "drift_time"), ("rate_bleach", "level_bleached")):
+        if other in pressed and (
+            found.get(size, "lower") != "lower" or target.known.get(size) == 0
+        ):
+            found[other] = "none"
+    # A slow drift is known by drift² / drift_time alone.
+    if found.get("drift_time") == "lower" and "drift" in target.names:
+        found.setdefault("drift", "lower")
+    return found
 
 
 def reaches_none(target: Target, name: str) -> bool:

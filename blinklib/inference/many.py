@@ -71,7 +71,7 @@ def fit_many(
             data = as_traces(trace)
         except InputError as error:
             raise InputError(f"Trace {place}: {error}") from None
-        own = model.as_analog(as_list(data)[0].analog)
+        own = model.as_analog(as_list(data)[0].analog).starting(priors.get("initial"))[0]
         own.check_names(priors.keys() - {"initial", "default_priors"}, complete=False)
         tasks.append((label(place, data), data, model, seed, priors, executor is not None))
     futures = [executor.submit(_fit, *task) for task in tasks] if executor else []

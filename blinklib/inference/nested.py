@@ -15,7 +15,8 @@ from scipy.special import chdtri
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..models import Kinetics, Scheme, combine
+from ..models import Kinetics, Model, PowerLaw, Scheme, Start, combine
+from ..models.kinetics.bleaching import Bleachable
 from ..models.kinetics.identifiability import inseparable
 from ..models.kinetics.network import Network
 from ..models.kinetics.steady import Steady
@@ -89,7 +90,7 @@ class Nested:
     def steady(self) -> Rival:
         """An emitter that does not blink."""
         likelihood, detector = self.target.likelihood, self.target.model.detector
-        if detector.definitions or not detector.additive:
+        if detector.definitions or not detector.additive or self.target.model.effects:
             return self._rival(Steady(), None)
         # Its best level is then the mean, which spares every ordinary fit a climb.
         photons = sum(np.dot(*data.histogram) for data in likelihood.sets)
@@ -98,9 +99,26 @@ class Nested:
         return Rival(Target(steady, {"level": float(photons / time)}, {}), self._to_reach)
 
     @cached_property
+    def one_step(self) -> Rival:
+        """An emitter that does not blink, but bleaches."""
+        return self._of(self.target.model.changed(kinetics=Bleachable(Steady()), fits_start=False))
+
+    @cached_property
+    def without_effects(self) -> list[Rival]:
+        """Without the drift, and without the bleaching."""
+        target, model, initial = self.target, self.target.model, self.target.likelihood.initial
+        found = [target.simpler] if model.drift and target.simpler else []
+        if model.bleaches:
+            start = initial[:-1] if isinstance(initial, np.ndarray) else initial
+            found.append(
+                target.under(model.changed(kinetics=model.kinetics.live), start, model.parameters)
+            )
+        return [Rival(each, self._to_reach) for each in found]
+
+    @cached_property
     def network(self) -> Network | None:
         """The states and arrows, if there are more than two states."""
-        kinetics = self.target.model.kinetics
+        kinetics = self.target.model.kinetics.live
         if len(kinetics.states) > 2:
             with suppress(InputError):
                 return kinetics if isinstance(kinetics, Network) else Scheme.like(kinetics)
@@ -124,13 +142,27 @@ class Nested:
         return None
 
     def _candidates(self, fitted: Fitted | Sample) -> Iterator[tuple[Rival, Finding]]:
-        target, kinetics = self.target, self.target.model.kinetics
+        target, kinetics = self.target, self.target.model.kinetics.live
         sentence = (
             "The trace shows no clear blinking: a steady emitter explains it about as well, so the "
             "data do not determine the rates. Check that this is the right column or channel; "
             "otherwise measure for longer, or with shorter bins or less background."
         )
         yield self.steady, Finding("no_blinking", sentence, list(target.names))
+
+        if isinstance(kinetics, PowerLaw):
+            rivals = {
+                side: self._rival(kinetics.exponential(side), target.likelihood.initial)
+                for side in kinetics.sides
+            }
+            for side, rival in sorted(rivals.items(), key=lambda each: -each[1].log_likelihood):
+                sentence = (
+                    f"The {side} times do not clearly need a power law: exponential ones explain "
+                    f"the trace about as well. Fit {rival.target.model.name} instead."
+                )
+                law = [name for name in target.names if name not in rival.target.model.defined]
+                yield rival, Finding("no_power_law", sentence, law)
+            return
 
         for rival in sorted(self.fewer_states.values(), key=lambda each: -each.log_likelihood):
             sentence = (
@@ -151,7 +183,9 @@ class Nested:
             )
             yield rival, Finding("equal_levels", sentence, [])
 
-        tied = inseparable(kinetics, target.known_per_bin, target.likelihood.initial)
+        tied = inseparable(
+            kinetics, target.known_per_bin, _of_live(target.likelihood.initial, kinetics.size)
+        )
         for name in tied:
             priors = {other: prior for other, prior in target.priors.items() if other != name}
             known = target.known | {name: target.priors[name].landmarks[0]}
@@ -165,7 +199,7 @@ class Nested:
 
     def _close_levels(self, fitted: Fitted | Sample) -> Iterator[tuple[int, Network]]:
         """Levels within four standard deviations of the one below. Others need no climb."""
-        kinetics = self.target.model.kinetics
+        kinetics = self.target.model.kinetics.live
         gaps = np.diff(kinetics.levels(self.target.points(fitted.x)))
         for level, gap in enumerate(gaps.T if self.network and gaps.shape[1] > 1 else [], 1):
             low, median = quantile(gap, fitted.weights, np.array([_TAIL, 0.5]))
@@ -174,24 +208,28 @@ class Nested:
                 # Merging in a MultiState also drops the arrows between the two states.
                 yield level, Scheme.like(kinetics)
 
-    def _rival(self, kinetics: Kinetics, initial: Floats | None) -> Rival:
-        if (key := (kinetics, str(initial))) not in self._rivals:
-            detector, given = self.target.model.detector, self.target
-            likelihood = given.likelihood.under(combine(kinetics, detector), initial)
-            usual = Target.of(likelihood, {})
-            # The detector keeps its priors, and the other parameters get the default ones.
-            own = {each.name for each in detector.definitions}
-            priors = {k: given.priors.get(k) if k in own else v for k, v in usual.priors.items()}
-            known = {name: value for name, value in given.known.items() if name in own}
-            target = Target(likelihood, known, {k: v for k, v in priors.items() if v})
+    def _rival(self, kinetics: Kinetics, initial: Start) -> Rival:
+        """Another kinetics with the same effects."""
+        model = self.target.model.with_live(kinetics)
+        return self._of(model.changed(fits_start=isinstance(initial, str)), initial)
+
+    def _of(self, model: Model, initial: Start = None) -> Rival:
+        if (key := (model, str(initial))) not in self._rivals:
+            # The effects keep their priors, and the other parameters get the default ones.
+            own = {each.name for each in self.target.model.kinetics.live.definitions}
+            target = self.target.under(model, initial, {*model.parameters} - own)
             self._rivals[key] = Rival(target, self._to_reach)
         return self._rivals[key]
 
 
-def _handed_on(initial: Floats | None, ranks: tuple[int, ...], state: int) -> Floats | None:
+def _of_live(initial: Start, size: int) -> Floats | None:
+    return initial[:size] if isinstance(initial, np.ndarray) else None
+
+
+def _handed_on(initial: Start, ranks: tuple[int, ...], state: int) -> Start:
     """The start without a state, whose probability goes to the one nearest in level."""
-    if initial is None:
-        return None
-    rest, levels = np.delete(initial, state), np.delete(ranks, state)
+    if not isinstance(initial, np.ndarray):
+        return initial
+    rest, levels = np.delete(initial[: len(ranks)], state), np.delete(ranks, state)
     rest[np.abs(levels - ranks[state]).argmin()] += initial[state]
-    return rest[np.argsort(levels, kind="stable")]
+    return np.append(rest[np.argsort(levels, kind="stable")], initial[len(ranks) :])

@@ -18,6 +18,8 @@ _FEWEST_EVENTS = 0.1
 # With more than two states a table's cost grows as the square of the rates. So a prior with no end
 # is followed only this far above the default's top, per bin.
 _REACH = 1000.0
+# In bins: where a prior on a time ends, if it has no end of its own.
+_LONGEST = 1e15
 
 
 def settle_priors(
@@ -33,6 +35,7 @@ def settle_priors(
             free[name] = _default(likelihood, parameter, logarithmic)
         elif is_distribution(value):
             bottom, top = (end / scale for end in parameter.possible)
+            top = min(top, _LONGEST / scale) if parameter.dimension is Dimension.TIME else top
             if parameter.switches and not model.kinetics.has_closed_form:
                 top = min(top, _default(likelihood, parameter, False).high + _REACH / scale)
             free[name] = from_scipy(name, value, bottom, top)
@@ -71,7 +74,9 @@ def _default(likelihood: Likelihood, parameter: Parameter, logarithmic: bool) ->
         scale = parameter.scale(data.bin_width)
         if parameter.dimension is Dimension.SIGNAL:
             highest = max(highest, lowest + likelihood.summary.span)
-        low, high = parameter.default_range(float(lowest), float(highest))
+        low, high = parameter.default_range(
+            float(lowest), float(highest), max(map(len, data.symbols))
+        )
         lows.append(low / scale)
         highs.append(high / scale)
         exposure += float(data.histogram[1].sum()) * scale

@@ -14,25 +14,31 @@ from ..parallel import in_threads, progress_bar
 from ..posterior.posterior import Posterior
 from ..sampling.weights import normalised
 from ..trace import Trace
-from .encoding import Encoded
+from .scene import Scene
 
 # Only this many bins, a few megabytes, are kept at a time. The rest is redone from checkpoints.
 STRETCH = 2**14
 
 
-def encoded(posterior: Posterior, trace: Trace) -> Encoded:
-    return Encoded.of([trace], posterior.model.detector)
-
-
-def draw_paths(posterior: Posterior, trace: Trace, n: int, rng: np.random.Generator) -> Ints:
-    data, paths = encoded(posterior, trace), np.empty((n, len(trace)), np.int8)
+def draw_paths(
+    posterior: Posterior,
+    traces: list[Trace],
+    n: int,
+    rng: np.random.Generator,
+    scene: Scene | None = None,
+) -> Ints:
+    """``[path, bin]`` of hidden states. Without a scene, each sixteen draw a drift of their own."""
+    width = traces[0].bin_width
+    if scene is None and not posterior.model.drift:
+        scene = Scene.of(posterior, traces)
+    paths = np.empty((n, sum(map(len, traces)) + len(traces) - 1), np.int8)
     x, weights = posterior._density.support(max(n, 4096), rng)
     x = x[rng.choice(len(x), n, p=weights / weights.sum())]
 
     def draw(task: tuple[int, np.random.Generator]) -> None:
         first, rng = task
-        points = posterior._points(x[first : first + LANES], data.bin_width)
-        (group,) = _groups(posterior, data, STRETCH, points)
+        own = scene or Scene.drawn(posterior, traces, posterior._points(x[first, None], width), rng)
+        (group,) = _groups(own, STRETCH, posterior._points(x[first : first + LANES], width))
         state = (group.end + rng.gumbel(size=group.end.shape)).argmax(axis=0)
         for bins in reversed(group.stretches):
             history = group.history(bins)[0]
@@ -44,51 +50,57 @@ def draw_paths(posterior: Posterior, trace: Trace, n: int, rng: np.random.Genera
     return paths
 
 
-def filtered(posterior: Posterior, trace: Trace, point: Points) -> Floats:
-    """``[bin, state]`` at one point, given only the bins before."""
-    (group,) = _groups(posterior, encoded(posterior, trace), STRETCH, point)
+def filtered(scene: Scene, point: Points) -> Floats:
+    """``[bin, hidden state]`` at one point, given only the bins before."""
+    (group,) = _groups(scene, STRETCH, point)
     return np.concatenate(
         [normalised(group.history(bins)[0][:, :, 0].T)[0].T for bins in group.stretches]
     )
 
 
-def averaged_points(posterior: Posterior, data: Encoded, per_reading: int) -> tuple[Points, Floats]:
+def averaged_points(
+    posterior: Posterior, scene: Scene, per_reading: int, most: int = 4096
+) -> tuple[Points, Floats]:
     """Points to average over. A longer trace has a narrower posterior, and needs fewer.
 
-    From 64 to 4,096 of them make about four million steps: a few hundredths of a second.
+    From 64 to 4,096 of them make about four million steps: a few hundredths of a second. A power
+    law's steps are dearer, and it gets as few as 32.
     """
-    cost = len(data.symbols[0]) + per_reading * len(data.readings)
-    n = LANES * int(np.clip(4e6 / cost / LANES, 4, 256))
+    dearer = max(scene.model.kinetics.size / scene.model.n_states, 1) ** 2
+    cost = dearer * (len(scene.symbols) + per_reading * len(scene.readings))
+    n = LANES * int(np.clip(4e6 / cost / LANES, 4 if dearer == 1 else 2, most // LANES))
     x, weights = posterior._density.support(n, np.random.default_rng(0))
-    return posterior._points(x, data.bin_width), weights
+    return posterior._points(x, scene.bin_width), weights
 
 
 def sweep(
-    posterior: Posterior,
-    data: Encoded,
+    scene: Scene,
     points: Points,
     weights: Floats,
-    weighted: Callable[[Floats, Points], Floats],
+    weighted: Callable[[Floats, Points], Floats] | None,
     stretch: int | None = None,
     wanted: slice | None = None,
 ) -> Iterator[tuple[slice, Floats, Floats]]:
     """Stretches from last to first: bins, `smooth`'s sums, and ``[bin, point, start, end]``.
 
     ``weighted`` gives the log tables of readings and points, with each path weighted by the
-    quantity whose mean is wanted. The last is filled only if some bins are ``wanted``, and then
-    other stretches are passed over.
+    quantity whose mean is wanted, if any is. The last is filled only if some bins are ``wanted``,
+    and then other stretches are passed over.
     """
 
     # Tables cost mostly Python on a short trace, so there they are made for many groups at once.
-    size = LANES * max(2**14 // (len(data.symbols[0]) + 20 * len(data.readings)), 1)
+    size = LANES * max(2**14 // (len(scene.symbols) + 20 * len(scene.readings)), 1)
 
     def prepare(first: int) -> list[_Group]:
         part = {name: values[first : first + size] for name, values in points.items()}
-        groups = _groups(posterior, data, stretch or STRETCH, part)
+        groups = _groups(scene, stretch or STRETCH, part)
         padded = np.pad(weights[first : first + size], (0, LANES))
-        log_tables = in_lanes(weighted(data.readings, part))
+        log_tables = weighted and in_lanes(scene.log_tables(part, weighted))
         for place, group in enumerate(groups):
-            group.weigh(padded[place * LANES :][:LANES], log_tables[place])
+            group.weigh(
+                padded[place * LANES :][:LANES],
+                group.log_table if log_tables is None else log_tables[place],
+            )
         return groups
 
     def step(bins: slice, keep_pairs: bool, groups: list[_Group]) -> list[tuple[Floats, Floats]]:
@@ -112,12 +124,10 @@ def sweep(
             advance()
 
 
-def _groups(posterior: Posterior, data: Encoded, stretch: int, points: Points) -> list["_Group"]:
-    tables = in_lanes(posterior.model.tables(data.readings).logarithms(points))
-    with np.errstate(divide="ignore"):
-        starts = in_lanes(np.log(posterior.model.start(points, posterior.initial)))
+def _groups(scene: Scene, stretch: int, points: Points) -> list["_Group"]:
+    tables, starts = in_lanes(scene.log_tables(points)), in_lanes(scene.log_start(points))
     return [
-        _Group(table, start, data.symbols[0], stretch)
+        _Group(table, start, scene.symbols, stretch)
         for table, start in zip(tables, starts, strict=True)
     ]
 

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Points
 from ..errors import InputError, credibility, random_generator, whole_number
-from ..models.pieces import pieces
+from ..models.pieces import Pieces, pieces
 from ..parallel import in_threads
 from ..posterior.posterior import Posterior, as_posterior
 from ..sampling.weights import normalised
 from ..trace import Trace, as_list
 from . import smoother
+from .scene import Scene, draw_factors
 
 _MAX_PATH_BINS = 2 * 10**9  # at a byte each
+# Draws of a drift. Their mean is then good to an eighth of its standard deviation.
+_DRIFTS = 64
 
 
 def infer_states(posterior: Posterior) -> States | list[States]:
@@ -54,6 +57,8 @@ class States:
         Of each state at each bin's start, indexed ``[bin, state]``.
     on_fraction : numpy.ndarray
         The mean fraction of each bin that was spent on.
+    brightness : numpy.ndarray
+        The mean factor by which a drift changed each bin's levels. Without `Drift` it is 1.
     trace : Trace
     posterior : Posterior
 
@@ -68,6 +73,18 @@ class States:
     trace: Trace
     probabilities: Floats  # [bin, state], at the bin's start
     on_fraction: Floats  # the mean fraction of the bin spent on
+    _drift: Floats = field(default_factory=lambda: np.ones((2, 1)))  # [mean or sd, block]
+
+    @property
+    def brightness(self) -> Floats:
+        """The factor by which a drift changed each bin's levels, averaged over the posterior.
+
+        Examples
+        --------
+        >>> bl.infer_states(bl.fit(bl.paper.trace("1c"))).brightness[:3]  # this model has no drift
+        array([1., 1., 1.])
+        """
+        return by_bin(self.posterior, self.trace, self._drift[0])
 
     @property
     def on_probability(self) -> Floats:
@@ -79,7 +96,8 @@ class States:
         >>> states.on_probability.shape
         (2000,)
         """
-        return np.asarray(self.probabilities @ self.posterior.model.kinetics.is_on.astype(float))
+        kinetics = self.posterior.model.kinetics
+        return np.asarray(self.probabilities @ np.sign(kinetics.is_on @ kinetics.members))
 
     def fraction_interval(self, level: float = 0.95) -> tuple[Floats, Floats]:
         """The equal-tailed interval of the fraction of each bin that was spent on.
@@ -104,12 +122,16 @@ class States:
         return self._interval(credibility(level), slice(0, len(self.trace)))
 
     def _interval(self, level: float, wanted: slice) -> tuple[Floats, Floats]:
-        tail, data = (1 - level) / 2, smoother.encoded(self.posterior, self.trace)
-        points, weights = smoother.averaged_points(self.posterior, data, per_reading=400)
-        split = pieces(self.posterior.model.tables(data.readings), points)
-        ends = np.empty((2, len(self.trace)))
+        tail, model = (1 - level) / 2, self.posterior.model
+        scene = Scene.rounded(self.posterior, self.trace, self.brightness)
+        points, weights = smoother.averaged_points(self.posterior, scene, per_reading=400)
+        parts, ends = list(scene.parts(points)), np.empty((2, len(self.trace)))
 
-        def settle(task: tuple[Any, Ints, Floats]) -> None:
+        @lru_cache(maxsize=1)
+        def split_of(part: int) -> Pieces:
+            return pieces(model.tables(scene.readings[parts[part][0]]), parts[part][1])
+
+        def settle(split: Pieces, task: tuple[Any, Ints, Floats]) -> None:
             count, bins, pairs = task
             given_pair = normalised(split.log_table(count).swapaxes(0, 1))[0]
             masses = pairs.reshape(len(bins), -1) @ given_pair.reshape(len(given_pair), -1).T
@@ -120,16 +142,18 @@ class States:
                 beyond = (below[rows, piece] - mark) / masses[rows, piece]
                 end[bins] = split.high[piece] - beyond * (split.high - split.low)[piece]
 
-        stretch, on = max(2**20 // len(weights), 1), partial(_on_weighted, self.posterior)
-        for bins, _, pairs in smoother.sweep(
-            self.posterior, data, points, weights, on, stretch, wanted
-        ):
+        stretch = max(2**20 // len(weights) * model.n_states**2 // model.kinetics.size**2, 1)
+        for bins, _, pairs in smoother.sweep(scene, points, weights, None, stretch, wanted):
             first = max(wanted.start - bins.start, 0)
-            symbols, tasks = data.symbols[0][bins][first : wanted.stop - bins.start], []
-            for symbol in np.unique(symbols):
-                chosen = first + np.flatnonzero(symbols == symbol)
-                tasks.append((data.readings[symbol], bins.start + chosen, pairs[chosen]))
-            list(in_threads(settle, tasks, "intervals"))
+            symbols = scene.symbols[bins][first : wanted.stop - bins.start]
+            distinct = np.unique(symbols)
+            for part, (own, _) in enumerate(parts):
+                tasks = []
+                for symbol in distinct[(distinct >= own.start) & (distinct < own.stop)]:
+                    chosen = first + np.flatnonzero(symbols == symbol)
+                    tasks.append((scene.readings[symbol], bins.start + chosen, pairs[chosen]))
+                if tasks:
+                    list(in_threads(partial(settle, split_of(part)), tasks, "intervals"))
         return np.clip(ends[0, wanted], 0, 1), np.clip(ends[1, wanted], 0, 1)
 
     def sample_paths(self, n: int, seed: int | None = None) -> Ints:
@@ -161,7 +185,8 @@ class States:
                 f"n={n:,} paths of {len(self.trace):,} bins are above the limit of "
                 f"{_MAX_PATH_BINS:,} states. Draw fewer at a time."
             )
-        return smoother.draw_paths(self.posterior, self.trace, n, rng)
+        shown = self.posterior.model.kinetics.shown.astype(np.int8)
+        return np.asarray(shown[smoother.draw_paths(self.posterior, [self.trace], n, rng)])
 
     def __repr__(self) -> str:
         return (
@@ -170,15 +195,34 @@ class States:
         )
 
 
+def averaged_scene(posterior: Posterior, trace: Trace) -> tuple[Scene, Floats]:
+    """The trace under the mean path of any drift, and that path's ``[mean or sd, block]``.
+
+    The path is known far better than one bin's brightness, so its error hardly moves the states.
+    """
+    if not posterior.model.drift:
+        return Scene.of(posterior, [trace]), np.array([[1.0], [0.0]])
+    x = posterior._density.sample(_DRIFTS, rng := np.random.default_rng(0))
+    (paths,) = draw_factors(posterior, [trace], posterior._points(x, trace.bin_width), rng)
+    drift = np.array([paths.mean(axis=0), paths.std(axis=0)])
+    return Scene.rounded(posterior, trace, by_bin(posterior, trace, drift[0])), drift
+
+
+def by_bin(posterior: Posterior, trace: Trace, by_block: Floats) -> Floats:
+    block = drift.block if (drift := posterior.model.drift) else len(trace)
+    return by_block.repeat(block)[: len(trace)]
+
+
 def _infer(posterior: Posterior, trace: Trace) -> States:
-    data = smoother.encoded(posterior, trace)
+    (scene, drift), members = averaged_scene(posterior, trace), posterior.model.kinetics.members
     sums = np.empty((len(trace), posterior.model.n_states + 1))
-    points, weights = smoother.averaged_points(posterior, data, per_reading=40)
-    on = partial(_on_weighted, posterior)
-    for bins, part, _ in smoother.sweep(posterior, data, points, weights, on):
+    points, weights = smoother.averaged_points(posterior, scene, per_reading=40)
+    for bins, part, _ in smoother.sweep(scene, points, weights, partial(_on_weighted, posterior)):
+        if len(members) > members.shape[1]:
+            part = np.column_stack([part[:, :-1] @ members, part[:, -1]])
         sums[bins] = np.minimum(part / part[:, :-1].sum(axis=1, keepdims=True), 1)
     sums.flags.writeable = False
-    return States(posterior, trace, sums[:, :-1], sums[:, -1])
+    return States(posterior, trace, sums[:, :-1], sums[:, -1], drift)
 
 
 def _on_weighted(posterior: Posterior, readings: Floats, points: Points) -> Floats:

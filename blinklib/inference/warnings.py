@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import warn
+from ..models import Bleaching, Continuous
 from ..models.kinetics.jumps import generator
 from ..posterior.posterior import Posterior
 from ..sampling.importance import Sample
 from ..trace import as_list
-from . import limits
+from ..units import listed, roughly
+from . import limits, pooling
+from .history import with_events
 from .nested import Fitted, Nested, Rival
-from .spikes import spike_bins
 from .target import Target
 
 # A rate that rests on fewer switches than this has an error of about half its value, or more.
@@ -31,7 +33,7 @@ def with_warnings(
     found: Mapping[str, str],
 ) -> Posterior:
     """The posterior with its warnings and limits. ``found`` holds the engine's own warnings."""
-    best = fitted.log_likelihood.max()
+    best, posterior = fitted.log_likelihood.max(), with_events(posterior)
     if best < nested.steady.log_likelihood - _FAR_WORSE:
         sentence = (
             "With these known values and ranges the model fits far worse than a steady emitter "
@@ -40,15 +42,17 @@ def with_warnings(
         return _issued(posterior, {**found, "prior_limit": sentence}, _none(target.names))
     finding, sentences = nested.finding(fitted), []
     if finding and finding.code == "no_blinking":
-        return _issued(posterior, {**found, finding.code: finding.sentence}, _none(target.names))
+        return _steady(posterior, target, nested, best, {**found, finding.code: finding.sentence})
 
     found, pressed = {**found, **_digitiser(posterior, target)}, limits.pressing(posterior, target)
+    idle = limits.expected(target, pressed)
+    pressed = {name: limit for name, limit in pressed.items() if name not in idle}
     if finding and finding.code == "spare_state":
         # Priors that shut out the truth also leave a state idle, though the trace may need it.
         if best > _unconstrained(target, nested, best) - _FAR_WORSE:
             # Its rates fill any prior, so they set no limits, and the other rates depend on them.
-            cut = [*pressed, *target.model.kinetics.transitions] if pressed else []
-            undetermined = _none([name for name in target.names if name in cut])
+            cut = [*pressed, *target.model.kinetics.live.transitions] if pressed else []
+            undetermined = _none([name for name in target.names if name in cut]) | idle
             return _issued(posterior, {**found, finding.code: finding.sentence}, undetermined)
         finding = None
         sentences.append(
@@ -59,39 +63,73 @@ def with_warnings(
     warnings = {**found, **({finding.code: finding.sentence} if finding else {})}
     undetermined = _none(finding.undetermined if finding else [])
     pressed = {name: limit for name, limit in pressed.items() if name not in undetermined}
-    # An effect that may be absent shows as a limit, and is no reason to doubt the rest.
-    effects = [k for k, v in pressed.items() if v != "lower" and target.model.defined[k].sizes]
-    idle = {name: pressed[name] for name in effects if limits.reaches_none(target, name)}
-    pressed = {name: limit for name, limit in pressed.items() if name not in idle}
     sentences += [limits.in_words(posterior, target, *each) for each in pressed.items()]
-    if held := limits.held(posterior, target, pressed):
+    held = {k: v for k, v in limits.held(posterior, target, pressed).items() if k not in idle}
+    if held := {k: v for k, v in held.items() if k not in undetermined}:
         sentences.append(
-            f"That edge also holds {_listed(list(held))} in place: with a wider range the value "
+            f"That edge also holds {listed(list(held))} in place: with a wider range the value "
             "moves, so there too the data give only a limit."
         )
     if sentences:
         warnings["prior_limit"] = " ".join(sentences)
     if not finding and (rare := _rarely_seen(posterior, target)):
         warnings["few_switches"] = (
-            f"The trace seems to hold fewer than {FEW_SWITCHES} switches for {_listed(rare)}. A "
+            f"The trace seems to hold fewer than {FEW_SWITCHES} switches for {listed(rare)}. A "
             "rate from so few is rough, and leans on its prior. Measure for longer, or fit several "
             "traces together."
+        ) + _one_step(target, nested, best)
+    posterior = replace(posterior, limits=pressed | held | idle | undetermined)
+    if not finding:
+        warnings |= pooling.wrong_start(posterior, target) | pooling.unlike_traces(
+            posterior, target
         )
-    return _issued(posterior, warnings, pressed | held | idle | undetermined)
+    return _issued(posterior, warnings, posterior.limits)
+
+
+def _steady(
+    posterior: Posterior, target: Target, nested: Nested, best: float, warnings: dict[str, str]
+) -> Posterior:
+    """For a trace that does not blink. It may still bleach."""
+    undetermined, times = _none(target.names), posterior._inferred.get("bleach_time")
+    if times is not None and np.isfinite(np.quantile(times, 0.975, method="nearest")):
+        step = nested.steady.target
+        level = step.box.back(nested.steady.peaks[0].u)[step.names.index("level")]
+        warnings["no_blinking"] = (
+            "The trace is one bleaching step, whose time the table gives. Before it the level is "
+            f"steady at {roughly(level)} {posterior.unit('level_bleached')} and shows no clear "
+            "blinking, so the data do not determine the switching rates."
+        )
+        for name in ("rate_bleach", "level_bleached"):
+            undetermined.pop(name, None)
+    elif hint := _one_step(target, nested, best):
+        warnings["no_blinking"] = "With these values the model cannot switch." + hint
+    return _issued(posterior, warnings, undetermined)
+
+
+def _one_step(target: Target, nested: Nested, best: float) -> str:
+    """A sentence, if a single step down explains the trace as well as the model does."""
+    data, model = target.likelihood.summary, target.model
+    (place, size), trace = data.one_step, data.traces[0]
+    if model.bleaches or data.traces[1:] or size < _FAR_WORSE:
+        return ""
+    if nested.one_step.log_likelihood < best - _FAR_WORSE:
+        return ""
+    time = trace.times[np.flatnonzero(~trace._missing)[place]]
+    return (
+        f" The trace is one step down near {time:.4g} {'s' if trace.bin_width else 'bins'}, as "
+        "when an emitter bleaches. For that time with its interval, fit "
+        f"{(model.changed(kinetics=Continuous()) + Bleaching()).name}, with its rates left free."
+    )
 
 
 def _issued(posterior: Posterior, warnings: dict[str, str], limits: dict[str, str]) -> Posterior:
     for sentence in warnings.values():
         warn(sentence)
-    return replace(posterior, warnings=warnings, limits=limits, _spikes=spike_bins(posterior))
+    return replace(posterior, warnings=warnings, limits=limits)
 
 
 def _none(names: list[str] | tuple[str, ...]) -> dict[str, str]:
     return dict.fromkeys(names, "none")
-
-
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _digitiser(posterior: Posterior, target: Target) -> dict[str, str]:
@@ -139,13 +177,15 @@ def _rarely_seen(posterior: Posterior, target: Target) -> list[str]:
         points = model.per_bin(target.points(x), data.bin_width)
         rates, occupied = model.kinetics.rates(points), model.start(points, initial)
         n_bins = data.histogram[1].sum()
-        if initial is not None:
+        if initial is not None or model.kinetics.live.size != model.n_states:
             # The mean occupation of the states over a time of about one trace's length.
-            decay = np.eye(model.n_states) - generator(rates) * n_bins / len(data.symbols)
+            decay = np.eye(model.kinetics.size) - generator(rates) * n_bins / len(data.symbols)
             occupied = np.linalg.solve(decay.swapaxes(1, 2), occupied[..., None])[..., 0]
         switches = switches + n_bins * occupied[..., None] * rates
     return [
         name
         for name, which in model.kinetics.transitions.items()
-        if name in target.names and np.median(switches[:, which].sum(axis=1)) < FEW_SWITCHES
+        if name in target.names
+        and not model.defined[name].sizes
+        and np.median(switches[:, which].sum(axis=1)) < FEW_SWITCHES
     ]

@@ -3,7 +3,7 @@
 Tables are ``[..., symbol, start, end, lane]``, and a trace is a sequence of symbols.
 """
 
-# Built on lanes.py 086d96e1; changing this mark renews numba's cache.
+# Built on lanes.py a3da9f41; changing this mark renews numba's cache.
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .lanes import (
     LOG_2,
     Lanes,
     Size,
+    all_below,
     exponent,
     kernel,
     larger,
@@ -48,11 +49,14 @@ def forward(
 ) -> None:
     """The log-likelihood ``out[row, group, lane]``, or NaN where underflow may matter.
 
+    A state that sinks below the floor is followed twice: once left to underflow, and once held at
+    the floor. If these two bounds agree it never came back, as after bleaching.
+
     Trace i is ``symbols[spans[i, 0]:spans[i, 1]]``. The first symbols are readings, and have
     ``tables``. Each later one stands for one of the ``pairs``, and gets its table in ``scratch``.
     ``uses`` says how often each symbol occurs, alone or within others.
     """
-    n_readings, end = tables.shape[2], np.empty((3, LANES))
+    n_readings, end = tables.shape[2], np.empty((4, LANES))
     growth = np.zeros((len(scratch), LANES))
     for row, group in np.ndindex(out.shape[:2]):
         table, floor = tables[row, group], spread(FLOOR)
@@ -62,21 +66,28 @@ def forward(
         if len(pairs):
             doublings, most = _multiply_pairs(states, table, pairs, uses, scratch, growth)
             table, floor = scratch, FLOOR * power_of_two(smaller(most, 1000.0))
-        product = lowest = spread(1.0)
+        product = lowest = excess = spread(1.0)
         for first, last in spans:
             if len(states) == 2:
                 total, taken, low = _two_states(table, symbols[first:last], start[group])
             else:
-                total, taken, low = _any_states(states, table, symbols[first:last], start[group])
+                own = (states, table, symbols[first:last], start[group])
+                total, taken, low = _any_states(*own, spread(0.0))
+                if not all_below(floor, low):
+                    upper, more, _ = _any_states(*own, floor)
+                    ratio = upper / total * power_of_two(smaller(more - taken, 1000.0))
+                    excess, low = excess * ratio, spread(np.inf)
             product, lowest = product * total, smaller(lowest, low)
             shift = exponent(product)
             product, doublings = product * power_of_two(0.0 - shift), doublings + (taken + shift)
         store(end, (0,), product)
         store(end, (1,), LOG_2 * doublings + log_scale)
         store(end, (2,), lowest - floor)
+        store(end, (3,), excess)
         for lane in range(LANES):
             value = np.log(end[0, lane]) + end[1, lane]
-            out[row, group, lane] = value if end[2, lane] > 0 else np.nan
+            sure = end[2, lane] > 0 and end[3, lane] < 1 + 1e-10
+            out[row, group, lane] = value if sure else np.nan
 
 
 @kernel
@@ -153,7 +164,7 @@ def _two_states(table: Floats, symbols: Ints, start: Floats) -> tuple[Lanes, Lan
 
 @kernel
 def _any_states(
-    states: Size, table: Floats, symbols: Ints, start: Floats
+    states: Size, table: Floats, symbols: Ints, start: Floats, floor: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     """The same from one end only, since more states give the processor enough to do."""
     n, old, new = len(states), registers(states), registers(states)
@@ -172,7 +183,9 @@ def _any_states(
                 store(old, (j,), load(new, (j,)))
         total = spread(0.0)
         for j in range(n):
-            total, lowest = total + load(old, (j,)), smaller(lowest, load(old, (j,)))
+            lowest = smaller(lowest, load(old, (j,)))
+            store(old, (j,), larger(load(old, (j,)), floor))
+            total = total + load(old, (j,))
         shift = exponent(total)
         scale = power_of_two(0.0 - shift)
         total, doublings = total * scale, doublings + shift

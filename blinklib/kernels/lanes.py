@@ -197,6 +197,16 @@ def _total(ll: Any, a: Any) -> Any:
     return terms[0]
 
 
+def _highest(ll: Any, a: Any) -> Any:
+    while (half := a.type.count // 2) > 0:
+        low, high = (
+            ll.shuffle_vector(a, a, ir.VectorType(ir.IntType(32), half)([*range(at, at + half)]))
+            for at in (0, half)
+        )
+        a = ll.select(ll.fcmp_ordered(">", low, high), low, high)
+    return ll.extract_element(a, ir.IntType(32)(0))
+
+
 def _all_below(ll: Any, a: Any, b: Any) -> Any:
     mask = ll.bitcast(ll.fcmp_ordered(">=", a, b), ir.IntType(LANES))
     return ll.icmp_unsigned("==", mask, mask.type(0))
@@ -220,6 +230,7 @@ def _power_of_two(ll: Any, a: Any) -> Any:
 spread = _operation(lambda ll, a: a)
 first_lane = _operation(lambda ll, a: ll.extract_element(a, ir.IntType(32)(0)), types.float64)
 total = _operation(_total, types.float64)
+highest = _operation(_highest, types.float64)
 all_below = _operation(_all_below, types.boolean)
 # Where a is NaN, both give b.
 larger = _operation(lambda ll, a, b: ll.select(ll.fcmp_ordered(">", a, b), a, b))

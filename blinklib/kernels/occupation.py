@@ -6,7 +6,7 @@ ticks, the brightness has an atom at each level, and between two neighbouring le
 mixture of the n densities Beta(k, n + 1 − k), which are called pieces here.
 """
 
-# Built on lanes.py 086d96e1; changing this mark renews numba's cache.
+# Built on lanes.py a3da9f41; changing this mark renews numba's cache.
 
 import math
 
@@ -35,6 +35,8 @@ from .lanes import (
 _NEGLIGIBLE = 1e-13
 # Any rate above the fastest exit serves for the ticks. This one keeps 0 / 0 away.
 _SLOWEST_TICKS = 1e-4
+# That of a scheme. The many states of a power law all lie side by side.
+_LONGEST_CHAIN = 9
 
 
 def brightness_weights(
@@ -104,7 +106,7 @@ def _uniformise(generator: Floats, moves: Floats) -> Floats:
     while last * math.log(fastest) - fastest - math.lgamma(last + 1) > math.log(_NEGLIGIBLE):
         last += 1
     # A path to the furthest state and back is rare, yet may be the only one to explain a bin.
-    chances, log_rate = np.empty((last + 2 * n - 2, LANES)), log(rate)
+    chances, log_rate = np.empty((last + 2 * min(n, _LONGEST_CHAIN) - 2, LANES)), log(rate)
     for ticks in range(len(chances)):
         store(chances, (ticks,), exp(ticks * log_rate - rate - math.lgamma(ticks + 1)))
     return chances

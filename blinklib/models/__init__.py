@@ -8,28 +8,36 @@ from .detectors.base import Detector
 from .detectors.excess_noise import ExcessNoise
 from .detectors.poisson import Poisson
 from .detectors.spikes import Spikes
+from .drift import Drift
+from .effect import Effect
 from .kinetics.base import Kinetics
+from .kinetics.bleaching import Bleaching
 from .kinetics.continuous import Continuous
 from .kinetics.multi_state import MultiState
 from .kinetics.multi_step import MultiStep
+from .kinetics.power_law import PowerLaw
 from .kinetics.scheme import Scheme
 from .kinetics.single_step import SingleStep
-from .model import Model, combine
+from .model import Model, Start, combine
 from .parameter import Dimension, Parameter
 
 __all__ = [
+    "Bleaching",
     "Continuous",
     "Detector",
     "Dimension",
+    "Drift",
     "ExcessNoise",
     "Kinetics",
     "Model",
     "MultiState",
     "MultiStep",
     "Parameter",
+    "PowerLaw",
     "Scheme",
     "SingleStep",
     "Spikes",
+    "Start",
     "as_model",
     "combine",
 ]
@@ -41,9 +49,16 @@ KINETICS: dict[str, Callable[..., Kinetics]] = {
     "multi-step:16": lambda d: MultiStep(int(d)),
     "states:3": lambda text: MultiState([*map(int, text.split(","))] if "," in text else int(text)),
     "scheme:dark2<->dark1<->bright": Scheme,
+    "power-law": PowerLaw,
+    "power-law:off": lambda times: PowerLaw(times.strip().lower()),
 }
 # The names that may follow a "+".
-DETECTORS: dict[str, Callable[[], Detector]] = {"noise": ExcessNoise, "spikes": Spikes}
+EFFECTS: dict[str, Callable[[], Effect]] = {
+    "noise": ExcessNoise,
+    "spikes": Spikes,
+    "drift": Drift,
+    "bleaching": Bleaching,
+}
 
 _CALLS = {"MultiStep": "(16)", "MultiState": "(3)", "Scheme": '("dark <-> bright")'}
 
@@ -54,19 +69,19 @@ def as_model(model: Model | Kinetics | str) -> Model:
         return model
     if isinstance(model, Kinetics):
         return combine(model, Poisson())
-    if isinstance(model, Detector):
+    if isinstance(model, Effect):
         raise InputError(f"{model!r} is only an effect. Give bl.Continuous() + bl.{model!r}.")
     if isinstance(model, type) and issubclass(model, Kinetics):
         example = model.__name__ + _CALLS.get(model.__name__, "()")
         raise InputError(f"{model.__name__} is the class. Call it, as in bl.{example}.")
     parts = [part.strip() for part in str(model).split("+")]
-    effects = [DETECTORS[part.lower()]() for part in parts if part.lower() in DETECTORS]
-    others = [part for part in parts if part.lower() not in DETECTORS] or [""]
+    effects = [EFFECTS[part.lower()]() for part in parts if part.lower() in EFFECTS]
+    others = [part for part in parts if part.lower() not in EFFECTS] or [""]
     if found := _named_kinetics(others[0]):
         if others[1:]:
             raise InputError(
                 f"There is no model {shown(model)}, since {shown(others[1])} is no effect. "
-                + suggest(others[1], DETECTORS)
+                + suggest(others[1], EFFECTS)
             )
         return reduce(Model.__add__, effects, combine(found, Poisson()))
     if "->" in others[0] and ":" not in others[0]:

@@ -16,10 +16,18 @@ from ..trace import Trace, count_fault, not_counts
 from .detectors.base import HIGHEST, LOWEST, Detector
 from .detectors.gaussian import Gaussian
 from .detectors.poisson import Poisson
+from .drift import Drift
+from .effect import Effect
 from .kinetics.base import Kinetics
+from .kinetics.bleaching import Bleachable, Bleaching
 from .parameter import Dimension, Parameter
 from .summary import Summary
 from .tables import Tables
+
+# The probabilities of the shown states before the first bin, "fit", or None for the model's own.
+Start = Floats | str | None
+
+_INITIAL_ON = Parameter("initial_on", Dimension.NUMBER, "probability to start on", span=(0, 1))
 
 
 class Model:
@@ -34,44 +42,89 @@ class Model:
     name: str
     kinetics: Kinetics
     detector: Detector
+    drift: Drift | None = None
+    fits_start: bool = False  # whether the chance to start on is a parameter
 
-    def __add__(self, effect: Detector) -> Model:
-        """The model with an effect, such as ``bl.ExcessNoise()``, as well."""
-        if not isinstance(effect, Detector):
+    def __add__(self, effect: Effect) -> Model:
+        """The model with an effect, such as ``bl.Drift()``, as well."""
+        if not isinstance(effect, Effect):
             raise InputError(
                 f"{shown(effect)} cannot be added to {self}. A model is one kinetics and any "
                 "effects, as in bl.Continuous() + bl.ExcessNoise()."
             )
-        own = self.detector
-        if {*own.name.split("+")} & {*effect.name.split("+")} - {""}:
+        return reduce(Model._with_effect, effect.parts, self)
+
+    __radd__ = __add__
+
+    def _with_effect(self, effect: Effect) -> Model:
+        if {*self.effects} & {*effect.name.split("+")}:
             raise InputError(f"{self} has {effect!r} already. Add each effect once.")
+        if isinstance(effect, Drift):
+            return self.changed(drift=effect)
+        if not isinstance(effect, Detector):
+            if getattr(self.kinetics, "steps", np.inf) < np.inf:
+                raise InputError(
+                    f"{effect.name} cannot be added: {self.kinetics.name} switches only at fixed "
+                    "moments, and bleaching comes at any time. Use continuous+bleaching."
+                )
+            return self.changed(kinetics=Bleachable(self.kinetics))
+        own = self.detector
         if Poisson() not in (own.plain, effect.plain):
             analog = "an analog trace has noise_off and noise_on, which take up all of its noise"
             reason = analog if own.analog else f"{self} has a detector of its own"
             raise InputError(f"{effect.name} cannot be added: {reason}. Leave it out.")
         plain = own.plain if effect.plain == Poisson() else effect.plain
-        return combine(self.kinetics, own.with_plain(effect.with_plain(plain)))
+        return self.changed(detector=own.with_plain(effect.with_plain(plain)))
 
-    __radd__ = __add__
+    @property
+    def effects(self) -> list[str]:
+        """Their names, in the order in which the model's name has them."""
+        slow = ["drift"] * bool(self.drift) + ["bleaching"] * self.bleaches
+        return [*filter(None, self.detector.name.split("+")), *slow]
+
+    @property
+    def bleaches(self) -> bool:
+        return self.kinetics.live is not self.kinetics
+
+    @property
+    def is_stationary(self) -> bool:
+        """Whether a trace soon shows its long run. One that drifts or bleaches does not."""
+        return not (self.drift or self.bleaches or self.kinetics.size > self.n_states)
+
+    def changed(self, **parts: Any) -> Model:
+        """The model with another ``kinetics``, ``detector``, ``drift`` or ``fits_start``."""
+        own = {
+            name: getattr(self, name) for name in ("kinetics", "detector", "drift", "fits_start")
+        }
+        return combine(**own | parts)
+
+    def with_live(self, kinetics: Kinetics) -> Model:
+        """Another kinetics with the same effects."""
+        return self.changed(kinetics=self.kinetics.around(kinetics))
 
     def as_analog(self, analog: bool) -> Model:
         """The same model for analog readings, or for counts."""
         own = self.detector
         if analog == own.analog:
             return self
-        bare = combine(self.kinetics, own.with_plain(Gaussian() if analog else Poisson()))
+        bare = self.changed(detector=own.with_plain(Gaussian() if analog else Poisson()))
         return bare + own.plain if own.plain.name else bare
 
     def given(self, data: Summary, *, exact: bool = False) -> Model:
-        """The model for these traces. Unless ``exact``, it may round their readings."""
+        """The model for these traces. Unless ``exact``, it may round and approximate more."""
         model = self.as_analog(data.analog)
-        return combine(model.kinetics, model.detector.given(data, exact))
+        return model.changed(
+            kinetics=model.kinetics.suited_to(data, exact),
+            detector=model.detector.given(data, exact),
+            drift=model.drift and model.drift.given(data, exact),
+        )
 
     @cached_property
     def defined(self) -> Mapping[str, Parameter]:
         """The parameters by name."""
-        both = self.kinetics.definitions + self.detector.definitions
-        return {each.name: each.as_analog() if self.detector.analog else each for each in both}
+        every = self.kinetics.definitions + self.detector.definitions
+        every += (self.drift.definitions if self.drift else ()) + (_INITIAL_ON,) * self.fits_start
+        return {each.name: each.as_analog() if self.detector.analog else each for each in every}
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -106,7 +159,8 @@ class Model:
         Returns
         -------
         numpy.ndarray
-            Indexed ``[count, start, end]``.
+            Indexed ``[count, start, end]``. For a power law it is that of a visit's first bin, and
+            with drift that at the mean brightness.
 
         Examples
         --------
@@ -122,26 +176,63 @@ class Model:
             raise InputError(count_fault(wanted[bad][0]))
         distinct, places = np.unique((wanted if analog else np.rint(wanted)), return_inverse=True)
         data = Summary([Trace(distinct if len(distinct) else [0], analog=analog)])
-        tables = self.given(data, exact=True).tables(distinct)
-        table = np.exp(tables.logarithms(point)[0, places.ravel()])
+        model, each = self.given(data, exact=True).changed(fits_start=False), np.eye(self.n_states)
+        table = np.exp(model.tables(distinct).logarithms(point)[0, places.ravel()])
+        table = (
+            np.vstack([model.start(point, one) for one in each]) @ table @ model.kinetics.members
+        )
         return np.asarray(table.reshape(*wanted.shape, self.n_states, self.n_states))
 
     def tables(self, readings: Floats) -> Tables:
         """What makes the tables of these distinct, ascending readings."""
         return Tables(self.kinetics, self.detector, readings)
 
-    def start(self, points: Points, initial: Floats | None) -> Floats:
-        """``[..., state]`` before the first bin."""
-        stationary = self.kinetics.stationary(points)
-        return stationary if initial is None else np.broadcast_to(initial, stationary.shape)
+    def start(self, points: Points, initial: Start) -> Floats:
+        """``[..., hidden state]`` before the first bin."""
+        kinetics = self.kinetics
+        usual = kinetics.opening(points)
+        if self.fits_start:
+            # The floor serves a side that the long run never visits.
+            usual = usual + 1e-300 * (np.arange(kinetics.size) < kinetics.live.size)
+            on = points["initial_on"][..., None]
+            off_part, on_part = usual * ~kinetics.is_on, usual * kinetics.is_on
+            off_part, on_part = (
+                part / np.maximum(part.sum(axis=-1, keepdims=True), 1e-300)
+                for part in (off_part, on_part)
+            )
+            return np.asarray((1 - on) * off_part + on * on_part)
+        if initial is None or isinstance(initial, str):
+            return usual
+        totals = (usual @ kinetics.members)[..., kinetics.shown]
+        within = np.divide(usual, totals, out=np.ones(usual.shape), where=totals > 0)
+        return np.asarray(initial[kinetics.shown] * within)
 
     def per_bin(self, points: Points, bin_width: float | None) -> Points:
         """From the user's units."""
-        found = {name: points[name] * each.scale(bin_width) for name, each in self.defined.items()}
+        return self._with_ends(
+            {name: points[name] * each.scale(bin_width) for name, each in self.defined.items()}
+        )
+
+    def brightened(self, points: Points, factor: Floats) -> Points:
+        """The points with the light so many times as bright, counted from an analog off level."""
+        changed = dict(self.detector.brightened(points, factor))
+        zero = self.kinetics.levels(points)[..., 0] if self.detector.analog else 0.0
+        for each in self.kinetics.definitions:
+            if each.dimension is Dimension.LEVEL:
+                origin = 0.0 if each.difference else zero
+                changed[each.name] = origin + factor * (points[each.name] - origin)
+        return self._with_ends({**points, **changed})
+
+    def height(self, points: Points) -> Floats:
+        """What a drift multiplies, at the top level."""
+        levels = self.kinetics.live.levels(points)
+        return np.asarray(levels[..., -1] - levels[..., 0] * self.detector.analog)
+
+    def _with_ends(self, points: dict[str, Floats]) -> Points:
         if self.detector.needs_levels:
-            levels = np.moveaxis(self.kinetics.levels(found), -1, 0)
-            found |= {LOWEST: reduce(np.minimum, levels), HIGHEST: reduce(np.maximum, levels)}
-        return found
+            levels = np.moveaxis(self.kinetics.live.levels(points), -1, 0)
+            points |= {LOWEST: reduce(np.minimum, levels), HIGHEST: reduce(np.maximum, levels)}
+        return points
 
     def check_names(self, given: Collection[str], *, complete: bool) -> None:
         """Refuse names that are not parameters, and parameters left out if all are needed."""
@@ -155,6 +246,8 @@ class Model:
                     f"{name} is a parameter of analog traces only. Give analog=True, or read the "
                     'file with unit="a.u.".'
                 )
+            if name == "initial_on" and not self.fits_start:
+                raise InputError('initial_on is a parameter only with initial="fit". Give both.')
             if name not in self.defined:
                 raise InputError(f"{self} has no parameter {name!r}. {suggest(name, self.defined)}")
         if complete and (absent := [name for name in self.defined if name not in given]):
@@ -175,9 +268,22 @@ class Model:
             point[name] = value.reshape(1)
         return self.per_bin(point, bin_width)
 
-    def checked_initial(self, initial: ArrayLike | None) -> Floats | None:
-        """The state probabilities at the start, if the user gave them."""
-        states, paths = self.kinetics.states, self.kinetics.paths
+    def starting(self, initial: ArrayLike | str | None) -> tuple[Model, Start]:
+        """The model for the user's ``initial``, and that as the probabilities of its states."""
+        if isinstance(initial, str) and initial != "fit":
+            raise InputError(
+                f'initial={shown(initial)} is not known. Give "fit", or a probability for each of '
+                f"the states {', '.join(self.kinetics.states)}."
+            )
+        if isinstance(initial, str) or (initial is None and self.fits_start):
+            return self.changed(fits_start=True), "fit"
+        values = self._checked_initial(initial)
+        if values is not None and self.bleaches:
+            values = np.append(values, 0.0)
+        return self.changed(fits_start=False), values
+
+    def _checked_initial(self, initial: ArrayLike | None) -> Floats | None:
+        states, paths = self.kinetics.live.states, self.kinetics.live.paths
         if initial is None:
             if (left_for_good := (paths & ~paths.T).any(axis=1)).any():
                 first = int(paths.sum(axis=1).argmax())
@@ -189,6 +295,8 @@ class Model:
                 )
             return None
         values = real_numbers("initial", initial)
+        if self.bleaches and values.shape == (len(states) + 1,) and not values[-1]:
+            values = values[:-1]
         if values.shape != (len(states),) or not (
             values.min() >= 0 and abs(values.sum() - 1) < 1e-6
         ):
@@ -218,21 +326,27 @@ class Counted(Kinetics, Model):
 
 @dataclass(frozen=True)
 class Combined(Model):
-    """Any kinetics with any detector. `combine` makes one."""
+    """Any kinetics with any detector, and perhaps a drift. `combine` makes one."""
 
     kinetics: Kinetics
     detector: Detector
+    drift: Drift | None = None
+    fits_start: bool = False
 
     @property
     def name(self) -> str:  # type: ignore[override]
-        return f"{self.kinetics.name}+{self.detector.name}".rstrip("+")
+        return "+".join([self.kinetics.name, *self.effects])
 
     def __repr__(self) -> str:
-        return repr(self.kinetics) + f" + {self.detector!r}" * bool(self.detector.name)
+        effects = [self.detector.name and self.detector, self.drift, self.bleaches and Bleaching()]
+        return " + ".join(map(repr, [self.kinetics.live, *filter(None, effects)]))
 
 
-def combine(kinetics: Kinetics, detector: Detector) -> Model:
-    """The model of these two. There is only one form of each, so that equal models are equal."""
-    if isinstance(kinetics, Counted) and detector == kinetics.detector:
+def combine(
+    kinetics: Kinetics, detector: Detector, drift: Drift | None = None, fits_start: bool = False
+) -> Model:
+    """The model of these parts. There is only one form of each, so that equal models are equal."""
+    plain = not (drift or fits_start)
+    if plain and isinstance(kinetics, Counted) and detector == kinetics.detector:
         return kinetics
-    return Combined(kinetics, detector)
+    return Combined(kinetics, detector, drift, fits_start)

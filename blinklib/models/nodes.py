@@ -35,7 +35,7 @@ class Nodes(NamedTuple):
         return np.concatenate([levels, levels[self.interval] + fraction * steps[self.interval]])
 
 
-def quadrature(curvatures: Sequence[float], finer: int) -> Nodes:
+def quadrature(curvatures: Sequence[float], finer: float) -> Nodes:
     """Gauss–Legendre nodes for each interval, from its integrand's sharpest curvature.
 
     With fraction = sin²(θ/2) the nodes are nearly even in θ, so their number grows as the root of

@@ -20,6 +20,7 @@ class Dimension(Enum):
     RATE = "rate"
     LEVEL = "level"  # a count rate
     SIGNAL = "signal"  # a level in an analog trace's own unit, whatever the bin width
+    TIME = "time"
     NUMBER = "number"
 
 
@@ -29,7 +30,7 @@ _LARGEST = {"probability": 1.0, "rate": 1e6, "level": 1e8, "signal": 1e100}
 
 @dataclass(frozen=True)
 class Parameter:
-    """A name, a dimension and a ``label`` for figures. A pure number also needs its ``span``."""
+    """A name, a dimension and a ``label`` for figures. A number or a time needs its ``span``."""
 
     name: str
     dimension: Dimension
@@ -38,6 +39,9 @@ class Parameter:
     # For the size of an effect, a default prior that is flat in the logarithm, and whose bottom is
     # as good as none. A bottom of 0 stands for a tenth of an event in all the bins.
     sizes: tuple[float, float] | None = None
+    lengths: tuple[int, int] = (0, 0)  # the powers of a trace's length that multiply the sizes
+    usual: tuple[float, float] | None = None  # a flat default prior that is narrower than the span
+    may_end: tuple[str, ...] = ()  # the kinds of limit that are an answer, and need no warning
     difference: bool = False  # between levels, so that an offset of the readings leaves it alone
 
     @property
@@ -61,22 +65,28 @@ class Parameter:
         is_level = self.dimension is Dimension.LEVEL
         return replace(self, dimension=Dimension.SIGNAL) if is_level else self
 
-    def default_range(self, lowest: float, highest: float) -> tuple[float, float]:
-        """The ends of the default prior, given those of the readings."""
+    def default_range(self, lowest: float, highest: float, n_bins: int = 1) -> tuple[float, float]:
+        """The ends of the default prior, given those of the readings and the trace's length."""
+        if self.sizes:
+            low, high = (a * n_bins**b for a, b in zip(self.sizes, self.lengths, strict=True))
+            return low, max(high, 10 * low)
         if self.dimension is Dimension.SIGNAL:
             reach = _HEADROOM * (highest - lowest)
             return (highest - reach, lowest + reach) if self.shifts else (0.0, reach)
         if self.span or self.dimension is Dimension.PROBABILITY:
-            return self.sizes or self.possible
+            return self.usual or self.possible
         return 0.0, _FASTEST_DEFAULT if self.switches else _HEADROOM * highest + 10
 
     def scale(self, bin_width: float | None) -> float:
         """The factor from the user's unit to one per bin."""
+        if self.dimension is Dimension.TIME:
+            return 1 / (bin_width or 1.0)
         return (bin_width or 1.0) if self.dimension in (Dimension.RATE, Dimension.LEVEL) else 1.0
 
     def unit(self, bin_width: float | None, of_signal: str = "") -> str:
         per = "/s" if bin_width else "/bin"
         units = {"probability": "/bin", "rate": per, "level": "counts" + per, "signal": of_signal}
+        units["time"] = "s" if bin_width else "bins"
         return units.get(self.dimension.value, "")
 
     def checked(self, value: Any, bin_width: float | None) -> Floats:

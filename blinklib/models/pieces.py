@@ -52,7 +52,7 @@ def pieces(tables: Tables, points: Points) -> Pieces:
 def _sampled(tables: Tables, points: Points) -> Pieces:
     """With more levels there is no closed form, so simulated paths are reweighted by point."""
     kinetics, columns = tables.kinetics, {k: v[:, None] for k, v in points.items()}
-    rng, n = np.random.default_rng(0), len(kinetics.states)
+    rng, n = np.random.default_rng(0), kinetics.size
     start, end, times, log_weights = jumps.one_bin_paths(kinetics.rates(points), _PATHS, rng)
     on, off = times @ kinetics.is_on, times @ ~kinetics.is_on
     piece = np.where(off == 0, _PIECES + 1, np.minimum(np.ceil(on * _PIECES), _PIECES)).astype(int)

@@ -29,7 +29,7 @@ def sorted_levels(kinetics: Kinetics, points: Points) -> Floats:
 
 
 def plan_nodes(
-    kinetics: Kinetics, detector: Detector, readings: Floats, points: Points, finer: int
+    kinetics: Kinetics, detector: Detector, readings: Floats, points: Points, finer: float
 ) -> Plan:
     """From the sharpest curvature of the log integrand between each two levels."""
     levels, fastest = sorted_levels(kinetics, points), float(kinetics.exit_rates(points).max())
@@ -59,13 +59,14 @@ def plan_nodes(
         above[:-1], below[1:] = np.minimum(above[:-1], reach), np.minimum(below[1:], reach)
     ends = np.maximum(above[1:] / widths[1:], below[:-1] / widths[:-1]) * steps / 2
 
-    sharpest = np.maximum(inside, ends).reshape(len(steps), -1).max(axis=1)
+    sharpest = np.maximum(inside, ends).max(axis=tuple(range(1, steps.ndim)))
     return Plan(kinetics.nodes((sharpest + fastest).tolist(), finer), levels, _DEPTH + advantage)
 
 
 def _rarity(kinetics: Kinetics, points: Points) -> float:
     """Minus the log probability of a trip to the least accessible state, and back."""
-    n = len(kinetics.states)
+    n = kinetics.size
     slowest = kinetics.rates(points).reshape(-1, n, n).min(axis=0)
     ways = np.linalg.matrix_power(np.eye(n) + np.minimum(slowest, 1) / n, n - 1)
-    return -2 * math.log(min(ways.min(), 1)) if ways.min() else math.inf
+    rarest = ways[: kinetics.live.size].min()  # there is no way back from bleaching
+    return -2 * math.log(min(rarest, 1)) if rarest else math.inf

@@ -78,6 +78,27 @@ class Summary:
         return np.asarray(sizes).clip(max(self.resolution / 2, self.span / _MOST_STEPS))
 
     @cached_property
+    def information(self) -> float:
+        """Roughly the Fisher information of a bright bin about the logarithm of its brightness."""
+        kept = self.seen.clip(*self.bulk).astype(float)
+        if self.analog:
+            heights = kept - np.quantile(kept, 0.05)
+            return max(float(np.mean(heights**2)) / float(self.noise[0]) ** 2, 1.0)
+        # The mean level, with each bin weighted by its own.
+        return max(float(kept @ (kept - 1) / max(kept.sum(), 1)), float(kept.mean()), 1e-6)
+
+    @cached_property
+    def one_step(self) -> tuple[int, float]:
+        """Where one step fits the readings best, and how far it falls, in standard errors."""
+        values = self.seen.clip(*self.bulk) - self.seen.clip(*self.bulk).mean()
+        before = np.arange(1, len(values))
+        scores = np.cumsum(values)[:-1] / np.sqrt(before * (len(values) - before) / len(values))
+        if not len(scores):
+            return 0, 0.0
+        place = int(np.abs(scores).argmax())
+        return place + 1, float(scores[place] / max(self.noise[0], 1e-300))
+
+    @cached_property
     def resolution(self) -> float:
         """The step of the digitiser, if many readings are equal. Otherwise 0."""
         distinct = np.unique(some := self.seen[:_SAMPLE])

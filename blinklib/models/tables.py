@@ -19,6 +19,8 @@ from .planning import Plan, plan_nodes, sorted_levels
 
 # Below this, a sum in plain arithmetic may have lost terms to underflow.
 _TINY = 1e-250
+# A fit with a drift needs tables for many factors, and makes do with a relative error near 1e-5.
+_COARSER, _SHALLOWER = 0.7, 13.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Tables:
         """A harmless reading to show the detector in place of a missing one."""
         return 0.0 if math.isnan(first := next(iter(self.readings), 0.0)) else first
 
-    def plan(self, points: Points, finer: int = 1) -> Plan:
+    def plan(self, points: Points, finer: float = 1) -> Plan:
         """Enough nodes for these readings at all these points, or ``finer`` times as many."""
         return plan_nodes(self.kinetics, self.detector, self.readings, points, finer)
 
@@ -48,6 +50,18 @@ class Tables:
         plan = self.plan(points)
         weights = self.kinetics.weights(plan.nodes, {k: value[0] for k, value in points.items()})
         return self._mixed(plan, lanes_last(weights), points)
+
+    def for_factors(self, points: Points, brightened: Points, exact: bool) -> tuple[Floats, Floats]:
+        """`scaled` for ``brightened[row, point, lane]``, which differ from the points by a factor.
+
+        The weights do not depend on that, so they are worked out once for each point.
+        """
+        plan = self.plan(brightened, 1 if exact else _COARSER)
+        plan = plan if exact else plan._replace(depth=plan.depth - _SHALLOWER)
+        weights = self.kinetics.weights(plan.nodes, points)
+        spread = aligned(*weights.shape, LANES)
+        spread[:] = weights[..., None]
+        return self._mixed(plan, spread, brightened)
 
     def logarithms(self, points: Points, *, on_weighted: bool = False) -> Floats:
         """The logarithm of ``[point, reading, start, end]``, exact however small.
@@ -105,10 +119,13 @@ class Tables:
 
     def cost(self, points: Points) -> float:
         """Roughly how many nanoseconds the dearest point's tables take, by measurement."""
-        kinetics, n = self.kinetics, len(self.kinetics.states)
+        kinetics, n = self.kinetics, self.kinetics.size
         fastest, sharpest = kinetics.exit_rates(points).max(), self.sharpness(points).max()
         n_nodes = 8 * max(kinetics.ranks) + 5 * math.sqrt(sharpest + fastest)
-        weights = 15 * n_nodes if kinetics.has_closed_form else n**3 * (fastest + 20) ** 2 / 10
+        per_node = 15 if n == 2 else n**2 * (1 + fastest / 10)
+        weights = (
+            per_node * n_nodes if kinetics.has_closed_form else n**3 * (fastest + 20) ** 2 / 10
+        )
         return float(weights + len(self.readings) * (5 + min(n_nodes, 100) * (0.5 + n**2 / 20)))
 
     def _mixed(self, plan: Plan, weights: Floats, points: Points) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from ..analysis.checking import Check
 from ..analysis.checking.residuals import run_lengths
 from ..errors import InputError, shown
+from ..trace import as_list
 from ._style import BLUE, ORANGE, STATE_COLOURS, letter, styled
 from ._trace import check_panels, draw_histogram
 
@@ -20,7 +21,8 @@ def check(check: Check | list[Check]) -> Figure:
     """Draw the data against the model's predictions.
 
     The panels are the histogram, the autocorrelation, the dwell times, and what is left
-    unexplained against time.
+    unexplained against time. With drift, bleaching, a power law or pooled traces, the
+    autocorrelation is that of the residuals.
 
     Parameters
     ----------
@@ -42,9 +44,13 @@ def check(check: Check | list[Check]) -> Figure:
     figure = plt.figure(figsize=(7.2, 4.8 * len(each)))
     for part, one in zip(figure.subfigures(len(each), squeeze=False).flat, each, strict=True):
         axes = part.subplots(2, 2).ravel()
-        draw_histogram(axes[0], [one._residuals.trace], one.posterior, "vertical", BLUE)
+        traces = (
+            as_list(one.posterior.trace) if len(one._residuals.joints) else [one._residuals.trace]
+        )
+        draw_histogram(axes[0], traces, one.posterior, "vertical", BLUE)
         axes[0].set(yscale="log", ylim=(0.5, 2 * axes[0].get_ylim()[1]))
-        _autocorrelation(axes[1], one)
+        lasting = one.posterior.model.is_stationary and not len(one._residuals.joints)
+        (_autocorrelation if lasting else _unexplained)(axes[1], one)
         _dwells(axes[2], one)
         _drift(axes[3], one)
         letter(*axes)
@@ -76,10 +82,21 @@ def _autocorrelation(ax: Any, check: Check) -> None:
     ax.set(xlabel=f"delay ({'s' if unit else 'bins'})", ylabel="autocorrelation")
 
 
+def _unexplained(ax: Any, check: Check) -> None:
+    """One trace of such a model need not show the model's own autocorrelation."""
+    scores, unit = check._residuals.clipped, check._residuals.trace.bin_width
+    scores, lags = scores - scores.mean(), np.geomspace(1, max(len(scores) // 10, 1), 40)
+    lags, reach = np.unique(lags.astype(int)), 2 / np.sqrt(len(scores))
+    seen = np.array([scores[lag:] @ scores[:-lag] for lag in lags]) / max(scores @ scores, 1e-300)
+    ax.axhspan(-reach, reach, color=ORANGE, alpha=0.3, linewidth=0)
+    ax.semilogx(lags * (unit or 1), seen, "o", color=BLUE, markersize=3)
+    ax.set(xlabel=f"delay ({'s' if unit else 'bins'})", ylabel="residual autocorrelation")
+
+
 def _dwells(ax: Any, check: Check) -> None:
     residuals = check._residuals
-    unit, stays = residuals.trace.bin_width, np.diag(residuals.transitions)
-    for state, colour in enumerate(STATE_COLOURS[: len(stays)]):
+    unit, kinetics = residuals.trace.bin_width, residuals.model.kinetics
+    for state, colour in enumerate(STATE_COLOURS[: len(kinetics.live.states)]):
         if len(lengths := np.sort(run_lengths(residuals.paths[0], state))):
             values, shorter = np.unique(lengths, return_index=True)
             ax.loglog(
@@ -91,7 +108,9 @@ def _dwells(ax: Any, check: Check) -> None:
                 label=residuals.model.kinetics.in_words(state),
             )
             times = np.geomspace(1, 1.5 * values[-1])
-            ax.loglog(times * (unit or 1), stays[state] ** (times - 1), color=colour, alpha=0.6)
+            ax.loglog(
+                times * (unit or 1), residuals.survival(state, times - 1), color=colour, alpha=0.6
+            )
     ax.set(xlabel=f"dwell time ({'s' if unit else 'bins'})", ylabel="fraction at least as long")
     ax.set_ylim(0.5 / (np.count_nonzero(np.diff(residuals.paths[0])) + 2), 1.3)
     ax.legend(

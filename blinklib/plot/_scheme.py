@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from ..arrays import Bools, Floats
-from ..models import Model, as_model
+from ..models import Model, PowerLaw, as_model
 from ..posterior.estimates import SHOWN, cells
 from ..posterior.posterior import Posterior
 from ..sampling.weights import quantile
@@ -50,17 +50,20 @@ def scheme(source: Posterior | Model | str, *, ax: Axes | None = None) -> Axes:
     posterior = source if isinstance(source, Posterior) else None
     model = source.model if isinstance(source, Posterior) else as_model(source)
     kinetics = model.kinetics
-    arrows = kinetics.rates(kinetics.typical_point) > 0
-    places = _layout(kinetics.ranks, arrows | arrows.T)
+    arrows = kinetics.members.T @ kinetics.rates(kinetics.typical_point) @ kinetics.members > 0
+    hidden = kinetics.members.argmax(axis=0)
+    ranks = np.array(kinetics.ranks)[hidden]
+    heights = np.where(np.arange(len(ranks)) < len(kinetics.live.states), ranks, 0)
+    places = _layout(tuple(heights.tolist()), arrows | arrows.T)
     low, high = places.min(axis=0) - (0.95, 0.55), places.max(axis=0) + np.array([0.95, 0.55])
     ax = panel(ax, *(high - low + 0.3))
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     ax.set_axis_off()
 
     boxes = []
-    for state, (place, rank) in enumerate(zip(places, kinetics.ranks, strict=True)):
+    for state, (place, rank) in enumerate(zip(places, ranks, strict=True)):
         # From white for the lowest level to orange for the highest.
-        glow = 0.75 * rank / max(kinetics.ranks)
+        glow = 0.75 * heights[state] / heights.max()
         box = {"boxstyle": "round,pad=0.5", "facecolor": (ORANGE, glow), "edgecolor": GREY}
         name, level = kinetics.in_words(state), _label(model, posterior, "levels", (rank,))
         text = ax.text(
@@ -79,7 +82,9 @@ def scheme(source: Posterior | Model | str, *, ax: Axes | None = None) -> Axes:
         ax.add_patch(
             FancyArrowPatch(places[i], places[j], connectionstyle=f"arc3,rad={bow}", **ends, **look)
         )
-        _write_beside(ax, places[i], places[j], bow, _label(model, posterior, "rates", (i, j)))
+        _write_beside(
+            ax, places[i], places[j], bow, _label(model, posterior, "rates", (hidden[i], hidden[j]))
+        )
     if posterior:
         units = {model.defined[name].dimension.value: name for name in model.parameters}
         words = {
@@ -126,6 +131,14 @@ def _label(model: Model, posterior: Posterior | None, what: str, index: tuple[in
         for name, value in typical.items()
         if entries({**typical, name: 0.99 * value})[index] != entries(typical)[index]
     ]
+    # A power law has no single rate.
+    if what == "rates" and not any(model.defined[name].switches for name in names):
+        exponent = f"exponent_{model.kinetics.states[model.kinetics.shown[index[0]]]}"
+        return exponent if posterior is None else "exponent " + _value(posterior, exponent)
+    if what == "rates" and isinstance(model.kinetics.live, PowerLaw):
+        # A single rate is split among the hidden states that it leads to.
+        names = [name for name in names if model.defined[name].switches]
+        return names[0] if posterior is None else _value(posterior, names[0])
     if posterior is None:
         return (" + " if what == "levels" else ", ").join(names[::-1])
     x, weights = posterior._density.support(_MOST_POINTS, np.random.default_rng(0))
@@ -136,6 +149,11 @@ def _label(model: Model, posterior: Posterior | None, what: str, index: tuple[in
     limit = "none" if len(limits) > 1 else "".join(limits)
     spread = np.sqrt(weights @ (values - weights @ values) ** 2)
     median, sd, _ = cells(quantile(values, weights, SHOWN), limit, spread)
+    return f"{median} ± {sd}" if sd else median
+
+
+def _value(posterior: Posterior, name: str) -> str:
+    median, sd = next(row[1:3] for row in posterior._rows() if row[0] == name)
     return f"{median} ± {sd}" if sd else median
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import InputError, shown
-from ..inference.states import States
+from ..inference.states import States, by_bin
 from ..trace import Trace
 from ._style import BLUE, GREY, RED, STATE_COLOURS, styled
 from ._trace import check_panels, draw_counts, steps
@@ -27,7 +27,8 @@ def states(
     """Draw the counts, and under them the fraction of each bin that was spent on.
 
     Up to 2,000 bins also show its 95% interval and, if they were simulated, the truth. With over
-    two states, on means above the lowest level, and a third panel tells them all apart.
+    two states, on means above the lowest level, and a third panel tells them all apart. With
+    `Drift`, a last panel shows the inferred brightness.
 
     Parameters
     ----------
@@ -48,15 +49,17 @@ def states(
     if not all(isinstance(one, States) for one in each):
         raise InputError(f"{shown(states)} holds no states. Give bl.infer_states(posterior).")
     check_panels(len(each))
-    rows = 3 if any(one.posterior.model.n_states > 2 for one in each) else 2
+    models, panels = [one.posterior.model for one in each], [_draw_fraction]
+    panels += [_draw_each] * any(model.n_states > 2 for model in models)
+    panels += [_draw_brightness] * any(model.drift for model in models)
+    rows = 1 + len(panels)
     figure = plt.figure(figsize=(7, 1.7 * rows * len(each)))
     for part, one in zip(figure.subfigures(len(each), squeeze=False).flat, each, strict=True):
         upper, *others = part.subplots(rows, sharex=True)
         bins, stretch = one.trace._stretch(start, stop)[0], one.trace.between(start, stop)
         draw_counts(upper, stretch, GREY)
-        _draw_fraction(others[0], one, bins, stretch)
-        if rows == 3:
-            _draw_each(others[1], one, bins, stretch)
+        for ax, draw in zip(others, panels, strict=True):
+            draw(ax, one, bins, stretch)
         others[-1].set_xlabel(upper.get_xlabel())
         upper.set_xlabel("")
         if len(each) > 1:
@@ -103,8 +106,22 @@ def _draw_each(ax: Axes, states: States, bins: slice, part: Trace) -> None:
     _finish(ax, "probability")
 
 
-def _finish(ax: Axes, label: str) -> None:
+def _draw_brightness(ax: Axes, states: States, bins: slice, part: Trace) -> None:
+    every = slice(None, None, -(-len(part) // _MOST_WITH_BAND))
+    mean, sd = (by_bin(states.posterior, states.trace, row)[bins][every] for row in states._drift)
+    times = part.times[every]
+    ax.plot(times, mean, color=BLUE, linewidth=0.9, label="inferred")
+    band = (mean - 1.96 * sd, mean + 1.96 * sd)
+    ax.fill_between(times, *band, color=BLUE, alpha=0.22, linewidth=0, label="95% interval")
+    if (truth := getattr(states.trace, "brightness", None)) is not None:
+        ax.plot(times, truth[bins][every], color=RED, linewidth=0.6, label="true")
+    _finish(ax, "relative brightness", bounded=False)
+
+
+def _finish(ax: Axes, label: str, *, bounded: bool = True) -> None:
     if len(ax.get_legend_handles_labels()[0]) > 1:
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0)
-    ax.set(ylabel=label, ylim=(-0.05, 1.05), yticks=[0, 0.5, 1])
+    ax.set_ylabel(label)
+    if bounded:
+        ax.set(ylim=(-0.05, 1.05), yticks=[0, 0.5, 1])
     ax.margins(x=0)

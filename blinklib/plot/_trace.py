@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..inference.history import expected_readings
 from ..models.summary import Summary
 from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces
@@ -127,11 +128,7 @@ def draw_histogram(
         counts = (edges[:-1, None] + grain * (0.5 + offsets)).ravel()
         expected = np.zeros(len(counts))
         for each, n_seen in zip(traces, map(len, seen), strict=True):
-            point, model = source._at_mode(each.bin_width), source.model
-            table = np.exp(model.tables(counts).logarithms(point)[0])
-            expected += (
-                n_seen * step * grain * table.sum(axis=2) @ model.kinetics.stationary(point)[0]
-            )
+            expected += n_seen * step * grain * expected_readings(source, each, counts)
         line = [(edges[1:] + edges[:-1]) / 2, expected.reshape(-1, len(offsets)).mean(axis=1)]
         ax.plot(*line[:: 1 if orientation == "vertical" else -1], color=ORANGE, label="model")
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)

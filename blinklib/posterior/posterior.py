@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Floats, Points
-from ..errors import InputError, real_numbers, shown
+from ..errors import InputError, credibility, real_numbers, shown
 from ..files import PathLike
-from ..models import Model
+from ..models import Model, Start
 from ..sampling.priors import describe
 from ..trace import Trace, as_list
 from . import storage, table
 from .densities import Draws, Grid
+from .derived import Quantity, ends, of_history, of_parameters
 from .estimates import Estimates, Row
 from .surfaces import Surface, refined
 
@@ -52,7 +55,7 @@ class Posterior(Estimates):
     trace: Trace | list[Trace]
     model: Model
     priors: dict[str, Any]  # for every parameter: a number, a pair or a frozen distribution
-    initial: Floats | None
+    initial: Start
     seed: int | None
     method: str
     log_evidence: float
@@ -62,6 +65,8 @@ class Posterior(Estimates):
     limits: dict[str, str] = field(default_factory=dict)
     _default_priors: str | None = None  # None if every rate had its own
     _spikes: list[list[int]] = field(default_factory=list)  # for each trace
+    # Equally likely values of what belongs to these very traces, such as the time of bleaching.
+    _inferred: dict[str, Floats] = field(default_factory=dict)
     _surfaces: dict[tuple[str, ...], Surface] = field(default_factory=dict)
 
     @property
@@ -183,6 +188,41 @@ class Posterior(Estimates):
         height = interpn(axes, density, np.array(values), bounds_error=False, fill_value=0.0).item()
         return float(np.interp(height, *surface.mass_above)) if height > 0 else 1.0
 
+    def derived(self, level: float = 0.95) -> pd.DataFrame:
+        """A table of what follows from the parameters, under the same names for every model.
+
+        ``mean_on_time``, ``mean_off_time``, ``on_fraction`` and ``on_off_ratio`` describe the long
+        run before any bleaching. On means above the lowest level, however briefly. `Bleaching` adds
+        ``bleach_time`` on the trace's clock, and `Drift` adds ``brightness_sd``, the relative
+        standard deviation of the brightness within the trace.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The posterior probability that the interval holds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``median``, ``low``, ``high``, ``mean``, ``sd`` and ``unit``, as in `summary`. ``limit``
+            is as in ``limits``, or empty: what rests on a limit is a limit too, and its numbers
+            depend on the prior.
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+        >>> print(posterior.derived()["median"]["on_fraction"].round(1))
+        0.7
+        """
+        tail, rows = (1 - credibility(level)) / 2, []
+        for draws, is_time, _, limit in self._quantities.values():
+            unit = ("s" if as_list(self.trace)[0].bin_width else "bins") * is_time
+            with np.errstate(invalid="ignore"):
+                moments = draws.mean(), draws.std()
+            rows.append([*ends(draws, np.array([0.5, tail, 1 - tail])), *moments, unit, limit])
+        columns = ["median", "low", "high", "mean", "sd", "unit", "limit"]
+        return pd.DataFrame(rows, pd.Index(list(self._quantities), name="quantity"), columns)
+
     def describe_priors(self) -> str:
         """The priors in words.
 
@@ -225,11 +265,17 @@ class Posterior(Estimates):
 
     def _shown(self) -> tuple[str, list[Row]]:
         traces = as_list(self.trace)
-        width = traces[0].bin_width
+        rows = table.derived_rows(self._quantities, bool(traces[0].bin_width))
+        return table.title(self.model, traces), self._rows() + rows
+
+    @cached_property
+    def _quantities(self) -> dict[str, Quantity]:
+        traces, kinetics = as_list(self.trace), self.model.kinetics.live
         # Far more than there are draws, so that each is taken as often as its weight says.
-        points = self._points(self.sample(50_000, seed=0).to_numpy(), width)
-        derived = table.derived_rows(self.model.kinetics, points, self.limits, width)
-        return table.title(self.model, traces), self._rows() + derived
+        n = 50_000 if kinetics.size == len(kinetics.states) else 4000
+        points = self._points(self.sample(n, seed=0).to_numpy(), traces[0].bin_width)
+        found = of_parameters(kinetics, points, self.limits, traces[0].bin_width)
+        return found | of_history(self._inferred, traces)
 
     def _footnote(self) -> str:
         has_spikes = self.model.detector.has_spikes

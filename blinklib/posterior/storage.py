@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,9 @@ def write(path: PathLike, fields: Mapping[str, Any]) -> None:
         "model": (model := stored_name(fields["model"])),
         "priors": {name: _stored_prior(prior) for name, prior in fields["priors"].items()},
         "default_priors": fields["_default_priors"],
-        "initial": None if initial is None else initial.tolist(),
+        "initial": initial.tolist() if isinstance(initial, np.ndarray) else initial,
+        "drift_block": fields["model"].drift and fields["model"].drift.block,
+        "inferred": list(fields["_inferred"]),
         **{name: fields[name] for name in _PLAIN},
         "spike_bins": fields["_spikes"],
         "is_list": isinstance(fields["trace"], list),
@@ -58,7 +61,9 @@ def write(path: PathLike, fields: Mapping[str, Any]) -> None:
     else:
         arrays |= {"draws": density.x, "weights": density.weights, "mode": density.top}
         arrays["bounds"] = np.array([density.box.low, density.box.high])
-    version = 1 if _IN_FORMAT_1.fullmatch(model) and not traces[0].analog else FORMAT_VERSION
+    arrays |= {f"inferred_{name}": values for name, values in fields["_inferred"].items()}
+    is_new = traces[0].analog or isinstance(initial, str) or not _IN_FORMAT_1.fullmatch(model)
+    version = FORMAT_VERSION if is_new else 1
     arrays |= {"format_version": version, "record": json.dumps(record)}
     with replacing(path) as file, zipfile.ZipFile(file, "w", compresslevel=1) as archive:
         for name, values in arrays.items():
@@ -72,7 +77,7 @@ def write(path: PathLike, fields: Mapping[str, Any]) -> None:
 def stored_name(model: Model) -> str:
     """A file holds only the model's name, so that has to lead back to the very same model."""
     with suppress(InputError):
-        if as_model(model.name).as_analog(model.detector.analog) == model:
+        if as_model(model.name).as_analog(model.detector.analog) == model.changed(fits_start=False):
             return model.name
     raise InputError(
         f"A posterior of {model} cannot be saved: a file holds only the name {model.name!r}, which "
@@ -126,6 +131,8 @@ def _restored(arrays: Mapping[str, Any]) -> dict[str, Any]:
         kept = {"_clock": tuple(about["clock"]), "notes": tuple(about["notes"])}
         traces.append(trace._with(_unit=about.get("unit", trace._unit), **kept))
     model = as_model(record["model"]).given(Summary(traces))
+    drift = model.drift and replace(model.drift, block=int(record["drift_block"]))
+    model = model.changed(drift=drift, fits_start=(initial := record["initial"]) == "fit")
     priors = {name: _restored_prior(record["priors"][name]) for name in model.parameters}
     n_free = sum(not isinstance(prior, float) for prior in priors.values())
     density: Draws | Grid
@@ -141,7 +148,8 @@ def _restored(arrays: Mapping[str, Any]) -> dict[str, Any]:
         "trace": traces if record["is_list"] else traces[0],
         "model": model,
         "priors": priors,
-        "initial": None if record["initial"] is None else np.array(record["initial"]),
+        "initial": np.array(initial) if isinstance(initial, list) else initial,
+        "_inferred": {name: arrays[f"inferred_{name}"] for name in record.get("inferred", [])},
         "_density": density,
         "_spikes": record.get("spike_bins", []),
         "_default_priors": record.get("default_priors", "flat"),

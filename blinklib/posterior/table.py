@@ -4,14 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..arrays import Floats, Points
-from ..models import Kinetics, Model
+from ..models import Model
 from ..trace import Trace
 from ..units import PER_SECOND, time_text
-from .estimates import SHOWN, Row, cells, limit_from
-
-# What a value that is only a limit could as well be, as factors.
-_ALTERNATIVES = {"lower": (5.0,), "upper": (0.2,), "none": (5.0, 0.2)}
+from .derived import Quantity, ends
+from .estimates import Row, cells
 
 
 def title(model: Model, traces: list[Trace]) -> str:
@@ -34,37 +31,19 @@ def spikes(traces: list[Trace], bins: list[list[int]]) -> str:
     return f"Taken for spikes: {', '.join(named[:8]) or 'no bin'}{more}."
 
 
-def derived_rows(
-    kinetics: Kinetics, points: Points, limits: Mapping[str, str], width: float | None
-) -> list[Row]:
-    """The mean times and the time on, from draws per bin. What rests on a limit is a limit too."""
-    quantiles = _quantiles(kinetics, points)
-    kinds: list[set[str]] = [set() for _ in quantiles]
-    for name in limits.keys() & kinetics.transitions.keys():
-        for factor in _ALTERNATIVES[limits[name]]:
-            others = _quantiles(kinetics, {**points, name: factor * points[name]})
-            for found, before, after in zip(kinds, quantiles, others, strict=True):
-                if limits[name] == "none" and not np.array_equal(before, after):
-                    found.add("none")
-                elif np.isfinite([before, after]).all():
-                    found.add(limit_from(before[::2], after[::2]))
-    shown = ["none" if len(each := found - {""}) > 1 else "".join(each) for found in kinds]
-
+def derived_rows(quantities: Mapping[str, Quantity], in_seconds: bool) -> list[Row]:
+    """Times in a unit that suits them, and fractions in percent."""
     rows: list[Row] = []
-    for state, times, limit in zip(kinetics.states, quantiles, shown, strict=False):
-        unit = time_text(times[1] * width).split()[1] if width else "bins"
-        label = f"mean {state} time" if state in ("on", "off") else f"mean time in {state}"
-        rows.append((label, *cells(times * (width or 1) * PER_SECOND.get(unit, 1), limit), unit))
-    if kinetics.states == ("off", "on"):
-        rows.reverse()
-    if not kinetics.paths.all():  # a state is left for good, so the long run says nothing
-        return rows
-    return [*rows, ("share of time on", *cells(100 * quantiles[-1], shown[-1]), "%")]
-
-
-def _quantiles(kinetics: Kinetics, points: Points) -> Floats:
-    """``[quantity, quantile]`` of each state's mean time, and then of the fraction of time on."""
-    with np.errstate(divide="ignore"):
-        times = 1 / kinetics.exit_rates(points)
-    values = np.column_stack([times, kinetics.stationary(points) @ kinetics.is_on])
-    return np.asarray(np.quantile(values, SHOWN, axis=0, method="nearest").T)
+    for name, (draws, is_time, label, limit) in quantities.items():
+        values = ends(draws)
+        if not is_time:
+            unit, factor = "%", 100.0
+        elif not in_seconds:
+            unit, factor = "bins", 1.0
+        else:
+            # A time of bleaching is looked up on the trace's clock.
+            unit = "s" if name.startswith("bleach") else time_text(values[1]).split()[1]
+            factor = PER_SECOND.get(unit, 1)
+        if label:
+            rows.append((label, *cells(values * factor, limit), unit))
+    return rows

@@ -16,7 +16,7 @@ from .weights import distribution, effective_size, normalised, pareto_shape, tem
 # The effective sample size that gives the ends of a 95% interval to about 1% of its width.
 WANTED_SIZE = 4000
 # The one that gives them to about 2%, which is still fit to report.
-_USABLE_SIZE = 1000
+USABLE_SIZE = 1000
 # Weights have a finite variance below the first Pareto shape, and are reliable below the second.
 _WANTED_SHAPE, _USABLE_SHAPE = 0.5, 0.7
 # The least curvature that a peak is taken to have, so that a flat direction gets a width of 2.
@@ -178,7 +178,7 @@ def _light(heavy: Mixture, x: Floats, weights: Floats) -> Mixture | None:
 
 
 def _usable(weights: Floats) -> bool:
-    return effective_size(weights) > _USABLE_SIZE and _light_tailed(weights, _USABLE_SHAPE)
+    return effective_size(weights) > USABLE_SIZE and _light_tailed(weights, _USABLE_SHAPE)
 
 
 def _light_tailed(weights: Floats, shape: float) -> bool:

@@ -78,6 +78,8 @@ def checked_range(name: str, given: Any, values: Floats) -> tuple[float, float]:
         raise InputError(
             f"{name}=({low:g}, {high:g}) is a reversed range. Give the lower end first."
         )
+    if high == np.inf:
+        raise InputError(f"{name}=({low:g}, inf) has no end. Give one, or leave the prior out.")
     if high - low <= 1e-9 * abs(high):
         raise InputError(
             f"{name}=({low:g}, {high:g}) is an empty range. If it is known, give {name}={low:g}."

@@ -20,20 +20,40 @@ class Transform(Protocol):
 
 @dataclass(frozen=True)
 class Box:
-    """The logit of each parameter's place between its limits: far from the top, a logarithm."""
+    """The logit of each parameter's place between its limits: far from the top, a logarithm.
+
+    In the ``logarithmic`` columns it is the place of the parameter's logarithm, which suits one
+    that may spread over many decades, up to either limit.
+    """
 
     low: Floats
     high: Floats
+    logarithmic: tuple[int, ...] = ()
 
     def forward(self, x: Floats) -> tuple[Floats, Floats]:
-        span = self.high - self.low
-        above = np.log(np.maximum((x - self.low) / span, 1e-300))
-        below = np.log(np.maximum((self.high - x) / span, 1e-300))
+        low, high, x = map(self._logged, (self.low, self.high, x))
+        span = high - low
+        above = np.log(np.maximum((x - low) / span, 1e-300))
+        below = np.log(np.maximum((high - x) / span, 1e-300))
+        slopes = above + below + np.log(span)
+        for column in self.logarithmic:
+            slopes[..., column] += x[..., column]
         # A product sums over a short last axis several times faster than sum does.
-        return above - below, (above + below + np.log(span)) @ np.full(len(span), -1.0)
+        return above - below, slopes @ np.full(len(span), -1.0)
 
     def back(self, u: Floats) -> Floats:
-        return np.asarray(self.low + (self.high - self.low) * expit(u))
+        low, high = self._logged(self.low), self._logged(self.high)
+        x = np.asarray(low + (high - low) * expit(u))
+        for column in self.logarithmic:
+            x[..., column] = np.exp(x[..., column]).clip(self.low[column], self.high[column])
+        return x
 
     def __getitem__(self, columns: Sequence[int]) -> "Box":
-        return Box(self.low[list(columns)], self.high[list(columns)])
+        kept = tuple(place for place, column in enumerate(columns) if column in self.logarithmic)
+        return Box(self.low[list(columns)], self.high[list(columns)], kept)
+
+    def _logged(self, x: Floats) -> Floats:
+        if self.logarithmic:
+            x, columns = x.copy(), list(self.logarithmic)
+            x[..., columns] = np.log(np.maximum(x[..., columns], 1e-300))
+        return x

@@ -6,12 +6,15 @@ import textwrap
 from dataclasses import dataclass
 from html import escape
 
+import numpy as np
 import pandas as pd
 
 from ...errors import random_generator
+from ...inference.likelihood import by_bin_width
 from ...posterior.posterior import Posterior, as_posterior
-from ...trace import as_list
+from ...trace import Trace, as_list
 from .drift import drift
+from .finding import Finding, worst
 from .outliers import outliers
 from .rebinning import bin_width
 from .residuals import Residuals
@@ -100,7 +103,9 @@ def as_text(table: pd.DataFrame) -> str:
     )
 
 
-def check(posterior: Posterior, *, seed: int | None = 0) -> Check | list[Check]:
+def check(
+    posterior: Posterior, *, seed: int | None = 0, pooled: bool = False
+) -> Check | list[Check]:
     """Test whether the fitted model describes the trace. The intervals are right only if it does.
 
     Parameters
@@ -108,11 +113,15 @@ def check(posterior: Posterior, *, seed: int | None = 0) -> Check | list[Check]:
     posterior : Posterior
     seed : int or None, default 0
         The tests draw random paths of the hidden state.
+    pooled : bool, default False
+        Whether to test a list of traces as a whole. That finds a fault that they share, which no
+        short trace shows by itself. The row ``drift`` then also tests how the traces begin, and
+        whether they differ.
 
     Returns
     -------
     Check or list of Check
-        A list, if a list of traces was fitted.
+        A list, if a list of traces was fitted and is not ``pooled``.
 
     Examples
     --------
@@ -120,19 +129,34 @@ def check(posterior: Posterior, *, seed: int | None = 0) -> Check | list[Check]:
     >>> bl.check(posterior).passed
     True
     """
-    posterior, rng, checks = as_posterior(posterior), random_generator(seed), []
-    for trace in as_list(posterior.trace):
-        residuals = Residuals.of(posterior, trace, rng)
-        findings = {
-            "histogram": histogram(residuals),
-            "autocorrelation": autocorrelation(residuals),
-            "drift": drift(residuals),
-        }
-        misfit = not all(each.passed for each in findings.values())
-        findings["outliers"] = outliers(residuals, misfit=misfit)
-        findings["bin_width"] = bin_width(posterior, residuals)
-        columns = ["passed", "p_value", "message", "tested"]
-        rows = [[getattr(each, column) for column in columns] for each in findings.values()]
-        table = pd.DataFrame(rows, pd.Index(list(findings), name="check"), columns)
-        checks.append(Check(posterior, table, residuals))
+    posterior, rng = as_posterior(posterior), random_generator(seed)
+    traces = as_list(posterior.trace)
+    if pooled:
+        return _checked(posterior, list(by_bin_width(traces).values()), rng)
+    checks = [_checked(posterior, [[trace]], rng) for trace in traces]
     return checks if isinstance(posterior.trace, list) else checks[0]
+
+
+def _checked(posterior: Posterior, sets: list[list[Trace]], rng: np.random.Generator) -> Check:
+    """Each set has one bin width. A row gives the most telling of their findings."""
+    each = [Residuals.of(posterior, traces, rng) for traces in sets]
+    found, rows = [_findings(posterior, residuals) for residuals in each], {}
+    for name, first in found[0].items():
+        tested = [own[name] for own in found if own[name].tested]
+        rows[name] = worst(tested, tested[0].seen) if tested[1:] else next(iter(tested), first)
+    columns = ["passed", "p_value", "message", "tested"]
+    cells = [[getattr(row, column) for column in columns] for row in rows.values()]
+    table = pd.DataFrame(cells, pd.Index(list(rows), name="check"), columns)
+    return Check(posterior, table, max(each, key=lambda residuals: len(residuals.seen)))
+
+
+def _findings(posterior: Posterior, residuals: Residuals) -> dict[str, Finding]:
+    findings = {
+        "histogram": histogram(residuals),
+        "autocorrelation": autocorrelation(residuals),
+        "drift": drift(residuals),
+    }
+    misfit = not all(each.passed for each in findings.values())
+    findings["outliers"] = outliers(residuals, misfit=misfit)
+    findings["bin_width"] = bin_width(posterior, residuals)
+    return findings

@@ -6,12 +6,15 @@ from scipy.special import chdtrc, xlogy
 from ...arrays import Floats, Ints
 from ...units import roughly
 from .finding import Finding, not_tested, worst
+from .pooled import among_traces
 from .residuals import Residuals
 
 # Stretches begin and end at this many marks: finer than anyone would cut a trace.
 _BLOCKS = 256
 # The stretches overlap, so they are worth fewer independent tests than their number.
 _LOOKS = 3000
+# So many trials to one expected switch make a binomial test a Poisson one.
+_RARE = 1000
 
 
 def drift(residuals: Residuals) -> Finding:
@@ -20,7 +23,7 @@ def drift(residuals: Residuals) -> Finding:
     if len(edges) < 10:
         return not_tested("the trace is too short")
     scan = _Scan(residuals, edges)
-    findings = [_brightness(residuals, scan)]
+    findings = [_brightness(residuals, scan), *among_traces(residuals)]
     findings += [_switching(residuals, scan, state) for state in range(residuals.model.n_states)]
     return worst(findings, "No stretch differs from the rest.")
 
@@ -62,6 +65,11 @@ class _Scan:
         """When the stretch is, and how to be rid of it."""
         residuals = self.residuals
         first, last = self.edges[[self.first[place], self.last[place]]]
+        if len(residuals.joints):
+            when = "From trace {} to trace {}".format(
+                *(residuals.located(k)[0] for k in (first, last))
+            )
+            return when, f"{cause} Fit those traces apart from the others."
         digits = max(1 - int(np.floor(np.log10(residuals.trace.duration / _BLOCKS))), 0)
         start, stop = (f"{residuals.time(edge):.{digits}f}" for edge in (first, last))
         call = f"without({start}, {stop}), or --without {start}:{stop}"
@@ -94,14 +102,17 @@ def _switching(residuals: Residuals, scan: _Scan, state: int) -> Finding:
     """The chance to leave a state, in the drawn paths."""
     deviances, left, stayed = [], np.zeros((2, len(scan.first))), np.zeros((2, len(scan.first)))
     for path in residuals.paths[:4]:
-        there = path[:-1] == state
-        trials = np.array(scan.split(np.flatnonzero(there)))
-        exits = np.array(scan.split(np.flatnonzero(there & (path[1:] != state))))
+        there, hazards, gone = residuals.hazards(path, state)
+        # Unequal chances count as many rare trials, in proportion to them.
+        trials = np.array(scan.split(there, None if hazards is None else _RARE * hazards))
+        exits = np.array(scan.split(gone))
         together = _fit(exits[:, 0].sum(), trials[:, 0].sum())
         deviances.append(2 * (_fit(exits, trials).sum(axis=0) - together))
         left, stayed = left + exits, stayed + trials
     place, chance = scan.best(np.mean(deviances, axis=0))
-    inside, outside = (left[:, place] + 0.5) / (stayed[:, place] + 1)
+    inside, outside = (left[:, place] + 0.5) / (
+        stayed[:, place] + (1 if hazards is None else _RARE)
+    )
     name = residuals.model.kinetics.in_words(state)
     name = name if name.startswith("state ") else f"the {name} state"
     when, remedy = scan.words(

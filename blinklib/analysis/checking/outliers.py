@@ -39,11 +39,19 @@ def outliers(residuals: Residuals, *, misfit: bool) -> Finding:
     else:
         return Finding(float(chances[far].min(initial=1)), False, "No bin stands out.", "")
     bins = residuals.seen[chosen]
-    listed = ", ".join(f"bin {place} with {trace._values[place]:.7g}" for place in bins[:5])
+    name = "bin {1} of trace {0}" if len(residuals.joints) else "bin {1}"
+    listed = ", ".join(
+        f"{name.format(*residuals.located(place))} with {trace._values[place]:.7g}"
+        for place in bins[:5]
+    )
     seen = (
         f"{len(bins):,} of the bins {'is' if len(bins) == 1 else 'are'} {why}: "
         f"{listed}{', and more' * (len(bins) > 5)}."
     )
+    if len(residuals.joints):
+        return Finding(
+            chance, True, seen, f"Allow for spikes with --model {(model + Spikes()).name}."
+        )
     start, stop = (f"{residuals.time(edge):.9g}" for edge in (bins[0], bins[0] + 1))
     remedy = (
         f"Allow for spikes with --model {(model + Spikes()).name}, or mark them as missing, as "

@@ -7,7 +7,7 @@ from ...errors import InputError
 from ...inference.likelihood import Likelihood
 from ...inference.target import Target
 from ...inference.warnings import FEW_SWITCHES
-from ...models import Dimension, combine
+from ...models import Dimension, Model
 from ...models.summary import Summary
 from ...posterior.posterior import Posterior
 from ...sampling.mode import Peak, climb
@@ -30,13 +30,18 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Finding:
     # As long as the bins can get while half of them still hold no switch.
     room = min(np.log(2) / max(speed, 1e-9), len(residuals.seen) / _FEWEST_BINS)
     factor = 2 ** int(np.log2(np.clip(room, 2, 16)))
-    rates = [name for name in posterior.names if name in model.kinetics.transitions]
-    if not rates or posterior.limits.keys() & {*model.kinetics.typical_point}:
+    rates = [
+        k for k in posterior.names if k in model.kinetics.transitions and k not in _held(model)
+    ]
+    if not rates or posterior.limits.keys() & {*model.kinetics.typical_point} - _held(model):
         return not_tested("it needs rates that the data determine")
     if not model.detector.additive:
         return not_tested("summed bins would not follow this detector's law")
     if len(residuals.seen) < _FEWEST_BINS * factor:
         return not_tested("the trace is too short")
+    # What is left over at the end of each trace is lost to the longer bins.
+    if len(residuals.seen) < 10 * factor * (len(residuals.joints) + 1):
+        return not_tested("the traces are too short")
     try:
         (target, near), (rebinned, far) = (_peak(posterior, residuals, k) for k in (1, factor))
     except InputError as error:
@@ -57,10 +62,10 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Finding:
         if narrow[i] > 1 / FEW_SWITCHES:  # its logarithm is far from normal
             continue
         change, scale = after[i] / before[i] - 1, parameter.scale(per)
+        unit = f" {parameter.unit(trace.bin_width)}".rstrip()
         seen = (
             f"In bins {factor} times as long, {parameter.name} goes from "
-            f"{roughly(before[i] / scale)} to {roughly(after[i] / scale)} "
-            f"{parameter.unit(trace.bin_width)}, by {change:+.0%}."
+            f"{roughly(before[i] / scale)} to {roughly(after[i] / scale)}{unit}, by {change:+.0%}."
         )
         remedy = (
             "True rates do not depend on the bins, so the model misses a time scale: try more "
@@ -73,31 +78,44 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Finding:
     return worst(findings, f"The rates stay the same in bins {factor} times as long.")
 
 
+def _held(model: Model) -> set[str]:
+    """What describes the slow effects and the ends of a power law, which no rebinning tests."""
+    ends = {name for name, each in model.defined.items() if each.may_end}
+    return ends | ({"level_bleached", "initial_on"} & {*model.parameters})
+
+
 def _peak(posterior: Posterior, residuals: Residuals, factor: int) -> tuple[Target, Peak]:
     """In bins so many times as long. The unit of time is one original bin."""
     # Summed into a longer bin, a spike would no longer follow the model's law of spikes.
     values = np.ma.masked_array(residuals.trace.values, copy=True)
     values[residuals.spikes] = np.ma.masked
-    old, trace = posterior.model, Trace(values, 1.0, analog=residuals.trace.analog)
+    edges = zip([0, *residuals.joints + 1], [*residuals.joints, len(values)], strict=True)
+    parts = [values[first:end] for first, end in edges]
+    whole = (part for part in parts if np.ma.count(part[: len(part) // factor * factor]))
+    old, traces = (
+        posterior.model,
+        [Trace(part, 1.0, analog=residuals.trace.analog) for part in whole],
+    )
     kinetics, point = old.kinetics.in_longer_bins(factor, residuals.point)
-    model = combine(kinetics, old.detector)
-    known, priors = {}, {}
+    model, known, priors = old.changed(kinetics=kinetics), {}, {}
     for was, (name, parameter) in zip(old.parameters, model.defined.items(), strict=True):
         like = [
             point[k].item() for k, v in model.defined.items() if v.dimension is parameter.dimension
         ]
         # The detector's own parameters change with the bins, even if they were known.
-        if was in posterior.known and parameter not in old.detector.definitions:
+        given = was in posterior.known and parameter not in old.detector.definitions
+        if given or name in _held(model):
             known[name] = point[name].item()
         elif parameter.dimension is Dimension.SIGNAL:
-            priors[name] = Prior(*parameter.default_range(*Summary([trace]).extremes))
+            priors[name] = Prior(*parameter.default_range(*Summary(traces).extremes))
         elif parameter.span:
             priors[name] = Prior(*parameter.span)
         else:
             priors[name] = Prior(0, _HEADROOM * max(1, *like))
-    target = Target(Likelihood(trace.rebin(factor), model, posterior.initial), known, priors)
+    longer = [trace.rebin(factor) for trace in traces]
+    target = Target(Likelihood(longer, model, posterior.initial), known, priors)
     # A value on a limit lies at infinity in the box's coordinates.
     low, high = target.box.low, target.box.high
-    gap = np.minimum(0.01 / len(trace), 1e-4 * (high - low))
+    gap = np.minimum(0.01 / len(values), 1e-4 * (high - low))
     start = np.clip([[point[name].item() for name in priors]], low + gap, high - gap)
     return target, climb(target, target.box.forward(start)[0], of_mass=True)[0]

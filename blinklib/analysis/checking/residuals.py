@@ -6,11 +6,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Floats, Ints, Points
+from ...inference.scene import Scene
 from ...inference.smoother import draw_paths, filtered
 from ...models import Model
 from ...models.summary import Summary
 from ...posterior.posterior import Posterior
-from ...trace import Trace, as_list
+from ...trace import MISSING, Trace, as_list
 from ...units import roughly, rounded
 
 # One normal score in 150,000 lies beyond this, so cutting there leaves a right model's alone.
@@ -21,50 +22,48 @@ _FURTHEST_SCORE = 4.5
 class Residuals:
     """``scores`` are independent standard normal numbers, and ``paths`` are Markov chains."""
 
-    trace: Trace
+    trace: Trace  # several are joined, with a missing bin between each two
+    joints: Ints  # those bins
     model: Model
     point: Points  # the posterior's mode, per bin
     levels: Floats  # the mean reading at each
-    transitions: Floats  # [start, end] over one bin
+    transitions: Floats  # [start, end] over one bin, among the hidden states
     weighted: Floats  # the same, times the mean reading on the way
     seen: Ints  # the bins that are not missing
     scores: Floats  # how high each seen reading is, given all before it
     tails: Floats  # the probability of a reading at least as far out on that side
-    paths: Ints  # [draw, bin], from the posterior
+    paths: Ints  # [draw, bin] of shown states, from the posterior; -1 at a joint
     spikes: list[int]  # the bins that the model takes for spikes
+    factors: Floats  # of a drift, in each bin
 
     @classmethod
-    def of(cls, posterior: Posterior, trace: Trace, rng: np.random.Generator) -> "Residuals":
-        model, point = posterior.model, posterior._at_mode(trace.bin_width)
-        seen = np.flatnonzero(~trace._missing)
-        readings, place = np.unique(
-            model.detector.rounded(trace._values[seen]), return_inverse=True
-        )
-        tables = model.tables(readings.astype(float))
-        nodes, levels, _ = tables.plan(point)
-        weights, brightness = model.kinetics.weights(nodes, point)[0], nodes.brightness(levels)
-        means = model.detector.moments(brightness, point)[0][:, 0]
-
-        # [reading, start]. In parts, since a bright trace has many readings and many nodes.
-        at, given_start = np.exp(tables.logarithms(point)[0]).sum(axis=2), weights.sum(axis=2)
-        at *= model.detector.step or 1  # from a density
-        parts = np.array_split(tables.readings, 1 + len(readings) * len(weights) // 2**20)
-        cdfs = (model.detector.cdf(part, brightness, point).T for part in parts)
-        sides = [np.einsum("arn,ns->ars", [cdf, 1 - cdf], given_start) for cdf in cdfs]
-        up_to, above = np.concatenate(sides, axis=1)
-
-        belief = filtered(posterior, trace, point)[seen]
+    def of(cls, posterior: Posterior, traces: list[Trace], rng: np.random.Generator) -> "Residuals":
+        """For traces of one bin width. All is given one draw of any drift, which keeps it valid."""
+        model, point = posterior.model, posterior._at_mode(traces[0].bin_width)
+        scene, trace = Scene.drawn(posterior, traces, point, rng), _joined(traces)
+        seen, belief = np.flatnonzero(~trace._missing), filtered(scene, point)
+        sides = [_sides(model, scene.readings[part], own) for part, own in scene.parts(point)]
         below, at, above = (
-            np.einsum("ts,ts->t", belief, each[place]) for each in ((up_to - at).clip(0), at, above)
+            np.einsum("ts,ts->t", belief[seen], each[scene.symbols[seen]])
+            for each in np.concatenate(sides, axis=1)
         )
         # A random place within the reading's own probability makes the score continuous.
         part = rng.random(len(seen))
         lower, upper = below + part * at, above + (1 - part) * at
         scores = np.where(lower < upper, 1, -1) * ndtri(np.minimum(lower, upper).clip(1e-300, 0.5))
         # Several paths average out the noise of drawing them, which a long trace does not need.
-        paths = draw_paths(posterior, trace, 8 if len(trace) < 10**6 else 2, rng)
+        paths = draw_paths(posterior, traces, 8 if len(trace) < 10**6 else 2, rng, scene)
+        paths = model.kinetics.shown.astype(np.int8)[paths]
+        paths[:, scene.joints] = -1
+
+        nodes, levels, _ = model.tables(np.unique(scene.readings)).plan(point)
+        weights, brightness = model.kinetics.weights(nodes, point)[0], nodes.brightness(levels)
+        means = model.detector.moments(brightness, point)[0][:, 0]
+        spikes = dict(zip(map(id, as_list(posterior.trace)), posterior._spikes, strict=False))
+        firsts = zip([0, *scene.joints + 1], traces, strict=True)
         return cls(
             trace,
+            scene.joints,
             model,
             point,
             means[: len(levels)],
@@ -74,8 +73,36 @@ class Residuals:
             scores,
             np.minimum(below, above) + at,
             paths,
-            posterior._spikes[as_list(posterior.trace).index(trace)] if posterior._spikes else [],
+            [first + place for first, each in firsts for place in spikes.get(id(each), [])],
+            np.append(scene.factors, 1)[scene.symbols] if model.drift else np.ones(1),
         )
+
+    def survival(self, state: int, bins: Floats) -> Floats:
+        """The probability that a visit to a shown state is still there after so many more bins."""
+        own, start = self.model.kinetics.shown == state, self.model.kinetics.opening(self.point)[0]
+        within = self.transitions[own][:, own]
+        if len(within) == 1:
+            return np.asarray(within.item() ** bins)
+        entering = start[~own] @ self.transitions[~own][:, own]
+        sizes, vectors = np.linalg.eig(within)
+        amounts = entering @ vectors * np.linalg.solve(vectors, np.ones(len(within)))
+        found = sum(a.real * abs(size) ** bins for a, size in zip(amounts, sizes, strict=True))
+        return np.asarray(np.maximum(found / entering.sum(), 1e-300))
+
+    def hazards(self, path: Ints, state: int) -> tuple[Ints, Floats | None, Ints]:
+        """The bins from which a state could be left, and those from which it was.
+
+        Between them, where the chance to leave depends on how long it has lasted, stands minus the
+        logarithm of the chance to stay.
+        """
+        there = (path[:-1] == state) & (path[1:] >= 0)
+        trials, exits = np.flatnonzero(there), np.flatnonzero(there & (path[1:] != state))
+        if np.count_nonzero(self.model.kinetics.shown == state) == 1:
+            return trials, None, exits
+        began = np.where(np.diff(trials, prepend=-2) > 1, trials, 0)
+        ages = trials - np.maximum.accumulate(began)
+        logs = np.log(self.survival(state, np.arange(ages.max(initial=0) + 2.0)))
+        return trials, np.maximum(-np.diff(logs), 1e-12)[ages], exits
 
     @property
     def noun(self) -> str:
@@ -93,9 +120,39 @@ class Residuals:
         """The scores with outliers cut back, so that one spike does not fail every test."""
         return np.clip(self.scores, -_FURTHEST_SCORE, _FURTHEST_SCORE)
 
+    def located(self, place: int) -> tuple[int, int]:
+        """A bin's trace, and its place in that."""
+        which = int(np.searchsorted(self.joints, place))
+        return which, int(place - (self.joints[which - 1] + 1 if which else 0))
+
     def time(self, place: float) -> float:
         """A bin's time on the trace's clock."""
         return float(self.trace._clock[0] + self.trace._clock[1] * place)
+
+
+def _sides(model: Model, readings: Floats, point: Points) -> Floats:
+    """``[below, at or above, reading, start]``: the probabilities of a reading from each state."""
+    tables = model.tables(readings)
+    nodes, levels, _ = tables.plan(point)
+    given_start, brightness = (
+        model.kinetics.weights(nodes, point)[0].sum(axis=2),
+        nodes.brightness(levels),
+    )
+    at = np.exp(tables.logarithms(point)[0]).sum(axis=2) * (model.detector.step or 1)
+    # In parts, since a bright trace has many readings and many nodes.
+    parts = np.array_split(np.nan_to_num(readings), 1 + len(readings) * len(given_start) // 2**20)
+    cdfs = (model.detector.cdf(part, brightness, point).T for part in parts)
+    sides = [np.einsum("arn,ns->ars", [cdf, 1 - cdf], given_start) for cdf in cdfs]
+    up_to, above = np.concatenate(sides, axis=1)
+    return np.array([(up_to - at).clip(0), at, above])
+
+
+def _joined(traces: list[Trace]) -> Trace:
+    if len(traces) == 1:
+        return traces[0]
+    first, gap = traces[0], np.array([np.nan if traces[0].analog else MISSING])
+    values = np.concatenate([part for each in traces for part in (each._values, gap)][:-1])
+    return first._with(_values=values, _clock=(0.0, first._clock[1]), name=None)
 
 
 def run_lengths(path: Ints, state: int) -> Ints:

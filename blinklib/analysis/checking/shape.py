@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.special import chdtr, chdtrc, ndtr
 
+from ...arrays import Floats, Ints
 from ...models import ExcessNoise, Model, MultiState, combine
 from ...models.kinetics.multi_state import MAX_STATES
 from ...units import time_text
 from .finding import Finding, not_tested, worst
-from .residuals import Residuals, run_lengths
+from .residuals import Residuals
 
 # Error bars change by half of this.
 _VARIANCE_OFF = 0.05
@@ -131,11 +132,8 @@ def _dwell_shape(residuals: Residuals, state: int, remedy: str) -> Finding | Non
     """Moran's test: an exponential's geometric mean is e^−γ times its mean."""
     rng, gaps, numbers = np.random.default_rng(0), [], []
     for path in residuals.paths:
-        if len(lengths := run_lengths(path, state)) < 10 or lengths.max() == 1:
+        if (times := _exponential_times(residuals, path, state, rng)) is None:
             return None
-        # Whole bins become exact exponential times by a random part of the last.
-        leave = 1 / lengths.mean()
-        times = lengths - 1 + np.log1p(-leave * (1 - rng.random(len(lengths)))) / np.log1p(-leave)
         gaps.append(np.log(times.mean()) - np.log(times).mean() - np.euler_gamma + 0.5 / len(times))
         numbers.append(len(times))
     gap = float(np.mean(gaps))
@@ -147,7 +145,28 @@ def _dwell_shape(residuals: Residuals, state: int, remedy: str) -> Finding | Non
         f"mean is {np.exp(gap + np.euler_gamma):.2f} times their geometric mean, where 1.78 is "
         "expected."
     )
+    if residuals.model.kinetics.size > residuals.model.n_states:
+        seen = f"The times {name} are {'more' if gap > 0 else 'less'} varied than the fitted law's."
     return Finding(2 * ndtr(-abs(score)), abs(gap) > 0.1, seen, remedy)
+
+
+def _exponential_times(
+    residuals: Residuals, path: Ints, state: int, rng: np.random.Generator
+) -> Floats | None:
+    """The visits to a state, on a clock that makes them exponential if the model is right.
+
+    Such times have no memory, so a visit that a trace's end cuts short goes on in the next.
+    """
+    trials, hazards, exits = residuals.hazards(path, state)
+    lasts = np.searchsorted(trials, exits)
+    if len(lasts) < 10 or len(lasts) == len(trials):
+        return None
+    if hazards is None:
+        hazards = np.full(len(trials), -np.log1p(-len(exits) / len(trials)))
+    # Whole bins become exact times by a random part of the last.
+    part = -np.log1p(np.expm1(-hazards[lasts]) * (1 - rng.random(len(lasts))))
+    whole = np.diff(np.cumsum(hazards)[lasts], prepend=0) - hazards[lasts]
+    return np.asarray(np.maximum(whole, 0) + part)
 
 
 def _both_tails(freedom: int, squares: float) -> float:

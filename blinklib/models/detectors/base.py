@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Points
+from ..effect import Effect
 from ..parameter import Parameter
 from ..summary import Summary
 
-# The darkest and the brightest level, which the points hold for a detector that `needs_levels`.
+# The off level and the brightest, which the points hold for a detector that `needs_levels`.
 LOWEST, HIGHEST = "lowest level", "highest level"
 
 
@@ -29,10 +30,9 @@ class NaturalForm(NamedTuple):
     floor: Floats | None = None
 
 
-class Detector(ABC):
+class Detector(Effect, ABC):
     """Subclasses are frozen dataclasses, and supply a name and the three abstract methods."""
 
-    name: str  # as it follows the "+" in a model's name
     definitions: tuple[Parameter, ...] = ()
     analog = False  # whether its readings are any numbers, and its probabilities are densities
     additive = False  # whether joined bins follow the same law, with other parameters
@@ -69,6 +69,10 @@ class Detector(ABC):
     def given(self, data: Summary, exact: bool) -> "Detector":
         """An equal detector that knows what it needs of these traces."""
         return self
+
+    def brightened(self, points: Points, factor: Floats) -> Points:
+        """Those of its parameters that change when the light is so many times as bright."""
+        return {}
 
     def rounded(self, readings: Floats) -> Floats:
         return readings

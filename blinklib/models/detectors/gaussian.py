@@ -39,6 +39,10 @@ class Gaussian(Detector):
     def guesses(self, data: Summary) -> dict[str, float]:
         return dict.fromkeys(("noise_off", "noise_on"), float(data.noise[0]))
 
+    def brightened(self, points: Points, factor: Floats) -> Points:
+        shot = np.maximum(points["noise_on"] ** 2 - points["noise_off"] ** 2, 0)
+        return {"noise_on": np.sqrt(points["noise_on"] ** 2 + (factor - 1) * shot)}
+
     def rounded(self, readings: Floats) -> Floats:
         if not self.step:
             return readings
@@ -47,6 +51,8 @@ class Gaussian(Detector):
     def moments(self, brightness: Floats, points: Points) -> tuple[Floats, Floats]:
         contrast = np.maximum(points[HIGHEST] - points[LOWEST], 1e-300)
         fraction = np.clip((brightness - points[LOWEST]) / contrast, 0, 1)
+        if "level_bleached" in points:  # which has the noise of the off level, wherever it lies
+            fraction = fraction * (brightness != points["level_bleached"])
         noise_on = np.maximum(points["noise_on"], contrast * _QUIETEST * bool(self.step))
         variance = (1 - fraction) * points["noise_off"] ** 2 + fraction * noise_on**2
         # Rounding adds its own variance. It also makes readings equal, and a peak narrower than

@@ -53,12 +53,6 @@ class Spikes(Detector):
     def __repr__(self) -> str:
         return f"{self._plain!r} + Spikes()" if self._plain.name else "Spikes()"
 
-    def __add__(self, other: object) -> Detector:
-        is_plain = isinstance(other, Detector) and not other.has_spikes and not self._plain.name
-        return self.with_plain(other) if is_plain else NotImplemented  # type: ignore[arg-type]
-
-    __radd__ = __add__
-
     @property
     def plain(self) -> Detector:
         return self._plain
@@ -74,6 +68,9 @@ class Spikes(Detector):
 
     def guesses(self, data: Summary) -> dict[str, float]:
         return self._plain.guesses(data) | {"spikes": min(2 / len(data.seen), 0.01)}
+
+    def brightened(self, points: Points, factor: Floats) -> Points:
+        return self._plain.brightened(points, factor)
 
     def rounded(self, readings: Floats) -> Floats:
         return self._plain.rounded(readings)
@@ -99,8 +96,8 @@ class Spikes(Detector):
         readings = self._plain.draw(brightness, point, rng)
         hit = np.flatnonzero(rng.random(len(readings)) < point["spikes"])
         # An analog trace has no zero, so there they count from the lowest level.
-        zero = point[LOWEST] * self.analog
-        readings[hit] = zero + _TALLEST * (point[HIGHEST] - zero) * rng.random(len(hit))
+        zero, top = point[LOWEST].mean() * self.analog, point[HIGHEST].mean()
+        readings[hit] = zero + _TALLEST * (top - zero) * rng.random(len(hit))
         return readings
 
     def natural_form(

@@ -4,7 +4,7 @@ Everything is per bin. Points have any shape, which is written ``...``.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...errors import InputError
 from ...kernels.occupation import brightness_weights
 from ..nodes import Nodes, quadrature
 from ..parameter import Parameter
+from ..summary import Summary
 from . import jumps
 
 # Gives the nearest values of a parameter that its prior allows.
@@ -45,7 +46,7 @@ class Kinetics(ABC):
 
     name: str  # as ``--model`` spells it
     definitions: tuple[Parameter, ...]
-    states: tuple[str, ...]
+    states: tuple[str, ...]  # as users see them; see `shown`
     ranks: tuple[int, ...]  # the level of each state, first met in ascending order; 0 is off
 
     @abstractmethod
@@ -61,6 +62,34 @@ class Kinetics(ABC):
         """Whether it has its own `weights`, whose cost does not soar with the rates."""
         return type(self).weights is not Kinetics.weights
 
+    @property
+    def size(self) -> int:
+        """The number of hidden states, which rates, tables and `ranks` go by."""
+        return len(self.ranks)
+
+    @cached_property
+    def shown(self) -> Ints:
+        """For each hidden state, its place in `states`. Several may stand for one of those."""
+        return np.arange(self.size)
+
+    @cached_property
+    def members(self) -> Floats:
+        """``[hidden, shown]``: 1 where the first stands for the second."""
+        return np.eye(len(self.states))[self.shown]
+
+    @property
+    def live(self) -> "Kinetics":
+        """The kinetics before any bleaching."""
+        return self
+
+    def around(self, live: "Kinetics") -> "Kinetics":
+        """Another one, which bleaches if this does."""
+        return live
+
+    def suited_to(self, data: Summary, exact: bool) -> "Kinetics":
+        """An equal kinetics whose hidden states suit these traces."""
+        return self
+
     @cached_property
     def is_on(self) -> Bools:
         return np.array(self.ranks) > 0
@@ -69,7 +98,10 @@ class Kinetics(ABC):
     def typical_point(self) -> Points:
         """Values with no coincidence among them, to show what holds at almost every point."""
         rng = np.random.default_rng(0)
-        spans = {each.name: each.span or (0.2, 0.8) for each in self.definitions}
+        spans = {
+            each.name: each.usual or (not each.sizes and each.span) or (0.2, 0.8)
+            for each in self.definitions
+        }
         return {name: np.asarray(rng.uniform(*span)) for name, span in spans.items()}
 
     @cached_property
@@ -83,8 +115,8 @@ class Kinetics(ABC):
 
     @cached_property
     def paths(self) -> Bools:
-        """``[from, to]``: whether any way leads there."""
-        return jumps.reachable(self.rates(self.typical_point) > 0)
+        """``[from, to]`` among the shown states: whether any way leads there."""
+        return jumps.reachable(self.members.T @ self.rates(self.typical_point) @ self.members > 0)
 
     def in_words(self, state: int) -> str:
         """A state as a sentence or a legend names it."""
@@ -99,7 +131,16 @@ class Kinetics(ABC):
         """``[..., state]``: the long-run distribution."""
         return jumps.long_run(self.rates(points))
 
-    def nodes(self, curvatures: Sequence[float], finer: int) -> Nodes:
+    def opening(self, points: Points) -> Floats:
+        """``[..., state]``: where a trace begins, unless the user says."""
+        return self.stationary(points)
+
+    def mean_times(self, points: Points) -> Floats:
+        """``[..., shown state]``: the mean length of a visit."""
+        with np.errstate(divide="ignore"):
+            return 1 / self.exit_rates(points)
+
+    def nodes(self, curvatures: Sequence[float], finer: float) -> Nodes:
         """Where to take the brightness, given how sharply the integrand bends in each interval."""
         return quadrature(curvatures, finer)
 
@@ -126,19 +167,29 @@ class Kinetics(ABC):
 
     def _weights(self, nodes: Nodes, points: Points, loss: float) -> Floats:
         generator = jumps.generator(self.rates(points)) - np.diag(loss * self.is_on)
-        if (fastest := -generator.min()) > _FASTEST:
+        self._check_speed(-generator.min())
+        return brightness_weights(generator, self.levels(points), np.array(self.ranks), *nodes)
+
+    def _check_speed(self, fastest: float) -> None:
+        if fastest > _FASTEST:
             raise InputError(
                 f"A state is left {fastest:.3g} times a bin, and the limit for {self.name} is "
                 f"{_FASTEST:,.0f}. Use shorter bins, or narrower priors."
             )
-        return brightness_weights(generator, self.levels(points), np.array(self.ranks), *nodes)
+
+    def visits(
+        self, n_bins: int, first: int, point: Points, rng: np.random.Generator
+    ) -> Iterator[jumps.Visits]:
+        """An exact path through the shown states."""
+        return jumps.visits(self.rates(point)[0], n_bins, first, rng)
 
     def draw(
         self, n_bins: int, first: int, point: Points, rng: np.random.Generator
     ) -> tuple[Ints, Floats, Floats]:
         """An exact path: each bin's first state, its on-fraction and its mean brightness."""
         values = np.array([self.is_on, self.levels(point)[0, self.ranks]])
-        states, (on, brightness) = jumps.draw_path(self.rates(point)[0], values, n_bins, first, rng)
+        path, hidden = self.visits(n_bins, first, point, rng), self.members.argmax(axis=0)
+        states, (on, brightness) = jumps.in_bins(path, values[:, hidden], n_bins, first)
         return states, np.clip(on, 0, 1), np.maximum(brightness, values[1].min())
 
     def in_order(self, points: Points, known: Collection[str] = ()) -> Bools:

@@ -1,5 +1,7 @@
 """A chain that jumps between states at the ``rates[..., from, to]``."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
@@ -7,6 +9,9 @@ from ...errors import InputError
 from ...kernels.walk import walk
 
 _MOST_SWITCHES = 1e9  # about a minute of simulation
+
+# The times of some switches, and the states before the first of them and after each.
+Visits = tuple[Floats, Ints]
 
 
 def generator(rates: Floats) -> Floats:
@@ -60,14 +65,11 @@ def _by_squaring(rates: Floats) -> Floats:
     return np.asarray(step.mean(axis=-2))
 
 
-def draw_path(
-    rates: Floats, values: Floats, n_bins: int, first: int, rng: np.random.Generator
-) -> tuple[Ints, Floats]:
-    """Each bin's first state, and each bin's time average of the ``values[row, state]``."""
+def visits(rates: Floats, n_bins: int, first: int, rng: np.random.Generator) -> Iterator[Visits]:
+    """A path from the state ``first``, in parts."""
     exits = rates.sum(axis=1)
     check_switches(expected := n_bins * float(long_run(rates) @ exits))
     thresholds = _thresholds(rates)
-    changes, gained = np.zeros(n_bins, np.int64), np.zeros((len(values), n_bins))
     path, now = np.full(int(min(1.1 * expected + 32, 2**20)), first), 0.0
     while now < n_bins:
         path[0] = path[-1]
@@ -75,7 +77,14 @@ def draw_path(
         with np.errstate(divide="ignore", over="ignore"):
             times = now + np.cumsum(rng.standard_exponential(len(path) - 1) / exits[path[:-1]])
         now, times = times[-1], times[times < n_bins]
-        bins, visited = times.astype(np.int64), path[: len(times) + 1]
+        yield times, path[: len(times) + 1]
+
+
+def in_bins(path: Iterable[Visits], values: Floats, n_bins: int, first: int) -> tuple[Ints, Floats]:
+    """Each bin's first state, and each bin's time average of the ``values[row, state]``."""
+    changes, gained = np.zeros(n_bins, np.int64), np.zeros((len(values), n_bins))
+    for times, visited in path:
+        bins = times.astype(np.int64)
         np.add.at(changes, bins, np.diff(visited))
         for row, jumps in zip(gained, np.diff(values[:, visited]), strict=True):
             np.add.at(row, bins, jumps * (bins + 1 - times))

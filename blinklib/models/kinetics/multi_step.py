@@ -79,7 +79,7 @@ class MultiStep(TwoState):
         values = {name: value.item() for name, value in self.one_point(parameters, None).items()}
         return reference.multi_step_table(top, self.d, **values)
 
-    def nodes(self, curvatures: Sequence[float], finer: int) -> Nodes:
+    def nodes(self, curvatures: Sequence[float], finer: float) -> Nodes:
         return substep_nodes(self.d)
 
     def log_weights(self, nodes: Nodes, points: Points) -> Floats:

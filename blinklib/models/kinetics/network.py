@@ -1,18 +1,18 @@
 """Kinetics in which each arrow has its own rate, and each level its own parameter."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise, permutations
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints, Points
+from ...arrays import Bools, Floats, Points
 from ...errors import InputError
 from ..model import Counted
 from ..parameter import Dimension, Parameter
 from .base import Confine, Coordinates, Kinetics
-from .jumps import reachable
+from .jumps import Visits, reachable
 from .peaks import level_families
 
 Arrow = tuple[int, int]
@@ -109,15 +109,15 @@ class Network(Counted):
         links = arrows & alone & np.equal.outer(self.ranks, self.ranks)
         return [(i, j) for i, j in np.argwhere(np.triu(reachable(links | links.T), 1)).tolist()]
 
-    def draw(
+    def visits(
         self, n_bins: int, first: int, point: Points, rng: np.random.Generator
-    ) -> tuple[Ints, Floats, Floats]:
+    ) -> Iterator[Visits]:
         if (np.diff(levels := self.levels(point)[0]) < 0).any():
             raise InputError(
                 f"The levels {levels.tolist()} per bin do not ascend. Give them so that "
                 f"{' ≤ '.join(self.level_names)}."
             )
-        return super().draw(n_bins, first, point, rng)
+        return super().visits(n_bins, first, point, rng)
 
     def coordinates(self, known: Points) -> list[Coordinates]:
         return [CubeRoots(self.arrows.values(), known)]

@@ -40,7 +40,7 @@ class SingleStep(TwoState):
     )
     steps = 1
 
-    def nodes(self, curvatures: Sequence[float], finer: int) -> Nodes:
+    def nodes(self, curvatures: Sequence[float], finer: float) -> Nodes:
         return substep_nodes(1)
 
     def log_weights(self, nodes: Nodes, points: Points) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Points
+from ..nodes import Nodes
 from ..parameter import Dimension, Parameter
 from .base import Confine, Kinetics
 
@@ -22,6 +23,9 @@ class Steady(Kinetics):
 
     def levels(self, points: Points) -> Floats:
         return points["level"][..., None]
+
+    def weights(self, nodes: Nodes, points: Points) -> Floats:
+        return np.ones((*points["level"].shape, 1, 1, 1))
 
     def guesses(self, readings: Floats, frequencies: Floats, confine: Confine) -> list[Points]:
         # Half a photon more keeps a dark trace's guess off the edge of the prior.

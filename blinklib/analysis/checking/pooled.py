@@ -1,0 +1,48 @@
+"""What only many traces can show: a fault in how they begin, and differences between them."""
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from ...arrays import Ints
+from .finding import Finding
+from .residuals import Residuals
+
+# In standard deviations of a bin's noise: a smaller shift does not matter.
+_LARGE = 0.075
+
+
+def among_traces(residuals: Residuals) -> list[Finding]:
+    if not len(joints := residuals.joints):
+        return []
+    which = np.searchsorted(joints, residuals.seen)
+    places = residuals.seen - np.append(0, joints + 1)[which]
+    return [*_beginnings(residuals, places), _differences(residuals, which)]
+
+
+def _beginnings(residuals: Residuals, places: Ints) -> list[Finding]:
+    """The first bin of all the traces, and their first few."""
+    remedy = 'They may not start as assumed. Fit the start too, with initial="fit".'
+    if residuals.model.fits_start:
+        remedy = "The light or the emitter may need time to settle. Leave those bins out."
+    findings = []
+    for n, words in ((1, "first bin"), (4, "first four bins")):
+        if len(scores := residuals.clipped[places < n]):
+            shift = float(scores.mean())
+            seen = (
+                f"In the traces' {words}, the {residuals.noun} are "
+                f"{'higher' if shift > 0 else 'lower'} than the model predicts, by "
+                f"{abs(shift):.2f} of the noise."
+            )
+            chance = 2 * ndtr(-abs(shift) * np.sqrt(len(scores)))
+            findings.append(Finding(chance, abs(shift) > _LARGE, seen, remedy))
+    return findings
+
+
+def _differences(residuals: Residuals, which: Ints) -> Finding:
+    scores = residuals.clipped - residuals.clipped.mean()
+    sizes, sums = np.bincount(which), np.bincount(which, scores)
+    squares, freedom = np.sum(sums**2 / np.maximum(sizes, 1)), np.count_nonzero(sizes) - 1
+    scatter = float(np.sqrt(max(squares - freedom, 0) / len(scores)))
+    seen = f"From trace to trace, the {residuals.noun} scatter by {scatter:.2f} of the noise."
+    remedy = "Fit them one by one with bl.fit_many, and combine those with bl.fit_trend."
+    return Finding(float(chdtrc(max(freedom, 1), squares)), scatter > _LARGE, seen, remedy)

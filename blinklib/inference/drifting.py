@@ -1,0 +1,87 @@
+"""The likelihood with a drift summed out, and draws of the drift itself."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Points
+from ..kernels import drifting
+from ..kernels.lanes import LANES, fixed
+from ..kernels.mixture import LOG_ZERO
+from ..models import Drift, Model, Start
+from ..parallel import in_threads
+from .encoding import Encoded
+
+# The entries of the tables that one block of points may take: 32 MB.
+_MOST_ENTRIES = 2**22
+# Nanoseconds of work in a block, as for the other likelihoods, and for one entry in one step.
+_BLOCK, _STEP = 2e7, 1.0
+
+
+class Drifting:
+    """One set of traces under a model with a drift. Points are per bin, and one-dimensional."""
+
+    def __init__(self, model: Model, drift: Drift, initial: Start, data: Encoded) -> None:
+        self.model, self.drift, self.initial, self.data = model, drift, initial, data
+        self.tables = model.tables(data.readings)
+
+    def log_likelihood(self, points: Points, label: str | None) -> Floats:
+        symbols, spans = self.data.in_a_row
+
+        def work(chosen: Ints) -> Floats:
+            out, (_, given) = np.empty(len(chosen)), self._prepared(points, chosen)
+            drifting.forward(*given, symbols, spans, out)  # type: ignore[call-arg]
+            return out
+
+        blocks, out = self._blocks(points), np.empty(len(points["drift"]))
+        out[np.concatenate(blocks)] = np.concatenate(list(in_threads(work, blocks, label)))
+        return np.where(out > LOG_ZERO / 2, out, -np.inf)
+
+    def factors(self, points: Points, rng: np.random.Generator) -> list[Floats]:
+        """For each trace, a draw of the factor ``[point, block]`` at each point, given the data."""
+        found = [
+            np.empty((len(points["drift"]), -(-len(symbols) // self.drift.block)))
+            for symbols in self.data.symbols
+        ]
+
+        def work(task: tuple[Ints, np.random.Generator]) -> None:
+            chosen, rng = task
+            factors, given = self._prepared(points, chosen)
+            by_site = factors.swapaxes(0, 1).reshape(len(chosen), -1)
+            for symbols, out in zip(self.data.symbols, found, strict=True):
+                chances = rng.random((len(chosen), out.shape[1] + 1, 2))
+                sites = np.empty((len(chosen), out.shape[1]), np.int64)
+                drifting.draw_sites(*given, symbols, chances, sites)  # type: ignore[call-arg]
+                out[chosen] = np.take_along_axis(by_site, sites, axis=1)
+
+        blocks = self._blocks(points)
+        list(in_threads(work, list(zip(blocks, rng.spawn(len(blocks)), strict=True)), "drift"))
+        return found
+
+    def settled(self, peak: Points) -> Drift:
+        """The drift with blocks and sites that suit the surroundings of this one point."""
+        drift = self.drift.near(2 * peak["drift"].item() ** 2 / peak["drift_time"].item())
+        # A faster drift than the peak's reaches further.
+        few = {name: values.repeat(4) for name, values in peak.items()}
+        few["drift"] = few["drift"] * np.array([1, 1, 2, 2])
+        paths = np.concatenate(self.factors(few, np.random.default_rng(0)), axis=1)
+        height = self.model.height(peak)
+        return drift.around(paths * height, peak) if height > 0 else drift
+
+    def _prepared(self, points: Points, chosen: Ints) -> tuple[Floats, tuple]:  # type: ignore[type-arg]
+        """The lattice's factors, and the arguments that both kernels begin with."""
+        model, own = self.model, {name: values[chosen] for name, values in points.items()}
+        factors, lattice = self.drift.lattice(own, model.height(own))
+        columns = {name: values[None, :, None] for name, values in own.items()}
+        tables = self.tables.for_factors(own, model.brightened(columns, factors), self.drift.exact)
+        start = np.ascontiguousarray(model.start(own, self.initial))
+        return factors, (fixed(model.kinetics.size), *tables, lattice, start)
+
+    def _blocks(self, points: Points) -> list[Ints]:
+        """Points with equally many rows go together, since each pays for the most among them."""
+        rows, entries = self.drift.rows(points), self.model.kinetics.size**2
+        steps = _STEP * entries * len(self.data.in_a_row[0])
+        order, blocks = np.argsort(rows, kind="stable"), []
+        for like in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1):
+            table = rows[like[0]] * LANES * entries * max(len(self.data.readings), 32)
+            most = max(min(_MOST_ENTRIES / table, _BLOCK / (steps + 5 * table)), 1)
+            blocks += np.array_split(like, min(int(np.ceil(len(like) / most)), len(like)))
+        return blocks

@@ -1,0 +1,123 @@
+"""The course of the fitted traces themselves: spikes, drift and the time of bleaching."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Floats, Points
+from ..models import Dimension, Spikes
+from ..posterior.densities import Draws
+from ..posterior.posterior import Posterior
+from ..sampling.weights import quantile
+from ..trace import as_list
+from . import smoother
+from .drifting import Drifting
+from .likelihood import Likelihood
+from .scene import Scene
+from .states import averaged_scene
+
+# Each draw needs a path of the drift. So many give an interval's ends to 2% of its width.
+_ANCHORED = 1536
+# Blocks whose factors are held at a time.
+_MOST_BLOCKS = 2**23
+# Quantiles that stand for a whole distribution.
+_QUANTILES = (np.arange(2000) + 0.5) / 2000
+# Of more traces than this, the rate of bleaching says more than the times.
+_MOST_TIMES = 20
+
+
+def with_mean_levels(
+    posterior: Posterior, likelihood: Likelihood, rng: np.random.Generator
+) -> Posterior:
+    """With a drift, each draw's levels become their averages over the traces.
+
+    The sampler's are those about which the drift would wander in an endless trace. A slow drift
+    leaves them wide open, while the trace fixes its own levels well.
+    """
+    model, density = likelihood.model, posterior._density
+    if model.drift is None or not isinstance(density, Draws):
+        return posterior
+    (x, weights), block = density.support(_ANCHORED, rng), model.drift.block
+    sums, n_bins = np.zeros((2, len(x))), 0
+    for data in likelihood.sets:
+        lengths = [len(symbols) for symbols in data.symbols]
+        drifting, n_bins = (
+            Drifting(model, model.drift, posterior.initial, data),
+            n_bins + sum(lengths),
+        )
+        parts = min(1 + len(x) * sum(lengths) // block // _MOST_BLOCKS, len(x))
+        for part in np.array_split(np.arange(len(x)), parts):
+            paths = drifting.factors(posterior._points(x[part], data.bin_width), rng)
+            for path, n in zip(paths, lengths, strict=True):
+                bins = np.minimum(block, n - np.arange(0, n, block))
+                sums[:, part] += np.einsum("kpb,b->kp", [path, path**2], bins)
+    mean, square = sums / n_bins
+    spread = np.sqrt(np.maximum(square / mean**2 - 1, 0))
+    inferred = {"brightness_sd": quantile(spread, weights, _QUANTILES)}
+    posterior = replace(posterior, _inferred=inferred)
+    levels = (each for each in model.kinetics.definitions if each.dimension is Dimension.LEVEL)
+    if any(posterior.known.get(each.name, 0) for each in levels):
+        return posterior  # a known level ties the others down, and says what they refer to
+    points = {name: np.full(len(x), value) for name, value in posterior.known.items()}
+    points = dict(model.brightened(points | dict(zip(posterior.names, x.T, strict=True)), mean))
+    x = np.column_stack([points[name] for name in posterior.names])
+    x = x.clip(density.box.low, density.box.high)
+    return replace(posterior, _density=Draws(x, weights / weights.sum(), density.top, density.box))
+
+
+def with_events(posterior: Posterior) -> Posterior:
+    """With its spikes and its times of bleaching."""
+    inferred = posterior._inferred | _bleach_times(posterior)
+    return replace(posterior, _spikes=_spike_bins(posterior), _inferred=inferred)
+
+
+def _bleach_times(posterior: Posterior) -> dict[str, Floats]:
+    """Equally likely times on each trace's clock, which are infinite if it outlasts the trace."""
+    traces, found = as_list(posterior.trace), {}
+    if not posterior.model.bleaches or len(traces) > _MOST_TIMES:
+        return {}
+    for place, trace in enumerate(traces):
+        scene, bleached = averaged_scene(posterior, trace)[0], np.empty(len(trace))
+        points, weights = smoother.averaged_points(posterior, scene, per_reading=400, most=256)
+        for bins, sums, _ in smoother.sweep(scene, points, weights, None):
+            bleached[bins] = sums[:, -2] / sums[:, :-1].sum(axis=1)
+        times = np.interp(_QUANTILES, np.maximum.accumulate(bleached), trace.times, right=np.inf)
+        found["bleach_time" + f"_{place}" * (len(traces) > 1)] = times
+    return found
+
+
+def _spike_bins(posterior: Posterior) -> list[list[int]]:
+    """For each trace, the bins that are more likely spikes than not, at the posterior's mode."""
+    model, found = posterior.model, []
+    if not isinstance(detector := model.detector, Spikes):
+        return [[] for _ in as_list(posterior.trace)]
+
+    def through_spikes(readings: Floats, points: Points) -> Floats:
+        transitions = model.tables(np.array([np.nan])).logarithms(points)
+        floors = np.where(np.isnan(readings), -np.inf, detector.log_floor(points)[:, None])
+        return np.asarray(transitions + floors[..., None, None])
+
+    for trace in as_list(posterior.trace):
+        point, chances = posterior._at_mode(trace.bin_width), np.empty(len(trace))
+        scene = Scene.drawn(posterior, [trace], point, np.random.default_rng(0))
+        for bins, sums, _ in smoother.sweep(scene, point, np.ones(1), through_spikes):
+            chances[bins] = sums[:, -1]
+        found.append(np.flatnonzero(chances > 0.5).tolist())
+    return found
+
+
+def expected_readings(posterior: Posterior, trace: Trace, readings: Floats) -> Floats:
+    """The probability of each of these in a bin of the trace, at the posterior's mode.
+
+    Where the long run says little about one trace, the states and any drift are a draw of its own.
+    """
+    model, point = posterior.model, posterior._at_mode(trace.bin_width)
+    parts = [(point, model.kinetics.stationary(point)[0])]
+    if not model.is_stationary or posterior.initial is not None:
+        scene = Scene.drawn(posterior, [trace], point, rng := np.random.default_rng(0))
+        (path,), parts = smoother.draw_paths(posterior, [trace], 1, rng, scene), []
+        for symbols, own in scene.parts(point):
+            there = (scene.symbols >= symbols.start) & (scene.symbols < symbols.stop)
+            parts.append((own, np.bincount(path[there], minlength=model.kinetics.size) / len(path)))
+    tables = model.tables(readings)
+    return np.asarray(sum(np.exp(tables.logarithms(own)[0]).sum(axis=2) @ at for own, at in parts))

@@ -1,0 +1,85 @@
+"""Whether traces that were fitted together began as assumed, and are alike."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ..posterior.posterior import Posterior
+from ..sampling.mode import climb
+from ..trace import as_list
+from ..units import listed, roughly
+from .target import Target
+
+# In the log-likelihood, for one more parameter: a right start gains as much once in 600 fits.
+_CONTRADICTED = 5
+# More traces are compared in runs of neighbours, which takes no longer.
+_MOST_GROUPS = 32
+# How often traces that are alike may be called unlike.
+_SIGNIFICANT = 1e-3
+# The part of a value by which traces must scatter, beyond their own errors, for that to matter.
+_SCATTER = 0.03
+# Where each group's likelihood is taken, in its own standard deviations.
+_PROBES = np.sinh(np.linspace(-3, 3, 15)) * 1.2
+
+
+def wrong_start(posterior: Posterior, target: Target) -> dict[str, str]:
+    """By the likelihood ratio to a fit in which the chance to start on is free."""
+    model, n_traces = target.model, len(as_list(posterior.trace))
+    if model.fits_start or (posterior.initial is None and n_traces == 1):
+        return {}
+    free = target.under(model.changed(fits_start=True), "fit", model.parameters)
+    mode = np.array([[*posterior.mode().values()]])
+    starts = np.array([[*mode[0], chance] for chance in (0.1, 0.5, 0.9)])
+    gap = 1e-9 * (free.box.high - free.box.low)
+    u = free.box.forward(starts.clip(free.box.low + gap, free.box.high - gap))[0]
+    peak = climb(free, u[[free.evaluate(starts)[1].argmax()]], of_mass=False, tolerance=0.05)[0]
+    if free.log_likelihood_at(peak) < target.evaluate(mode)[1][0] + _CONTRADICTED:
+        return {}
+    point = posterior._at_mode(target.likelihood.sets[0].bin_width)
+    assumed = model.start(point, posterior.initial)[0] @ model.kinetics.is_on
+    seen = free.box.back(peak.u)[-1]
+    what = f"{seen:.0%} of the traces seem" if n_traces > 1 else "the trace seems"
+    return {
+        "wrong_start": f"The first bins contradict the assumed start: {what} to start "
+        f"{'on' if n_traces > 1 or seen > 0.5 else 'off'}, where the fit gives on a probability of "
+        f'{assumed:.0%}. The rates may then be far off. Fit the start too, with initial="fit".'
+    }
+
+
+def unlike_traces(posterior: Posterior, target: Target) -> dict[str, str]:
+    """By the likelihood ratio to a fit in which each trace has its own value of one parameter."""
+    traces, model = as_list(posterior.trace), target.model
+    names = [
+        name
+        for name in target.names
+        if name not in posterior.limits and not model.defined[name].sizes
+    ]
+    if len(traces) < 2 or not names:
+        return {}
+    groups = np.array_split(np.arange(len(traces)), min(len(traces), _MOST_GROUPS))
+    mode, errors = posterior.mode(), np.array([posterior._moments(name)[1] for name in names])
+    x = np.tile([*mode.values()], (len(names), len(_PROBES), 1))
+    for own, name, error in zip(x, names, errors, strict=True):
+        own[:, target.names.index(name)] += _PROBES * error * np.sqrt(len(groups))
+    points = target.points(x.reshape(-1, len(mode)).clip(target.box.low, target.box.high))
+    profiles = np.array(
+        [target.likelihood.of_part([traces[i] for i in group])(points) for group in groups]
+    ).reshape(len(groups), len(names), -1)
+    ratios = 2 * (profiles.max(axis=2).sum(axis=0) - profiles.sum(axis=0).max(axis=1))
+    # A group's variance is as many times the pooled one as there are groups.
+    scatters = errors * np.sqrt(np.maximum(ratios - len(groups) + 1, 0))
+    contrast = np.ptp(model.kinetics.live.levels({k: v[:1] for k, v in points.items()}))
+    sizes = [contrast if model.defined[name].shifts else abs(mode[name]) for name in names]
+    chances = len(names) * chdtrc(len(groups) - 1, ratios)
+    unlike = [
+        f"{name} by about {roughly(scatter)} {posterior.unit(name)}".rstrip()
+        for name, scatter, size, chance in zip(names, scatters, sizes, chances, strict=True)
+        if chance < _SIGNIFICANT and scatter > _SCATTER * size
+    ]
+    if not unlike:
+        return {}
+    return {
+        "unlike_traces": f"The traces differ by more than chance allows: {listed(unlike)}. One "
+        "set of parameters then describes none of them, and its intervals are too narrow for the "
+        "population. Fit them one by one with bl.fit_many, and combine those with bl.fit_trend, "
+        "which allows for the scatter."
+    }

@@ -1,0 +1,110 @@
+"""Traces as the forward–backward algorithm takes them: symbols, each with one table.
+
+Given the path of a drift, the model is an ordinary hidden Markov model again, whose symbols are
+pairs of a factor and a reading.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Points
+from ..models import Model, Start
+from ..posterior.posterior import Posterior
+from ..trace import Trace
+from .drifting import Drifting
+from .encoding import Encoded, compact
+
+# The factor is rounded to this part of a bin's noise, which adds 0.1% to its variance.
+_ROUNDING = 0.1
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One trace, or several of one bin width with a joint between each two.
+
+    A joint takes the place of a bin. It is the last symbol, and begins a trace afresh.
+    """
+
+    model: Model
+    initial: Start
+    bin_width: float | None
+    symbols: Ints
+    readings: Floats  # of each symbol but the joint; they ascend within each factor
+    factors: Floats  # of each of those, ascending
+    joints: Ints  # where they are
+
+    @classmethod
+    def of(
+        cls, posterior: Posterior, traces: list[Trace], factors: list[Floats] | None = None
+    ) -> "Scene":
+        """``factors`` are those of each trace's bins, if there is a drift."""
+        data = Encoded.of(traces, posterior.model.detector)
+        symbols, readings = data.in_a_row[0], data.readings
+        levels = np.ones(len(readings))
+        if factors is not None:
+            levels, which = np.unique(np.concatenate(factors), return_inverse=True)
+            codes, symbols = np.unique(which * len(readings) + symbols, return_inverse=True)
+            levels, readings = levels[codes // len(readings)], readings[codes % len(readings)]
+            symbols = compact(symbols, len(readings) + 1)
+        ends = data.in_a_row[1][:-1, 1]
+        if len(ends):
+            symbols = np.insert(compact(symbols, len(readings) + 1), ends, len(readings))
+        joints = ends + np.arange(len(ends))
+        return cls(
+            posterior.model, posterior.initial, data.bin_width, symbols, readings, levels, joints
+        )
+
+    @classmethod
+    def drawn(
+        cls, posterior: Posterior, traces: list[Trace], point: Points, rng: np.random.Generator
+    ) -> "Scene":
+        """With one draw of the drift at that point, if there is a drift."""
+        if not (drift := posterior.model.drift):
+            return cls.of(posterior, traces)
+        drawn = zip(draw_factors(posterior, traces, point, rng), traces, strict=True)
+        return cls.of(posterior, traces, [f[0].repeat(drift.block)[: len(t)] for f, t in drawn])
+
+    @classmethod
+    def rounded(cls, posterior: Posterior, trace: Trace, factors: Floats) -> "Scene":
+        """For a smooth path of the factor, which would otherwise give each bin its own table."""
+        drift = posterior.model.drift
+        if drift is None:
+            return cls.of(posterior, [trace])
+        step = min(_ROUNDING / np.sqrt(drift.information), 0.05)
+        return cls.of(posterior, [trace], [np.exp(step * np.rint(np.log(factors) / step))])
+
+    def parts(self, points: Points) -> Iterator[tuple[slice, Points]]:
+        """The symbols of each factor, and the points under it."""
+        factors, firsts = np.unique(self.factors, return_index=True)
+        for factor, first, end in zip(
+            factors, firsts, [*firsts[1:], len(self.factors)], strict=True
+        ):
+            own = self.model.brightened(points, factor) if self.model.drift else points
+            yield slice(first, end), own
+
+    def log_tables(
+        self, points: Points, make: Callable[[Floats, Points], Floats] | None = None
+    ) -> Floats:
+        """``[point, symbol, start, end]``: the model's own, or those that ``make`` gives."""
+        make = make or (lambda readings, own: self.model.tables(readings).logarithms(own))
+        found = [make(self.readings[part], own) for part, own in self.parts(points)]
+        if len(self.joints):
+            found.append(self.log_start(points)[:, None, None].repeat(found[0].shape[2], axis=2))
+        return np.concatenate(found, axis=1) if found[1:] else found[0]
+
+    def log_start(self, points: Points) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(self.model.start(points, self.initial))
+
+
+def draw_factors(
+    posterior: Posterior, traces: list[Trace], points: Points, rng: np.random.Generator
+) -> list[Floats]:
+    """For traces of one bin width, the drift's factor ``[point, block]``, given the data."""
+    model = posterior.model
+    if model.drift is None:
+        return [np.ones((1, 1)) for _ in traces]
+    data = Encoded.of(traces, model.detector)
+    return Drifting(model, model.drift, posterior.initial, data).factors(points, rng)
