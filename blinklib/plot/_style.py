@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
 from typing import ParamSpec, TypeVar
@@ -78,7 +79,44 @@ def save(figure: Figure, folder: PathLike | None, name: str) -> None:
     --------
     >>> bl.plot.save(bl.plot.trace([3, 0, 12]).figure, "figures", "dot")
     """
-    if folder is not None:
+    if folder is None:
+        return
+    with _laid_out(figure), _fonts_without_typesetting():
         for kind, undated in (("png", "Software"), ("pdf", "CreationDate")):
             with replacing(as_path(folder) / f"{name}.{kind}") as file:
                 figure.savefig(file, format=kind, metadata={undated: None})
+
+
+@contextmanager
+def _laid_out(figure: Figure) -> Iterator[None]:
+    """Place the panels once. Otherwise each file costs a layout and an extra drawing."""
+    engine, dpi = figure.get_layout_engine(), figure.dpi
+    try:
+        # At the resolution of the PNG, so that its text is measured only once.
+        figure.set_dpi(plt.rcParams["savefig.dpi"])
+        if engine:
+            engine.execute(figure)
+        with plt.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+            figure.set_layout_engine(None)
+            yield
+    finally:
+        figure.set_dpi(dpi)
+        if engine:
+            figure.set_layout_engine(engine)
+
+
+@contextmanager
+def _fonts_without_typesetting() -> Iterator[None]:
+    """A PDF's letters are placed already, yet cutting down a font's rules is half its cost.
+
+    matplotlib has no setting for this. If fontTools renames its list, saving is only slower.
+    """
+    from fontTools.subset import Options
+
+    dropped = getattr(Options, "_drop_tables_default", [])
+    before = list(dropped)
+    dropped += ["GSUB", "GPOS", "GDEF", "MATH", "kern"]
+    try:
+        yield
+    finally:
+        dropped[:] = before

@@ -8,24 +8,33 @@ from typing import Any, Literal
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from numpy.typing import NDArray
 
+from ..analysis.close_up import clearest_factor, close_up, means, readings
 from ..arrays import Floats
 from ..errors import InputError
 from ..models.summary import Summary
 from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces
 from ..units import time_text
-from ._style import BLUE, ORANGE, panel, styled
+from ._style import BLUE, GREY, ORANGE, panel, styled
 
 # More bins than this cannot be told apart in print.
-_MOST_DRAWN = 20_000
+_MOST_DRAWN = 4000
+# Up to this many bins, the eye can follow the counts themselves.
+_MOST_PLAIN = 2000
+_MOST_MEANS = 1000
 MOST_PANELS = 30  # a figure of more is over a metre tall
 
 
 @styled
-def trace(trace: Traces, *, ax: Axes | None = None, color: str = BLUE) -> Axes | NDArray[Any]:
+def trace(
+    trace: Traces, *, ax: Axes | None = None, color: str = BLUE, close_up: bool = False
+) -> Axes | NDArray[Any]:
     """Draw the counts against time.
+
+    Over 2,000 bins would be a solid block, so they are drawn pale, under their running mean.
 
     Parameters
     ----------
@@ -35,6 +44,9 @@ def trace(trace: Traces, *, ax: Axes | None = None, color: str = BLUE) -> Axes |
         Where to draw. By default, in a new figure.
     color : str, optional
         Any matplotlib colour.
+    close_up : bool, default False
+        Draw only a stretch that is short enough to show single switches. If the trace is dim, its
+        bins are averaged until the levels stand out from the noise.
 
     Returns
     -------
@@ -45,20 +57,20 @@ def trace(trace: Traces, *, ax: Axes | None = None, color: str = BLUE) -> Axes |
     >>> bl.plot.trace(bl.Trace([3, 0, 12, 9], "10 ms")).get_ylabel()
     'counts per 10 ms'
     """
-    data = as_traces(trace)
+    data, draw = as_traces(trace), _draw_close_up if close_up else draw_counts
     if isinstance(data, Trace):
         ax = panel(ax, 7, 2.2)
-        draw_counts(ax, data, color)
+        draw(ax, data, color)
         return ax
     if ax is not None:
         for place, each in enumerate(data):
-            draw_counts(ax, each, f"C{place}")
+            draw(ax, each, f"C{place}")
         return ax
     check_panels(len(data))
     axes: NDArray[Any]
     axes = plt.subplots(len(data), figsize=(7, 0.4 + 1.5 * len(data)), squeeze=False)[1][:, 0]
     for own, each in zip(axes, data, strict=True):
-        draw_counts(own, each, color)
+        draw(own, each, color)
         own.set_title(each.name or "", parse_math=False)
     return axes
 
@@ -154,12 +166,41 @@ def count_label(traces: list[Trace]) -> str:
 
 
 def draw_counts(ax: Axes, trace: Trace, color: str) -> None:
-    counts = np.ma.filled(trace.values.astype(float), np.nan)
-    ax.plot(*steps(trace, counts), color=color, linewidth=0.7 if len(trace) <= 1000 else 0.3)
+    values = readings(trace)
+    if len(trace) <= _MOST_PLAIN:
+        ax.plot(*steps(trace, values), color=color, linewidth=0.7 if len(trace) <= 1000 else 0.3)
+    else:
+        pale = 1 - 0.3 * (1 - np.array(to_rgb(color)))
+        ax.plot(*steps(trace, values), color=tuple(pale), linewidth=0.3)
+        factor = max(clearest_factor(values), -(-len(values) // _MOST_MEANS))
+        _draw_means(ax, trace, values, slice(0, len(values)), factor, color)
+    _label(ax, trace)
+
+
+def _draw_close_up(ax: Axes, trace: Trace, color: str) -> None:
+    values = readings(trace)
+    factor = clearest_factor(values)
+    _draw_means(ax, trace, values, close_up(values, factor), factor, color)
+    _label(ax, trace)
+
+
+def _draw_means(
+    ax: Axes, trace: Trace, values: Floats, bins: slice, factor: int, color: str
+) -> None:
+    # A remainder joins the last group, since by itself it would be noisier than the rest.
+    firsts = np.arange(0, max(bins.stop - bins.start - factor + 1, 1), factor)
+    edges = trace._clock[0] + trace._clock[1] * np.append(bins.start + firsts, bins.stop)
+    heights = np.repeat(means(values[bins], firsts), 2)
+    ax.plot(np.repeat(edges, 2)[1:-1], heights, color=color, linewidth=0.7, zorder=2.1)
+    if factor > 1:
+        ax.set_title(f"line: mean of {factor:,} bins", loc="right", fontsize=8, color=GREY)
+
+
+def _label(ax: Axes, trace: Trace) -> None:
     ax.set(xlabel="time (s)" if trace.bin_width else "time (bins)", ylabel=count_label([trace]))
     ax.margins(x=0)
     if not trace.analog:
-        ax.update_datalim([(trace._clock[0], 0)])
+        ax.update_datalim([(0, 0)], updatex=False)
     ax.autoscale_view()
 
 
