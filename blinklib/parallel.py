@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .errors import InputError
 
@@ -48,7 +48,6 @@ def progress_bar(
     label: str | None, total: int | None = None, unit: str = "step"
 ) -> Iterator[Callable[[], None]]:
     """Gives a function to call after each step. With a label, a bar shows after a second."""
-    setting = os.environ.get("BLINKLIB_PROGRESS")
     wanted = label is not None and bars_wanted()
     begun, done, bar = time.monotonic(), 0, None
 
@@ -58,23 +57,43 @@ def progress_bar(
         if bar is not None:
             bar.update()
         elif wanted and time.monotonic() - begun > 1:
-            # Made only now: in a notebook even a hidden bar is a widget, which takes time.
-            if setting == RELAYED:
-                from tqdm import tqdm
-            else:
-                from tqdm.auto import tqdm
-
-            # disable=None hides it when stderr is a file.
-            hidden = False if setting == RELAYED else None
-            bar = tqdm(
-                desc=label, total=total, initial=done, unit=unit, leave=False, disable=hidden
-            )
+            bar = _bar(label, total, done, unit)
 
     try:
         yield advance
     finally:
         if bar is not None:
             bar.close()
+
+
+def _bar(label: str | None, total: int | None, done: int, unit: str) -> Any:
+    """Never a widget: a saved notebook would show an error in its place."""
+    from tqdm import tqdm
+
+    options = {"desc": label, "total": total, "initial": done, "unit": unit, "leave": False}
+    if os.environ.get("BLINKLIB_PROGRESS") == RELAYED:
+        return tqdm(**options)
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if hasattr(shell, "kernel"):
+        return tqdm(**options, file=_Display(), ncols=80, mininterval=0.3)
+    return tqdm(**options, disable=None)  # hidden when stderr is a file
+
+
+class _Display:
+    """A file for a bar, which is one line of a notebook's output, and leaves nothing behind."""
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        from IPython.display import display
+
+        self.handle = display({"text/plain": ""}, raw=True, display_id=True)
+
+    def write(self, text: str) -> None:
+        self.handle.update({"text/plain": text.strip()}, raw=True)
+
+    def flush(self) -> None:
+        """Each line is sent at once."""
 
 
 def in_threads(
