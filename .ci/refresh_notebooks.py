@@ -11,7 +11,8 @@ import jupytext
 import nbformat
 from nbclient import NotebookClient
 
-from blinklib.workbook.template import PACKAGED, read_template
+from blinklib.files import digest
+from blinklib.workbook.template import PACKAGED, UNEDITED, read_template
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 
@@ -21,11 +22,16 @@ for name in sys.argv[1:] or sorted(path.stem for path in FOLDER.glob("*.py")):
     # With no timings, versions or random ids, only what really changed shows in a diff.
     for place, cell in enumerate(notebook.cells):
         cell.id = f"cell-{place}"
-    client = NotebookClient(notebook, record_timing=False, extra_arguments=["--log-level=ERROR"])
-    client.execute(cwd=FOLDER)
+    quiet = {"record_timing": False, "store_widget_state": False}
+    NotebookClient(notebook, extra_arguments=["--log-level=ERROR"], **quiet).execute(cwd=FOLDER)
+    # With no kernel, a widget would show as an error. Its text is shown in its place.
+    for output in (each for cell in notebook.cells for each in cell.get("outputs", ())):
+        output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     notebook.metadata.language_info = {"name": "python"}
     notebook.metadata.jupytext.pop("text_representation", None)
     nbformat.write(notebook, FOLDER / f"{name}.ipynb")
     if name == "analyse":  # the copy that `blinklib analyse` runs
         PACKAGED.write_bytes(read_template(FOLDER / "analyse.ipynb").text.encode())
+        marks = (digest(FOLDER / f"analyse.{kind}") + "\n" for kind in ("ipynb", "py"))
+        UNEDITED.write_bytes("".join(marks).encode())
     print(name)

@@ -16,6 +16,7 @@ from .workbook.batch.inputs import expand
 from .workbook.batch.jobs import Job, check_notebooks, grouped
 from .workbook.batch.manifest import read_manifest
 from .workbook.batch.options import READING, Options, channel_named
+from .workbook.startup import trim
 from .workbook.template import edited_copy, notebook_folder, read_template
 
 OK, SOME_FAILED, WRONG_CALL, INTERRUPTED = 0, 1, 2, 130
@@ -144,16 +145,41 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _without_lab_options(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Our words, and JupyterLab's. The 8917 in ``lab --port 8917`` is no folder."""
+    if list(arguments[:1]) != ["lab"]:
+        return list(arguments), []
+    ours: list[str] = []
+    theirs: list[str] = []
+    awaits_value = False
+    for word in arguments:
+        is_option = word.startswith("-") and word not in ("-h", "--help")
+        (theirs if is_option or awaits_value else ours).append(word)
+        awaits_value = is_option and _takes_a_value(word)
+    return ours, theirs
+
+
+def _takes_a_value(option: str) -> bool:
+    from jupyter_server.serverapp import flags
+    from jupyterlab.labapp import LabApp
+
+    return "=" not in option and option.lstrip("-") not in {*LabApp.flags, *flags, "help-all"}
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace", line_buffering=True)  # a pipe on Windows has no µ
+    trim()
     try:
-        known, others = _parser().parse_known_args(arguments)
+        ours, theirs = _without_lab_options(sys.argv[1:] if arguments is None else arguments)
+        known, others = _parser().parse_known_args(ours)
         given = vars(known)
         if given["run"] is _lab:
-            given["options"] = others
+            if others:
+                raise InputError(f"{others[0]} is a second folder. Give only one.")
+            given["options"] = theirs
         elif others:
             raise InputError(f"{' '.join(others)} is not understood. See blinklib COMMAND --help.")
         thread_count()

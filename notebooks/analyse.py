@@ -16,15 +16,14 @@
 
 # %% [markdown]
 # # Switching rates of a blinking emitter
-#
-# How often does this emitter switch on and off? The rates below come straight from the measured
-# trace, with no threshold, by the Bayesian method of Geordy et al., *New J. Phys.* **21**, 063001
-# (2019).
 
 # %% [markdown] tags=["notebook-only"]
-# To analyse a measurement, set `data` to its file and run all cells. `blinklib analyse FILE` does
-# the same from a terminal, with options of the same names. It runs a copy of its own, so what you
-# change here counts there only if you add `--notebook` and the name of this file.
+# How often does your emitter switch on and off? Set `data` to its file, run all cells, and find
+# [the answer](#The-answer) below.
+#
+# `blinklib analyse FILE` does the same from a terminal, with options of the same names. It runs a
+# copy of its own, so what you change here counts there only if you add `--notebook` and the name of
+# this file.
 
 # %% tags=["parameters"]
 data = None  # the file to read, or a list of files; None simulates the paper's Fig. 1c
@@ -55,17 +54,28 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from IPython.display import Image, Markdown, display
 
 import blinklib as bl
 
 plt.style.use(bl.plot.STYLE)
 # Every doubt appears below, in the notes or under the table.
 warnings.simplefilter("ignore", bl.BlinkWarning)
-figures = {}
 MOST_SHOWN = 4  # of traces that are fitted together
 
-# %% [markdown]
-# ## The trace, and how it was read
+
+def show(name, figure, about):
+    if out is None:
+        plt.show()
+    else:  # the file is shown, since drawing takes longer than anything else here
+        bl.plot.save(figure, out, name)
+        plt.close(figure)
+        file, width = Path(out, f"{name}.png").expanduser(), round(110 * figure.get_figwidth())
+        display(Image(file.read_bytes(), width=width, alt=about))
+
+
+# %% [markdown] tags=["notebook-only"]
+# ## Reading and cutting
 
 # %%
 files = data if isinstance(data, list | tuple) else [data]
@@ -109,38 +119,16 @@ def cut(trace):
 traces = [cut(each) for each in traces]
 trace = traces if together else traces[0]
 
-# %%
-if split is not None and data is not None:
-    print("From", ", ".join(Path(file).name for file in files[:MOST_SHOWN]))
-if len(traces) > MOST_SHOWN:
-    print(f"All {len(traces):,} traces are fitted together. The first {MOST_SHOWN} are shown.")
-shown = traces[:MOST_SHOWN]
-for each in shown:
-    print(repr(each)[1:-1], *each.notes, sep="\n- ")
-
-# %%
-figures["trace"], panels = plt.subplots(
-    len(shown), 2, sharey=True, squeeze=False, width_ratios=(5, 1), figsize=(7.2, 2.4 * len(shown))
-)
-for each, (left, right) in zip(shown, panels, strict=True):
-    bl.plot.trace(each, ax=left).set_title(each.name if together else "", parse_math=False)
-    bl.plot.histogram(each, ax=right, orientation="horizontal").set_ylabel("")
-plt.show()
-
 # %% [markdown]
-# ## The rates
-#
-# The emitter is taken to switch between its states at random, with no memory. With two states,
-# `rate_on` is the rate of switching from off to on, so the mean *off* time is its inverse, and
-# `rate_off` is the way back. (The single-step model has probabilities per bin instead, `p_on` and
-# `p_off`.) The detector sees `background` all the time, and `fluorescence` on top while the emitter
-# is on. In a model with more states, which a diagram then shows, each rate is named from state to
-# state, and "on" means any level above the lowest. For analog readings, `noise_off` and `noise_on`
-# are their standard deviations at the lowest and the highest level.
+# ## The answer
 
 # %%
 posterior = bl.fit(trace, model, default_priors=default_priors, seed=seed, **bl.parse_priors(prior))
 posterior
+
+# %% [markdown]
+# Given the model and the priors below, each interval holds the true value with a probability of
+# 95%. So the check asks whether that model describes this trace.
 
 # %%
 check = bl.check(posterior, seed=seed)
@@ -161,14 +149,98 @@ if together:
 None if together else check
 
 # %% [markdown]
-# Each value is the posterior's median. Given the model and the priors below, the interval holds
-# the true value with a probability of 95%.
+# ## The trace, and how it was read
+
+# %%
+if split is not None and data is not None:
+    print("From", ", ".join(Path(file).name for file in files[:MOST_SHOWN]))
+if len(traces) > MOST_SHOWN:
+    print(f"All {len(traces):,} traces are fitted together. The first {MOST_SHOWN} are shown.")
+shown = traces[:MOST_SHOWN]
+for each in shown:
+    print(repr(each)[1:-1], *each.notes, sep="\n- ")
+
+# %%
+layout = []  # each trace beside its histogram, and under a long one a close-up
+for i, each in enumerate(shown):
+    layout += [[f"whole {i}", f"histogram {i}"]] + [[f"close-up {i}"] * 2] * (len(each) > 2000)
+figure, axes = plt.subplot_mosaic(layout, width_ratios=(5, 1), figsize=(7.2, 2.1 * len(layout)))
+for i, each in enumerate(shown):
+    whole, beside = axes[f"whole {i}"], axes[f"histogram {i}"]
+    beside.sharey(whole)
+    bl.plot.trace(each, ax=whole).set_title(each.name if together else "", parse_math=False)
+    bl.plot.histogram(each, ax=beside, orientation="horizontal").set_ylabel("")
+    beside.tick_params(labelleft=False)
+    if ax := axes.get(f"close-up {i}"):
+        bl.plot.trace(each, ax=ax, close_up=True).set_title("close-up of the shaded stretch")
+        whole.axvspan(*ax.get_xlim(), color="C1", alpha=0.35, zorder=2.05)
+show("trace", figure, "The trace against time, and its histogram")
+
+# %% [markdown]
+# ## The model
+#
+# The values come straight from the trace, with no threshold, by the Bayesian method of Geordy et
+# al., *New J. Phys.* **21**, 063001 (2019).
+
+# %% [markdown] tags=["notebook-only"]
+# The next cell has a paragraph for each part that a model's name can have, such as `continuous`
+# and `spikes` in `"continuous+spikes"`. Only those of the model that was fitted are shown.
+
+# %%
+RATES = """`rate_on` is the rate of switching from off to on, so the mean *off* time is its inverse,
+and `rate_off` is the way back."""
+LEVELS = """The detector sees `background` all the time, and `fluorescence` on top while the emitter
+is on."""
+STATES = """The emitter jumps between the states of the diagram at random, at any moment and with no
+memory. Each rate is named from state to state, and each level is the whole signal in its states.
+"On" means any level above the lowest."""
+LAW = """Between the times `onset` and `cutoff`, the number of periods falls as their length to the
+power −`exponent`, and beyond `cutoff` it falls exponentially. A mean time may rest on the cutoff
+more than on the trace. If the true periods have a sharp minimum near one bin, the exponent comes
+out 0.1 to 0.3 too high."""
+ABOUT = {
+    "continuous": f"""The emitter switches on and off at random, at any moment and with no memory,
+so it may switch several times within a bin. {RATES} {LEVELS}""",
+    "single-step": f"""The emitter keeps its state for a whole bin, as in an ordinary hidden Markov
+model. After each bin it switches on with the probability `p_on`, or off with `p_off`. That suits
+only an emitter that stays in each state for many bins. {LEVELS}""",
+    "multi-step": f"""Each bin is cut into equal steps, and the emitter may switch after each, with
+no memory. The rates come out too low unless a step seldom holds a switch. {RATES} {LEVELS}""",
+    "states": STATES,
+    "scheme": STATES,
+    "power-law": f"""The lengths of the on and off periods each follow a power law, so there is no
+single rate. Names that end in `_on` describe the on periods, and those in `_off` the off periods.
+{LAW} {LEVELS}""",
+    "power-law:on": f"""The lengths of the on periods follow a power law, whose parameters end in
+`_on`. {LAW} The off periods are exponential, and end at the rate `rate_on`. {LEVELS}""",
+    "power-law:off": f"""The lengths of the off periods follow a power law, whose parameters end in
+`_off`. {LAW} The on periods are exponential, and end at the rate `rate_off`. {LEVELS}""",
+    "noise": """The light also fluctuates from bin to bin, beyond shot noise. `noise` is the size of
+that fluctuation, relative to the light.""",
+    "spikes": """A fraction `spikes` of the bins shows something other than the emitter, such as a
+cosmic ray. Those bins do not count as switches.""",
+    "drift": """The brightness also wanders slowly, as when the focus drifts. `drift` is the
+relative size of those changes, and `drift_time` is how long they last. Often the trace determines
+only `drift`² / `drift_time`.""",
+    "bleaching": """From any state the emitter may bleach for good, at the rate `rate_bleach`. The
+signal is then `level_bleached`, which counts as off. One trace holds one such event at most, so
+that rate is rough.""",
+    "analog": """The readings are no photon counts, so their noise is taken to be normal. Its
+standard deviation is `noise_off` at the lowest level and `noise_on` at the highest.""",
+}
+
+# %%
+parts = posterior.model.name.split("+") + ["analog"] * traces[0].analog
+paragraphs = [ABOUT.get(part) or ABOUT.get(part.partition(":")[0], "") for part in parts]
+display(Markdown("\n\n".join(paragraphs)))
+if parts[0].startswith(("states", "scheme")):
+    show("scheme", bl.plot.scheme(posterior).figure, "The states, with the rates on their arrows")
+
+# %% [markdown]
+# The priors were:
 
 # %%
 print(posterior.describe_priors())
-if isinstance(posterior.model, bl.Scheme | bl.MultiState):
-    figures["scheme"] = bl.plot.scheme(posterior).figure
-    plt.show()
 
 # %% [markdown]
 # ## Credible regions and marginals
@@ -179,43 +251,39 @@ if isinstance(posterior.model, bl.Scheme | bl.MultiState):
 
 # %%
 if posterior.names:
-    figures["posterior"] = bl.plot.posterior(posterior)
-    plt.show()
+    show("posterior", bl.plot.posterior(posterior), "Credible regions and marginals")
 
 # %% [markdown]
 # ## Does the model describe the trace?
 #
-# The intervals are exact only if it does, which the check under the table tests. Here are the data
+# The intervals are exact only if it does, which the check above tests. Here are the data
 # (points and bars) against the model (lines and band): (a) the histogram, (b) how long the trace
 # remembers its past, (c) the dwell times in one likely path, and (d) what the model leaves
 # unexplained, against time.
 
 # %%
-figures["check"] = bl.plot.check(check[chosen] if together else check)
-plt.show()
+show("check", bl.plot.check(check[chosen] if together else check), "The data against the model")
 
 # %% [markdown]
 # ## The states
 #
 # For each bin, the fraction of it that the emitter spent on, inferred from the whole trace and
-# averaged over the posterior. The figure shows a stretch from the first switch, short enough to
-# see single bins; `states.csv` has all of them.
+# averaged over the posterior. The figure shows a few switches, from the first one on;
+# `states.csv` has every bin.
 
 # %%
 states = bl.infer_states(posterior)
 drawn = states[chosen] if together else states
 switches, n_bins = np.flatnonzero(np.diff(drawn.probabilities.argmax(axis=1))), len(drawn.trace)
-first = max(switches[0] - 20, 0) if len(switches) else 0
-length = int(np.clip(20 * n_bins / (len(switches) + 1), 100, 1500))
+dwell = n_bins / (len(switches) + 1)  # in bins
+length = int(max(np.clip(20 * dwell, 100, 1500), 8 * dwell))
+first = max(min(switches[0] - length // 10, n_bins - length), 0) if len(switches) else 0
 edges = np.append(drawn.trace.times, np.inf)[[first, min(first + length, n_bins)]]
-figures["states"] = bl.plot.states(drawn, start=edges[0], stop=edges[1])
-plt.show()
+show("states", bl.plot.states(drawn, start=edges[0], stop=edges[1]), "The inferred states")
 
 # %%
 if out is not None:
     bl.write_results(out, posterior, states=states, check=check)
-    for name, figure in figures.items():
-        bl.plot.save(figure, out, name)
 print(f"Analysed with blinklib {bl.__version__}, seed {seed}.")
 
 # %% [markdown] tags=["notebook-only"]

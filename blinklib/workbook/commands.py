@@ -13,6 +13,8 @@ from ..files import replacing, scratch_folder
 from .notebook import run_notebook, write_notebook
 from .template import notebook_folder
 
+START = "00_start_here.ipynb"
+
 # What each notebook's parameters become for the paper's sizes.
 FULL_SIZE: dict[str, dict[str, Any]] = {
     "01_blinking_traces": {},
@@ -68,11 +70,13 @@ def open_lab(folder: Path | None, options: Sequence[str]) -> int:
         raise InputError(f"{folder} is not a folder. Make one with 'blinklib notebooks {folder}'.")
     _level_times(folder)
     settings = Path(__file__).with_name("lab_settings")
+    opens_start = (folder / START).is_file() and not any("default_url" in o for o in options)
     command = [
         sys.executable,
         "-m",
         "jupyterlab",
         f"--LabApp.app_settings_dir={settings}",
+        *[f"--LabApp.default_url=/lab/tree/{START}"] * opens_start,
         *options,
         str(folder.resolve()),
     ]

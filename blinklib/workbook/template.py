@@ -13,9 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files import as_path
+from ..files import as_path, digest
 
 PACKAGED = Path(__file__).with_name("analyse.json")
+# The digests of the pair that it was copied from. They spare each run the import of Jupytext.
+UNEDITED = PACKAGED.with_suffix(".digests")
 _KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
 
@@ -89,8 +91,10 @@ def read_template(path: Path) -> Template:
 def edited_copy(folder: Path) -> Path | None:
     """The analysis notebook in this folder, if its cells are not those that a run uses."""
     for path in (folder / "analyse.ipynb", folder / "analyse.py"):
+        if not path.exists() or digest(path) in UNEDITED.read_text(encoding="ascii").split():
+            continue
         with suppress(InputError):
-            if not path.exists() or read_template(path).text == packaged().text:
+            if read_template(path).text == packaged().text:
                 continue
         return path
     return None

@@ -14,11 +14,12 @@ from ...inference.likelihood import Likelihood
 from ...inference.priors import parse_priors, settle_priors
 from ...inference.states import infer_states
 from ...posterior.posterior import Posterior, load
-from ...trace import Trace
+from ...trace import Trace, as_list
 from ..results import check_frame, result_row, write_results
 from ..verdict import check_columns
 from .jobs import Job
 from .reading import read_traces
+from .thumbnail import outline
 from .workers import Task
 
 # A group may have a doubt for each of thousands of files, and its message is one cell.
@@ -30,14 +31,19 @@ class Outcome:
     made: Path  # the folder
     files: dict[str, str]  # name to digest
     data: str  # the input's digest
-    parameters: list[str]
+    units: dict[str, str]  # of each parameter
     row: dict[str, Any]
+    picture: str
 
 
 @dataclass(frozen=True)
 class Analysis(Task[Outcome]):
     job: Job
     reports: bool
+
+    @property
+    def has_own_process(self) -> bool:
+        return self.reports
 
     def work(self) -> Outcome:
         job, options = self.job, self.job.options
@@ -47,12 +53,12 @@ class Analysis(Task[Outcome]):
         made = new_folder(self.scratch)
         with collected_warnings():  # the posterior keeps its own
             if self.reports:
-                from .report import write_report
+                from .report import run_report, write_page
 
                 # Bad input should not have to wait for a kernel.
                 settle_priors(Likelihood(trace, options.model, None), parse_priors(options.prior))
                 del trace
-                write_report(job, traces, made, self.scratch)
+                report = run_report(job, traces, made, self.scratch)
                 posterior, checks = _written_by_notebook(made)
             else:
                 del traces
@@ -61,8 +67,11 @@ class Analysis(Task[Outcome]):
                 write_results(made, posterior, states=infer_states(posterior), check=checked)
                 checks = check_frame(checked, posterior)
         row = {"message": _message(doubts), **result_row(posterior), **check_columns(checks)}
+        if self.reports:
+            write_page(job, report, row, made)
         files = {path.name: digest(path) for path in sorted(made.iterdir())}
-        return Outcome(made, files, data, list(posterior.model.parameters), row)
+        units = {name: posterior.unit(name) for name in posterior.model.parameters}
+        return Outcome(made, files, data, units, row, outline(as_list(posterior.trace)[0]))
 
 
 def read_back(folder: Path) -> tuple[Posterior, pd.DataFrame]:

@@ -1,81 +1,134 @@
 """The page that shows the table of results, and links each report."""
 
+import re
 from collections.abc import Sequence
 from html import escape
 from typing import Any
 from urllib.parse import quote
 
 from ...units import roughly, rounded
+from .doubts import COLOURS, in_words
 from .ledger import Entry
-from .overview import doubts, label_names, names, parameter_names, tally, verdict
+from .overview import label_names, names, tally, verdict
+from .thumbnail import as_svg
 
-_STYLE = """
-body { font: 15px/1.4 system-ui, sans-serif; margin: 2em }
-table { border-collapse: collapse }
-th, td { padding: .3em .7em; text-align: left; vertical-align: top; border-bottom: 1px solid #ddd }
-th { position: sticky; top: 0; background: white }
-td:first-child { min-width: 10em; overflow-wrap: anywhere }
-.number { white-space: nowrap }
-small { color: #555 }
-.doubtful { background: #fff3d6 }
-.failed { background: #fde2dc }
+_STYLE = f"""
+body {{ font: 14px/1.35 system-ui, sans-serif; margin: 1.5em; overflow-wrap: break-word }}
+h1 {{ margin: 0 }}
+table {{ border-collapse: collapse; width: 100% }}
+th, td {{ padding: .4em .6em; text-align: left; vertical-align: top }}
+tr {{ border-bottom: 1px solid #ddd }}
+th {{ position: sticky; top: 0; background: white; box-shadow: 0 1px #888 }}
+.file {{ width: 22% }}
+.verdict {{ width: 22% }}
+.file, .verdict, .file + [colspan] {{ overflow-wrap: anywhere }}
+.values {{ display: grid; grid-template-columns: repeat(auto-fill, minmax(9em, 1fr)); gap: .4em }}
+.values i {{ display: block; font-size: 12px; font-style: normal; overflow-wrap: anywhere }}
+small, .values i {{ color: #555 }}
+small {{ display: block; font-size: 12px }}
+svg {{ display: block; stroke: #0072b2 }}
+.picture {{ width: 1px }}
+.doubtful {{ background: {COLOURS["doubtful"]} }}
+.failed {{ background: {COLOURS["failed"]} }}
+#only:checked ~ table .ok {{ display: none }}
 """
 
 
 def page(entries: Sequence[Entry]) -> str:
-    labels, parameters = label_names(entries), parameter_names(entries)
-    headings = ["file", *labels, "verdict", *parameters, "per", "options", "doubts"]
-    rows = ["".join(f"<th>{escape(heading)}</th>" for heading in headings)]
-    for name, entry in zip(names(entries), entries, strict=True):
-        word = verdict(entry)
-        cells = [_link(name, entry), *(escape(entry.labels.get(label, "")) for label in labels)]
-        cells += [word if word == "ok" else f"<b>{word}</b>"]
-        cells += [f'<span class="number">{_value(entry.row, each)}</span>' for each in parameters]
-        cells += [("second" if entry.row.get("bin_width") else "bin") * entry.ok]
-        cells += [f"<small>{escape(entry.row.get('options', ''))}</small>"]
-        cells += ["<br>".join(map(escape, doubts(entry)))]
-        rows.append("".join(f'<td class="{word}">{cell}</td>' for cell in cells))
-    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
-    remarks = " p_on and p_off are always per bin." * ("p_on" in parameters)
-    remarks += " An analog trace's levels and noise are in its own unit." * (
-        "noise_on" in parameters
+    full = names(entries)
+    folder = _shared_folder(full)
+    settings = [_settings(entry) for entry in entries]
+    shared = [each for each in next(iter(settings), []) if all(each in own for own in settings)]
+    labels = label_names(entries)
+    rows = "\n".join(
+        _row(entry, name[len(folder) :], labels, [each for each in own if each not in shared])
+        for entry, name, own in zip(entries, full, settings, strict=True)
     )
+    about = f"The files are in {escape(folder)}. " * bool(folder)
+    about += f"All rows have {escape('; '.join(shared))}." * bool(shared)
+    choice = '<input type="checkbox" id="only"> <label for="only">Hide the rows that are ok</label>'
+    verdicts = set(map(verdict, entries))
     return f"""<!DOCTYPE html>
 <html lang="en">
-<head><meta charset="utf-8"><title>Switching rates</title><style>{_STYLE}</style></head>
+<head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<title>Switching rates</title><style>{_STYLE}</style></head>
 <body>
 <h1>Switching rates</h1>
-<p>{tally(entries)}. Values are medians, with 95% intervals.{remarks}
-A doubtful result has a warning or failed the check of its model: look into that before you quote
-it. <a href="table.csv">table.csv</a> has every digit.</p>
+<p><b>{tally(entries)}.</b> A doubtful result has a warning or failed the check of its model: look
+into that before you quote it. <a href="table.csv">table.csv</a> has every digit.</p>
+<p>{about}</p>
+{choice if "ok" in verdicts and len(verdicts) > 1 else ""}
 <table>
-{body}
+<tr><th>file</th><th>verdict</th><th>trace</th><th>medians and 95% intervals</th></tr>
+{rows}
 </table>
 </body>
 </html>
 """
 
 
+def _shared_folder(paths: list[str]) -> str:
+    """With its last slash."""
+    folders = (path[: end.end()] for path in paths[:1] for end in re.finditer(r"[/\\]", path))
+    shared = [folder for folder in folders if all(path.startswith(folder) for path in paths)]
+    return shared[-1] if shared else ""
+
+
+def _settings(entry: Entry) -> list[str]:
+    """The options, and the model also if it is the default or was chosen for the user."""
+    options = entry.row.get("options", "").split("; ")
+    model = f"model={entry.row['model']}" if entry.row.get("model") else ""
+    return list(dict.fromkeys(filter(None, [model, *options])))
+
+
+def _row(entry: Entry, name: str, labels: list[str], settings: list[str]) -> str:
+    word, doubts = verdict(entry), escape(" ".join(in_words(entry.row)))
+    notes = [f"{label}: {entry.labels[label]}" for label in labels if entry.labels.get(label)]
+    if "n_failed_checks" in entry.row:
+        count = f"{entry.row['n_failed_checks']:,} of {entry.row['n_traces']:,} traces"
+        notes.append(f"One fit; {count} failed their own check.")
+    remarks = "".join(f"<small>{escape(each)}</small>" for each in [*notes, *settings])
+    file = f'<td class="file">{_link(name, entry)}{remarks}</td>'
+    if not entry.ok:
+        return f'<tr class="failed">{file}<td colspan="3"><b>failed.</b> {doubts}</td></tr>'
+    values = "".join(
+        f"<div><i>{escape(each)}{_unit(entry, each)}</i>{_value(entry.row, each)}</div>"
+        for each in entry.parameters
+        if each in entry.row
+    )
+    return (
+        f'<tr class="{word}">{file}'
+        f'<td class="verdict">{f"<b>{word}.</b> {doubts}" if doubts else word}</td>'
+        f'<td class="picture">{as_svg(entry.picture)}</td>'
+        f'<td><div class="values">{values}</div></td></tr>'
+    )
+
+
 def _link(name: str, entry: Entry) -> str:
-    text = escape(f"{name}, {entry.trace}" if entry.trace else name)
+    # A line breaks between these pieces, and inside one only if it is wider than the column.
+    pieces = re.split(r"(?<=[/\\_ ])", f"{name}, {entry.trace}" if entry.trace else name)
+    text = "<wbr>".join(map(escape, pieces))
     if not entry.ok:
         return text
     target = "report.html" if "report.html" in entry.files else "summary.csv"
-    link = f'<a href="{quote(entry.folder)}/{target}">{text}</a>'
-    if "n_failed_checks" in entry.row:
-        count = f"{entry.row['n_failed_checks']:,} of {entry.row['n_traces']:,} traces"
-        link += f"<br><small>One fit; {count} failed their own check.</small>"
-    return link
+    return f'<a href="{quote(entry.folder)}/{target}">{text}</a>'
+
+
+def _unit(entry: Entry, name: str) -> str:
+    if name in entry.units:
+        return f" ({escape(entry.units[name])})" if entry.units[name] else ""
+    # The ledger of an earlier release has no units.
+    per_second = entry.row.get("bin_width") and not name.startswith("p_")
+    is_rate = name.startswith(("rate_", "p_")) or "noise_on" not in entry.parameters
+    return f" ({'/s' if per_second else '/bin'})" * (is_rate and name not in ("noise", "spikes"))
 
 
 def _value(row: dict[str, Any], name: str) -> str:
-    if name not in row:
-        return ""
     median, low, high = (row[name + end] for end in ("", "_low", "_high"))
     if median is None:
         limits = [f"{sign} {roughly(end)}" for sign, end in (("&gt;", low), ("&lt;", high)) if end]
         return "".join(limits) or "not determined"
     if low == high:
-        return f"{median:g} <small>known</small>"
+        return f"{median:g}<small>known</small>"
     median, low, high = (rounded(each, (high - low) / 4) for each in (median, low, high))
-    return f"{median}<br><small>{low} to {high}</small>"
+    return f"{median}<small>{low} to {high}</small>"

@@ -50,6 +50,8 @@ class Entry:
     members: list[str] = field(default_factory=list)  # the keys of a group's files
     settings: dict[str, Any] = field(default_factory=dict)  # those that are not the defaults
     aside: str = ""  # the subfolder to which ``files`` are being moved
+    units: dict[str, str] = field(default_factory=dict)  # of the parameters, for the index
+    picture: str = ""  # of the trace, for the index
 
     @property
     def identity(self) -> Identity:

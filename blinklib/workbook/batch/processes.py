@@ -19,11 +19,11 @@ import psutil
 from tqdm import tqdm
 
 from ...parallel import thread_count
+from ..startup import one_blas_thread, trim
 from .workers import Failure, Result, Task, attempt
 
 # Windows cannot wait for more at once.
 _MOST_WORKERS = 61 if sys.platform == "win32" else sys.maxsize
-_BLAS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class Processes:
@@ -39,6 +39,9 @@ class Processes:
     def map(
         self, tasks: Sequence[Task[Result]]
     ) -> Generator[tuple[int, Result | Failure], None, None]:
+        if len(tasks) == 1 and tasks[0].has_own_process:
+            yield 0, attempt(tasks[0])  # a worker would only add the time that it takes to start
+            return
         waiting = list(enumerate(tasks))[::-1]
         busy: dict[_Worker, int] = {}
 
@@ -110,8 +113,7 @@ class _Worker:
 @contextmanager
 def _as_inherited() -> Iterator[None]:
     """A worker leaves Ctrl-C to us, and its matrices are too small to need threads."""
-    added = [name for name in _BLAS if name not in os.environ]
-    os.environ.update(dict.fromkeys(added, "1"))
+    os.environ.update(added := one_blas_thread())
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     _ignore_console_ctrl_c(True)
     try:
@@ -137,6 +139,7 @@ def _kill_children(pid: int | None) -> None:
 
 def _serve(pipe: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    trim()
     threading.Thread(target=_die_with_parent, daemon=True).start()
     # Its own lock is a semaphore, which a worker that is stopped would be reported to leak.
     tqdm.set_lock(threading.RLock())

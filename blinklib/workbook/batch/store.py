@@ -70,7 +70,8 @@ class Store:
             self._move_in(result.made, entry)
             entry.files = {name: [mark] for name, mark in result.files.items()}
             entry.data, entry.source = result.data, source(result.data, job)
-            entry.parameters = result.parameters
+            entry.parameters, entry.units = list(result.units), result.units
+            entry.picture = result.picture
             entry.row = overview.ok_row(job, entry.folder, result.row)
         entry.current = True
         self.ledger.record(entry)

@@ -31,6 +31,11 @@ class Task(Generic[Result]):
     threads: int | None  # None if it has the machine to itself
     version: str = field(default_factory=lambda: __version__)
 
+    @property
+    def has_own_process(self) -> bool:
+        """Whether it leaves the heavy work to a process that it starts, and can stop."""
+        return False
+
     def work(self) -> Result:
         raise NotImplementedError
 
