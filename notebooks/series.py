@@ -27,7 +27,7 @@
 
 # %% tags=["parameters"]
 results = None  # a folder written by blinklib analyse; None simulates a power series
-column = "power"  # the column of its table.csv that holds x; None for a plain population
+column = "power"  # the column of its table.csv that holds x; None for the constant law
 parameter = "rate_off"  # what depends on x
 law = "power"  # or "linear", "exponential" or "constant"
 leave_out = []  # names of files or of traces in them, or patterns such as "*050mV*"
@@ -37,6 +37,7 @@ figure_folder = None  # where to save the figure and the tables; None saves noth
 
 # %%
 import contextlib
+import re
 import warnings
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -44,6 +45,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from IPython.display import HTML
 
 import blinklib as bl
 
@@ -84,6 +86,11 @@ else:
 # rate comes from a model that does not describe it, and so may bend the trend.
 
 # %%
+if column is None and law != "constant":
+    raise bl.InputError(
+        f'With column = None there is no x for the {law} law. Set law = "constant" for a plain '
+        "population, or name a column."
+    )
 if column is not None and column not in table:
     raise bl.InputError(f"The table has no column {column!r}. Choose from: {', '.join(table)}.")
 if column is not None:
@@ -182,7 +189,7 @@ else:
 # ## A table to publish
 #
 # Each trace's median and 95% interval, beside the law's value and its band. Where a trace gives
-# only a limit, only that end is filled in.
+# only a limit, the table says so.
 
 
 # %%
@@ -204,8 +211,40 @@ published.insert(0, "x", trend.x)
 published.insert(0, "file", table["file"].replace(r"^(?=[-=+@])", "'", regex=True))
 published["law"] = trend.median(trend.x)
 published["law_low"], published["law_high"] = trend.band(trend.x)
-with pd.option_context("display.float_format", "{:.3g}".format, "display.width", 100):
-    print(published.to_string(na_rep=""))
+
+# %% [markdown]
+# For reading, the table is shorter: it drops the folder that all files share, and names each
+# warning by its code. The saved `trend_points.csv` has everything, with every digit.
+
+
+# %%
+def span(low, high):
+    if np.isnan([low, high]).all():
+        return "not determined"
+    if np.isnan([low, high]).any():
+        return f"below {high:.3g}" if np.isnan(low) else f"above {low:.3g}"
+    return f"{low:.3g} to {high:.3g}"
+
+
+def doubts(posterior, check):
+    found = [*posterior.warnings, *[f"check {check}"] * (check != "passed")]
+    return "; ".join(found).replace("_", " ")
+
+
+# %%
+folders = [table["file"][0][: end.end()] for end in re.finditer(r"^|[/\\]", table["file"][0])]
+folder = [each for each in folders if table["file"].str.startswith(each).all()][-1]
+unit = published["unit"][0]
+readable = pd.DataFrame({"file": table["file"].str.removeprefix(folder)})
+if column is not None:
+    readable.insert(1, column, [f"{value:g}" for value in trend.x], allow_duplicates=True)
+readable[f"{parameter} ({unit})"] = published["median"].map("{:.3g}".format).replace("nan", "")
+readable["95% interval"] = list(map(span, published["low"], published["high"]))
+readable[f"law ({unit})"] = published["law"].map("{:.3g}".format)
+readable["95% band"] = list(map(span, published["law_low"], published["law_high"]))
+readable["doubts"] = list(map(doubts, trend.posteriors, table["check"]))
+# These classes keep Jupyter from typesetting a name that has dollar signs.
+HTML(readable.to_html(index=False, border=0, classes="tex2jax_ignore mathjax_ignore"))
 
 # %%
 if figure_folder is not None:
