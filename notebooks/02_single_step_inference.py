@@ -33,6 +33,8 @@ repeats = 10  # fresh traces for testing the claims; the full size is 100
 figure_folder = None  # where to save the figures; None saves nothing
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy.stats import poisson
@@ -40,6 +42,7 @@ from scipy.stats import poisson
 import blinklib as bl
 
 plt.style.use(bl.plot.STYLE)
+warnings.simplefilter("ignore", bl.BlinkWarning)  # each table shows its own warnings
 model = bl.SingleStep()
 
 # %% [markdown]
@@ -186,7 +189,7 @@ claims
 #
 # Things to try:
 #
-# - Set `truth = {"background": 1000}`. The blinking vanishes from the plot; does it vanish from the
-#   posterior?
+# - Set `truth = {"background": 1000}`. The blinking all but vanishes from the plot; does it vanish
+#   from the posterior?
 # - Set `n_bins = 1000`. With only a handful of switches the posterior is wide and skewed, and says
 #   so.

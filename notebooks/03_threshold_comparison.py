@@ -78,20 +78,23 @@ plt.show()
 # collapse into its first bar, which the library warns of. Here that is the point, so we carry on.
 
 # %%
-warnings.filterwarnings("ignore", "A histogram of", bl.BlinkWarning)
+warnings.simplefilter("ignore", bl.BlinkWarning)  # the posterior's table shows its own
 
 
 def threshold_results(trace):
-    choices = pd.MultiIndex.from_product([thresholds, binnings], names=["threshold", "bins"])
-    return pd.DataFrame([bl.threshold.rates(trace, *choice) for choice in choices], choices)[
-        ["p_on", "p_off"]
-    ]
+    levels = [sorted(set(thresholds)), binnings]
+    choices = pd.MultiIndex.from_product(levels, names=["threshold", "bins"])
+    found = pd.DataFrame([bl.threshold.rates(trace, *choice) for choice in choices], choices)
+    return found[["p_on", "p_off"]]
 
 
 # %%
 results = threshold_results(trace)
+if not any(reasonable[0] <= each <= reasonable[1] for each in thresholds):
+    print("No threshold lies between {} and {}, so all count as reasonable.".format(*reasonable))
+    reasonable = [min(thresholds), max(thresholds)]
 plausible = results.loc[reasonable[0] : reasonable[1]]
-print(plausible.agg(["min", "mean", "max", "std"]).round(3))
+print(plausible.agg(["min", "mean", "max", "std"]).round(4))
 
 # %% [markdown]
 # The Bayesian inference of the last notebook has no such choices.
@@ -121,7 +124,8 @@ def draw_rules(ax):
         ax.axvline(value, linewidth=1.6, label=rule.replace("_", " "), **looks[rule])
     ax.set_xlim(min(rules.values()) - 4.5, max(rules.values()) + 3.5)
     ax.set_ylim(0, 1.1 * np.bincount(trace.counts).max())
-    ax.legend(handles=ax.lines, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    ax.legend(handles=ax.lines, ncols=2, columnspacing=1, **above)
 
 
 # %% [markdown]
@@ -149,7 +153,7 @@ def draw_durations(ax):
         "k",
         label="fit to 10 bins",
     )
-    ax.set(xlabel="on duration (bins)", ylabel="number of periods")
+    ax.set(xlabel="length of an on period (bins)", ylabel="number of periods")
     ax.legend(ncols=2, columnspacing=1)
 
 
@@ -162,29 +166,22 @@ def draw_durations(ax):
 def draw_results(ax):
     bl.plot.regions(posterior, ax=ax)
     ax.add_artist(ax.get_legend())
-    shades = {
-        "c": results.index.get_level_values("threshold"),
-        "cmap": plt.get_cmap("cividis", len(thresholds)),
-    }
-    dots = ax.scatter(
-        *results.T.to_numpy(),
-        s=12,
-        vmin=min(thresholds) - 0.5,
-        vmax=max(thresholds) + 0.5,
-        **shades,
-    )
-    ax.figure.colorbar(dots, ax=ax, label="threshold (counts per bin)", ticks=thresholds, aspect=35)
-    for rule, value in rules.items():
-        found = bl.threshold.rates(trace, value, 10)
-        ax.plot(
-            found["p_on"], found["p_off"], "o", mfc="none", mec=looks[rule]["color"], ms=10, mew=1.6
-        )
+    places, values = pd.factorize(results.index.get_level_values("threshold"))
+    shades = {"cmap": plt.get_cmap("cividis", len(values)), "vmin": -0.5, "vmax": len(values) - 0.5}
+    dots = ax.scatter(*results.T.to_numpy(), s=12, c=places, **shades)
+    bar = ax.figure.colorbar(dots, ax=ax, label="threshold (counts per bin)", aspect=35)
+    bar.set_ticks(range(len(values)), labels=[f"{value:g}" for value in values])
+    by_rule = pd.DataFrame({rule: bl.threshold.rates(trace, rules[rule], 10) for rule in rules}).T
+    for rule, found in by_rule.iterrows():
+        ax.plot(found.p_on, found.p_off, "o", mfc="none", mec=looks[rule]["color"], ms=10, mew=1.6)
     mark = ax.errorbar(*plausible.mean(), *plausible.std()[::-1], "s", color="0.5", ms=4, capsize=3)
-    spans = [
-        (0.6 * posterior.interval(name, 0.99)[0], 1.5 * results[name].max()) for name in results
-    ]
-    ax.set(xscale="log", yscale="log", xlim=spans[0], ylim=spans[1])
     ax.legend([mark], ["mean and sd for {} to {}".format(*reasonable)], loc="lower right")
+    ax.set(xscale="log", yscale="log")
+    for name, axis, set_limits in ("p_on", ax.xaxis, ax.set_xlim), ("p_off", ax.yaxis, ax.set_ylim):
+        shown = [*results[name], *by_rule[name], *posterior.interval(name, 0.999)]
+        set_limits(0.7 * min(shown), 1.3 * max(shown))
+        marks = plt.LogLocator(subs=(1, 2, 5) if max(shown) < 30 * min(shown) else (1,))
+        axis.set(major_locator=marks, major_formatter="{x:g}", minor_formatter=plt.NullFormatter())
 
 
 # %%
@@ -233,8 +230,8 @@ claims["No threshold result lies in the 99% region"] = (
     f"none does for {sum(inside(each) == 0 for each in fresh)} of {repeats} fresh traces"
 )
 claims["Even reasonable thresholds are not close"] = (
-    f"their mean is {factors.p_on:.0f} times the true p_on, "
-    f"and {factors.p_off:.0f} times the true p_off"
+    f"their mean is {factors.p_on:.1f} times the true p_on, "
+    f"and {factors.p_off:.1f} times the true p_off"
 )
 claims["The inference is close to the truth"] = (
     f"the truth is on the edge of the {level_of_truth(posterior):.0%} region; "
@@ -253,4 +250,5 @@ claims
 #
 # - Set `truth = {"fluorescence": 60}`, `thresholds = [30, 35, 40]` and `reasonable = [30, 40]`. The
 #   noise no longer crosses the threshold. What scatter is left comes from the binning.
-# - Set `n_bins = 3000`. The regions grow, and a threshold may land inside them by chance.
+# - Set `n_bins = 3000`. The regions grow and still hold the truth. Do they grow enough to reach the
+#   thresholds' results?

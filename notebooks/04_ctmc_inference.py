@@ -106,7 +106,7 @@ for ax, (i, j) in zip(axes, np.ndindex(2, 2), strict=True):
     weights = np.full(len(inner), 25 / np.sum(start == i))
     ax.hist(inner, 25, range=(0, 1), weights=weights, alpha=0.6, label="simulated")
     ax.plot(f, densities(f, a, b)[i, j], label="formula")
-    ax.set(title=f"{names[i]} to {names[j]}", xlabel="share on, $f$")
+    ax.set(title=f"{names[i]} to {names[j]}", xlabel="on-fraction $f$")
 axes[0].set_ylabel("density")
 axes[0].legend()
 print(
@@ -156,9 +156,7 @@ for ax, name in zip(figure.axes[1:], priors, strict=True):
     (values,), density = fitted.marginal(name)
     (dashes,) = ax.plot(values, density, "--", color="black", linewidth=0.9)
 keys = [figure.axes[1].lines[0], dashes]
-figure.axes[2].legend(
-    keys, ["grid", "fit"], loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0
-)
+figure.subfigs[1].legend(keys, ["grid", "sampled"], loc="outside lower center", ncols=2)
 bl.plot.save(figure, figure_folder, "fig07_continuous_inference")
 
 # %% [markdown]
@@ -200,7 +198,10 @@ apart = np.array([distances(rate) for rate in rates])
 figure, ax = plt.subplots(figsize=(4, 2.8))
 ax.loglog(rates, apart[:, 0], "o-", label="single-step model")
 ax.loglog(rates, apart[:, 1], "s--", label="first-order table")
-ax.set(xlabel="both rates (per bin)", ylabel="distance from the exact table")
+ax.set(
+    xlabel=r"switching rates $r_\alpha = r_\beta$ (bin$^{-1}$)",
+    ylabel="distance from the exact table",
+)
 ax.legend()
 powers = np.log(apart[3] / apart[0]) / np.log(rates[3] / rates[0])
 
@@ -241,6 +242,6 @@ claims
 #
 # Things to try:
 #
-# - Set `n_bins = 10_000`. The ridge becomes thinner than the grid's steps: the contours break into
-#   islands, and the table warns of it. `bl.fit` has no such trouble.
+# - Set `n_bins = 10_000`. The ridge becomes thinner than the grid's steps: the contours turn
+#   ragged, and the table warns of it. `bl.fit` has no such trouble.
 # - Set `truth = {"rate_on": 7, "rate_off": 6}`. The data then give only lower limits.

@@ -105,7 +105,12 @@ def draw_map(ax):
         rates, rates, error, cmap="magma", vmin=0, vmax=error.diagonal().max(), rasterized=True
     )
     ax.figure.colorbar(
-        image, ax=ax, location="top", shrink=0.8, extend="max", label="error of the rates (per bin)"
+        image,
+        ax=ax,
+        location="top",
+        shrink=0.8,
+        extend="max",
+        label="error of the rates (bin$^{-1}$)",
     )
     line = np.geomspace(0.05, 2, 200)
     ax.plot(line, 0.1 / line, color="cyan", linewidth=1.6)
@@ -117,15 +122,18 @@ def draw_map(ax):
         xticks=[0, 0.5, 1, 1.5, 2],
         yticks=[0, 0.5, 1, 1.5, 2],
     )
-    ax.set(xlabel="true rate_on (per bin)", ylabel="true rate_off (per bin)")
+    ax.set_xlabel(r"true switch-on rate $r_\alpha$ (bin$^{-1}$)")
+    ax.set_ylabel(r"true switch-off rate $r_\beta$ (bin$^{-1}$)")
 
 
 # %%
-figure, axes = plt.subplot_mosaic("aMc;bMd", figsize=(8.6, 4.5), width_ratios=(1, 2.15, 1))
+figure, axes = plt.subplot_mosaic("aMc;bMd", figsize=(9.2, 4.9), width_ratios=(1, 2.15, 1))
 draw_map(axes["M"])
 for key, pair in cases.items():
     bl.plot.regions(posteriors[key], ax=axes[key], legend=False)
-    axes[key].locator_params(nbins=3)
+    for axis in (axes[key].xaxis, axes[key].yaxis):
+        if axis.get_scale() == "linear":
+            axis.get_major_locator().set_params(nbins=3)
     axes[key].set_title("true rates {:.2f}, {:.2f}".format(*pair), loc="right")
     badge = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0.6}
     axes["M"].text(*pair, key, ha="center", va="center", fontweight="bold", fontsize=8, bbox=badge)

@@ -103,7 +103,7 @@ distances = np.array([np.abs(table - limit).sum() / 4 for table in tables])
 figure, ax = plt.subplots(figsize=(4, 2.8))
 ax.loglog(depths, distances, "o", label="multi-step model")
 ax.loglog(depths, distances[-1] * depths[-1] / depths, "--", label="$1/d$")
-ax.set(xlabel="sub-steps, $d$", ylabel="distance from the continuous table")
+ax.set(xlabel="sub-steps per bin $d$", ylabel="distance from the continuous table")
 ax.legend()
 print(f"The distance is {distances[4]:.3f} at d = 16, and {distances[-1]:.5f} at d = 1024.")
 
@@ -164,8 +164,8 @@ ax.fill_between(reach, 0.25 * np.sqrt(2) * reach, color="0.88", zorder=0, label=
 ax.set(
     xlim=reach,
     ylim=(0, 1.5 * reach[1]),
-    xlabel="true rate_on and rate_off (per bin)",
-    ylabel="error of the rates (per bin)",
+    xlabel=r"true switching rates $r_\alpha = r_\beta$ (bin$^{-1}$)",
+    ylabel="error of the rates (bin$^{-1}$)",
 )
 ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0)
 

@@ -89,7 +89,7 @@ bl.plot.trace(trace, ax=axes["a"]).axhline(threshold, color="C3", linestyle=":",
 rows = {
     "b": ("threshold", trace.counts > threshold, "C3"),
     "c": ("true state", trace.states, "0.4"),
-    "d": ("P(on)", states.on_probability, "C0"),
+    "d": ("probability\nof on", states.on_probability, "C0"),
 }
 for key, (label, values, color) in rows.items():
     axes[key].stairs(values.astype(float), fill=True, color=color)

@@ -37,11 +37,14 @@ bin_width = "1 ms"  # of each bin
 figure_folder = None  # where to save the figures; None saves nothing
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 
 import blinklib as bl
 
 plt.style.use(bl.plot.STYLE)
+warnings.simplefilter("ignore", bl.BlinkWarning)  # each table shows its own warnings
 
 # %% [markdown]
 # ## An emitter with two ways to be dark
@@ -122,9 +125,9 @@ bl.plot.save(figure, figure_folder, "check_of_three_states")
 # %%
 for name, value in truth.items():
     low, high = three.interval(name)
-    print(
-        f"{name} = {value} {'lies' if low <= value <= high else 'does not lie'} in its 95% interval"
-    )
+    lies = "lies" if low <= value <= high else "does not lie"
+    found = "has no interval" if name in three.limits else f"{lies} in its 95% interval"
+    print(f"{name} = {value} {found}")
 
 # %% [markdown]
 # ## Conclusion

@@ -49,7 +49,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from scipy import stats
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 import blinklib as bl
 
@@ -173,7 +173,9 @@ for ax, level in zip(axes, LEVELS, strict=False):
     ax.set(xlim=(-4, 104), xticks=[0, 50, 100], xlabel=f"held by the\n{level:.0%} interval (%)")
 axes[3].axvline(1, color="0.6", lw=0.8, zorder=0)
 axes[3].set(xscale="log", xlabel="estimate / truth")
-axes[3].xaxis.set_major_formatter("{x:g}")
+axes[3].xaxis.set(major_formatter="{x:g}", minor_formatter=plt.NullFormatter())
+if np.ptp(np.log10(axes[3].get_xlim())) < 1.5:
+    axes[3].xaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
 for ax in axes:
     ax.set_yticks(np.arange(len(regimes) - 1) + 0.5, minor=True)
     ax.grid(axis="y", which="minor", lw=0.5)
@@ -200,7 +202,7 @@ p_values = np.minimum(2 * tails, 1)
 print("Over all regimes and parameters:", *(f"{100 * share:.1f}%" for share in exact.mean()))
 print(f"{(p_values < 0.05).sum()} of {p_values.size} counts lie outside their 95% range.")
 print(f"The smallest p-value is {p_values.min():.2g}, and the limit is {0.01 / p_values.size:.2g}.")
-assert p_values.min() > 0.01 / p_values.size
+assert p_values.min() > 0.01 / p_values.size, "The intervals do not hold the truth as they should."
 
 # %% [markdown]
 # ## Conclusion

@@ -162,7 +162,7 @@ for (method, found), marker in zip(errors.items(), "osD", strict=True):
     ax.plot(found, ".", color=line.get_color(), ms=3, alpha=0.6)
 ax.set(xlabel=r"true rates $r_\alpha = r_\beta$ (per frame)", ylabel=r"error of $r_\beta$ (%)")
 ax.xaxis.set_major_formatter("{x:g}")
-ax.legend(loc="lower left")
+ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
 bl.plot.save(figure, figure_folder, "camera_bias")
 
 # %% [markdown]

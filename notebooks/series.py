@@ -167,6 +167,7 @@ if len(failed := table[table["check"] != "passed"]):
     ax.plot(places, medians, "o", ms=8, mfc="none", mec="k", mew=0.6, label="check failed")
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
 if results is None:
+    ax.set_xlabel("trace" if x is None else "laser power $P$ (µW)")
     ax.text(0.98, 0.03, "simulated", ha="right", transform=ax.transAxes)
 bl.plot.save(ax.figure, figure_folder, "trend")
 
