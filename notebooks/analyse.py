@@ -55,6 +55,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from IPython.display import Image, Markdown, display
+from matplotlib.ticker import EngFormatter
 
 import blinklib as bl
 
@@ -160,6 +161,16 @@ shown = traces[:MOST_SHOWN]
 for each in shown:
     print(repr(each)[1:-1], *each.notes, sep="\n- ")
 
+
+# %%
+def in_fuller_bins(trace):
+    """A dim trace in bins of a few photons, since zeros and ones would be a solid block."""
+    gaps = np.ma.count_masked(trace.values) / len(trace)
+    most = 1 if trace.analog else min(5 / (trace.counts.mean() or 5), len(trace) / 1000)
+    factors = (step * 10**power for power in range(8) for step in (1, 2, 5))
+    return trace.rebin(max((n for n in factors if n <= most and n * gaps < 1), default=1))
+
+
 # %%
 layout = []  # each trace beside its histogram, and under a long one a close-up
 for i, each in enumerate(shown):
@@ -168,9 +179,11 @@ figure, axes = plt.subplot_mosaic(layout, width_ratios=(5, 1), figsize=(7.2, 2.1
 for i, each in enumerate(shown):
     whole, beside = axes[f"whole {i}"], axes[f"histogram {i}"]
     beside.sharey(whole)
-    bl.plot.trace(each, ax=whole).set_title(each.name if together else "", parse_math=False)
-    bl.plot.histogram(each, ax=beside, orientation="horizontal").set_ylabel("")
+    fuller = in_fuller_bins(each)
+    bl.plot.trace(fuller, ax=whole).set_title(each.name if together else "", parse_math=False)
+    bl.plot.histogram(fuller, ax=beside, orientation="horizontal").set_ylabel("")
     beside.tick_params(labelleft=False)
+    beside.xaxis.set_major_formatter(EngFormatter(sep=""))
     if ax := axes.get(f"close-up {i}"):
         bl.plot.trace(each, ax=ax, close_up=True).set_title("close-up of the shaded stretch")
         whole.axvspan(*ax.get_xlim(), color="C1", alpha=0.35, zorder=2.05)
@@ -290,7 +303,9 @@ print(f"Analysed with blinklib {bl.__version__}, seed {seed}.")
 # ## Things to try
 #
 # - Set `rebin = 2`. If two states describe the emitter, the rates per second stay where they are,
-#   and only their intervals grow.
+#   and only their intervals grow. (The simulated trace has no bin width, so its rates are per bin,
+#   and double.)
 # - Set `model = "single-step"`, which is an ordinary hidden Markov model. On a fast emitter its
 #   answer is precise and wrong.
-# - If you have measured the background, give it in `prior`, and see the other intervals shrink.
+# - If you have measured the background, give it, and see the other intervals shrink. For the
+#   simulated trace, that is `prior = {"background": 3}`.

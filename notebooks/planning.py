@@ -20,7 +20,8 @@
 # *This notebook is not in the paper.*
 #
 # How long must I measure to know the rates to 5%, and how short must my bins be? Guess your
-# emitter's values, and let simulated traces answer before the laser is on.
+# emitter's values, and let simulated traces answer before the laser is on. Run all cells,
+# and then try [the sliders](#The-sliders).
 
 # %% tags=["parameters"]
 rate_on = 50  # of switching from off to on, per second
@@ -117,7 +118,7 @@ ranges = {
 def slider(value, label, low, high):
     value = value or low  # a logarithmic slider has no zero
     low, high = np.log10([min(low, value), max(high, value)])
-    look = {"style": {"description_width": "11em"}, "layout": {"width": "27em"}}
+    look = {"style": {"description_width": "13em"}, "layout": {"width": "29em"}}
     look |= {"description": label, "readout_format": ".3r", "continuous_update": False}
     return widgets.FloatLogSlider(value=value, min=low, max=high, step=0.05, **look)
 
@@ -125,6 +126,8 @@ def slider(value, label, low, high):
 sliders = {name: slider(start[name], *ranges[name]) for name in start}
 
 # %% [markdown]
+# ## The sliders
+#
 # The picture follows when you let go of a slider. It is an ordinary output, so a saved notebook
 # keeps the last one.
 
@@ -142,7 +145,7 @@ def redraw(change):
 
 for each in sliders.values():
     each.observe(redraw, "value")
-panel = widgets.Box(list(sliders.values()), layout={"flex_flow": "row wrap", "max_width": "58em"})
+panel = widgets.Box(list(sliders.values()), layout={"flex_flow": "row wrap", "max_width": "60em"})
 
 # %% tags=["nbval-ignore-output"]
 display(panel._repr_mimebundle_() | {"text/plain": "Run all cells to get the sliders."}, raw=True)

@@ -86,14 +86,28 @@ def test_a_worker_s_death_costs_one_file(home):
     assert contents(home / "death") == contents(home / "unbroken")
 
 
-@pytest.mark.parametrize("victim", ["run", "worker"])
+@pytest.mark.parametrize("victim", ["lone run", "run", "worker"])
 def test_no_kernel_outlives_the_run(victim, home):
-    with started([*COMMAND, "data/0.csv", "--out", victim], cwd=home) as process:
+    """A lone report has no worker. The second file is there to need one, and fails at once."""
+    files = ["data/0.csv"] + ["missing.csv"] * (victim != "lone run")
+    with started([*COMMAND, *files, "--jobs", "1", "--out", victim], cwd=home) as process:
         (kernel,) = until(lambda: descendants(process, "ipykernel"))
-        (process if victim == "run" else kernel.parent()).kill()
+        (kernel.parent() if victim == "worker" else process).kill()
         process.wait()
     until(lambda: not alive(kernel), 30)
     assert n_done(home / victim) == 0
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupt_ends_a_lone_report_and_its_kernel(number, home):
+    with started([*COMMAND, "data/0.csv", "--out", number.name], cwd=home) as process:
+        (kernel,) = until(lambda: descendants(process, "ipykernel"))
+        until(lambda: list((home / number.name).rglob("trace.png")))
+        process.send_signal(number)
+        assert process.wait() == 130
+        assert process.stderr.read() == "blinklib: interrupted. What was finished is kept.\n"
+    assert not alive(kernel)
+    assert n_done(home / number.name) == 0
 
 
 def test_a_notebook_gives_the_same_files(home):

@@ -1,4 +1,4 @@
-"""JupyterLab in a real browser. It needs Chromium on the PATH, and runs only on request:
+"""JupyterLab and the pages in a browser. They need Chromium on the PATH, and run only on request:
 
 python -m uv run --group browser pytest -m browser
 """
@@ -6,17 +6,25 @@ python -m uv run --group browser pytest -m browser
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
+from runs import write_trace
 
 from blinklib.cli import main
+from blinklib.workbook.batch import index
+from blinklib.workbook.batch.ledger import Ledger
 
 pytestmark = pytest.mark.browser
 
 NAME = "01_blinking_traces"
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+LAPTOP = {"width": 1280, "height": 720}
 QUIET = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -42,7 +50,11 @@ def lab(tmp_path):
     private = {
         f"JUPYTER{kind}_DIR": str(tmp_path / kind) for kind in ("_RUNTIME", "_CONFIG", "_DATA")
     }
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
     options = [
+        "--port",
+        str(port),
         "--no-browser",
         "--ip=127.0.0.1",
         "--allow-root",
@@ -66,41 +78,54 @@ def lab(tmp_path):
                 "the server",
             )
             address = json.loads(record[0])
-            yield folder, f"{address['url']}lab?token={address['token']}"
+            assert address["port"] == port
+            # The file that JupyterLab would give the user's browser.
+            opener = wait_for(lambda: list((tmp_path / "_RUNTIME").glob("*-open.html")), "its page")
+            yield folder, opener[0].as_uri()
         finally:
             server.terminate()
 
 
-def test_an_edit_reaches_both_files_of_the_pair(lab, tmp_path):
+@pytest.fixture
+def page():
     from playwright.sync_api import sync_playwright
 
-    folder, url = lab
-    browser = (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-    )
+    browser = next(filter(None, map(shutil.which, BROWSERS)), None)
     assert browser, "Install Chromium, and put it on the PATH."
     with sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=browser, args=QUIET).new_page()
+        page = driver.chromium.launch(executable_path=browser, args=QUIET).new_page(viewport=LAPTOP)
         page.set_default_timeout(120_000)
-        page.goto(url)
-        # The script itself must open as a notebook.
-        page.locator(".jp-DirListing-item", has_text=f"{NAME}.py").dblclick()
-        page.wait_for_function(
-            "jupyterapp.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
-        )
-        page.locator(".cm-line", has_text="seed = 0").click()
-        page.keyboard.press("Home")
-        page.keyboard.press("Shift+End")
-        page.keyboard.type("seed = 41")
-        page.evaluate("jupyterapp.commands.execute('notebook:run-all-cells').then(() => null)")
-        page.evaluate("jupyterapp.commands.execute('docmanager:save').then(() => null)")
-        wait_for(
-            lambda: "seed = 41\n" in (folder / f"{NAME}.py").read_text(encoding="utf-8"),
-            "the script",
-        )
-        page.screenshot(path=tmp_path / "lab.png")
+        yield page
+
+
+def wait_until_open(page, name):
+    page.wait_for_function(
+        f"""window.jupyterapp?.shell.currentWidget?.title.label == '{name}' &&
+        jupyterapp.shell.currentWidget.sessionContext.session?.kernel?.status == 'idle'"""
+    )
+
+
+def command(page, name):
+    page.evaluate(f"jupyterapp.commands.execute('{name}').then(() => null)")
+
+
+def test_an_edit_reaches_both_files_of_the_pair(lab, page, tmp_path):
+    folder, url = lab
+    page.goto(url)
+    wait_until_open(page, "00_start_here.ipynb")
+    # The script itself must open as a notebook.
+    page.locator(".jp-DirListing-item", has_text=f"{NAME}.py").dblclick()
+    wait_until_open(page, f"{NAME}.py")
+    page.locator(".cm-line:visible", has_text="seed = 0").click()
+    page.keyboard.press("Home")
+    page.keyboard.press("Shift+End")
+    page.keyboard.type("seed = 41")
+    command(page, "notebook:run-all-cells")
+    command(page, "docmanager:save")
+    wait_for(
+        lambda: "seed = 41\n" in (folder / f"{NAME}.py").read_text(encoding="utf-8"), "the script"
+    )
+    page.screenshot(path=tmp_path / "lab.png")
 
     def outputs(text):
         cells = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
@@ -110,3 +135,79 @@ def test_an_edit_reaches_both_files_of_the_pair(lab, tmp_path):
     main(["notebooks", str(tmp_path / "unchanged")])
     assert seed == "seed = 41\n"
     assert claims != outputs((tmp_path / "unchanged" / f"{NAME}.ipynb").read_bytes())[1]
+
+
+def test_a_slider_redraws_the_picture_and_a_saved_notebook_shows_no_error(lab, page, tmp_path):
+    folder, url = lab
+    page.set_viewport_size({"width": 1280, "height": 1000})
+    page.goto(url)
+    wait_until_open(page, "00_start_here.ipynb")
+    page.screenshot(path=tmp_path / "start.png")
+    page.locator(".jp-Notebook a", has_text="planning").click()
+    wait_until_open(page, "planning.ipynb")
+
+    def scroll_to_the_sliders():
+        page.evaluate(
+            """const notebook = jupyterapp.shell.currentWidget.content;
+            const is_it = cell => cell.model.sharedModel.source.startsWith("display(panel");
+            notebook.scrollToItem(notebook.widgets.findIndex(is_it), "start").then(() => null)"""
+        )
+
+    scroll_to_the_sliders()
+    cell = page.locator(".jp-CodeCell", has_text="shown = display(")
+    picture = cell.locator("img")
+    picture.wait_for()
+    assert page.get_by_text("Error displaying widget").count() == 0
+
+    command(page, "notebook:run-all-cells")
+    scroll_to_the_sliders()
+    before = picture.get_attribute("src")
+    page.locator(".widget-slider", has_text="number of bins").locator(".widget-readout").fill(
+        "5000"
+    )
+    page.keyboard.press("Enter")
+    wait_for(lambda: picture.get_attribute("src") != before, "the new picture")
+    page.screenshot(path=tmp_path / "sliders.png")
+    command(page, "docmanager:save")
+    saved = folder / "planning.ipynb"
+    wait_for(lambda: "In 10 s, the errors" in saved.read_text(encoding="utf-8"), "the saving")
+
+    page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
+    page.reload()
+    wait_until_open(page, "planning.ipynb")
+    scroll_to_the_sliders()
+    page.locator(".widget-slider").first.wait_for()
+    picture.wait_for()
+    page.screenshot(path=tmp_path / "reopened.png")
+    assert page.get_by_text("Error displaying widget").count() == 0
+
+
+def test_the_index_fits_a_laptop_and_a_report_leads_back(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folder = Path("a_long_name_for_the_folder_of_one_day", "and_one_for_the_sample")
+    for n in (1, 2):
+        write_trace(folder / f"quantum_dot_{n}_at_a_power_of_0012345_nW_in_a_field.csv", n)
+    (folder / "bad.csv").write_text("counts\n3\n-14\n5\n")
+    first, second = sorted(map(str, folder.glob("quantum*")))
+    main(["analyse", first])
+    main(["analyse", second, str(folder / "bad.csv"), "--model", "states:3", "--no-notebooks"])
+    page.goto((tmp_path / "results" / "index.html").as_uri())
+    page.screenshot(path=tmp_path / "index.png")
+    assert page.evaluate("document.documentElement.scrollWidth") <= LAPTOP["width"]
+    reason = page.get_by_text("-14 is not a photon count").bounding_box()
+    assert reason["y"] + reason["height"] < LAPTOP["height"]
+
+    page.get_by_role("link", name="quantum_dot_1").click()
+    page.screenshot(path=tmp_path / "report.png")
+    for words in ("There is no warning", "mean off time"):
+        assert page.get_by_text(words).first.bounding_box()["y"] < LAPTOP["height"]
+    page.get_by_role("link", name="All results").click()
+    assert page.title() == "Switching rates"
+
+    entries = list(Ledger(Path("results")).entries.values())
+    many = [replace(entries[n % 3], name=f"dot_{n}.csv", key=str(n)) for n in range(1000)]
+    (tmp_path / "many.html").write_text(index.page(many), encoding="utf-8")
+    page.goto((tmp_path / "many.html").as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") <= LAPTOP["width"]
+    page.get_by_label("Hide the rows that are ok").check()
+    assert page.locator("td.file:visible").count() == 666

@@ -85,7 +85,7 @@ def test_reproduce_writes_figures(tmp_path, monkeypatch):
 
 def test_full_sizes_are_parameters_of_their_notebooks():
     """papermill would only warn of a name that is not."""
-    assert list(commands.FULL_SIZE) == sorted(path.stem for path in NOTEBOOKS.glob("0*.py"))
+    assert list(commands.FULL_SIZE) == sorted(path.stem for path in NOTEBOOKS.glob("0[1-9]*.py"))
     for name, sizes in commands.FULL_SIZE.items():
         cells = jupytext.read(NOTEBOOKS / f"{name}.py").cells
         exec(

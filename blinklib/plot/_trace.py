@@ -174,6 +174,8 @@ def draw_counts(ax: Axes, trace: Trace, color: str) -> None:
         ax.plot(*steps(trace, values), color=tuple(pale), linewidth=0.3)
         factor = max(clearest_factor(values), -(-len(values) // _MOST_MEANS))
         _draw_means(ax, trace, values, slice(0, len(values)), factor, color)
+    if not trace.analog:
+        ax.update_datalim([(0, 0)], updatex=False)
     _label(ax, trace)
 
 
@@ -199,8 +201,6 @@ def _draw_means(
 def _label(ax: Axes, trace: Trace) -> None:
     ax.set(xlabel="time (s)" if trace.bin_width else "time (bins)", ylabel=count_label([trace]))
     ax.margins(x=0)
-    if not trace.analog:
-        ax.update_datalim([(0, 0)], updatex=False)
     ax.autoscale_view()
 
 

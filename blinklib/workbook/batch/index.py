@@ -8,6 +8,7 @@ from urllib.parse import quote
 
 from ...units import roughly, rounded
 from .doubts import COLOURS, in_words
+from .headings import sets_option
 from .ledger import Entry
 from .overview import label_names, names, tally, verdict
 from .thumbnail import as_svg
@@ -19,13 +20,13 @@ table {{ border-collapse: collapse; width: 100% }}
 th, td {{ padding: .4em .6em; text-align: left; vertical-align: top }}
 tr {{ border-bottom: 1px solid #ddd }}
 th {{ position: sticky; top: 0; background: white; box-shadow: 0 1px #888 }}
-.file {{ width: 22% }}
-.verdict {{ width: 22% }}
+.file {{ width: 23% }}
+.verdict {{ width: 20% }}
 .file, .verdict, .file + [colspan] {{ overflow-wrap: anywhere }}
-.values {{ display: grid; grid-template-columns: repeat(auto-fill, minmax(9em, 1fr)); gap: .4em }}
-.values i {{ display: block; font-size: 12px; font-style: normal; overflow-wrap: anywhere }}
-small, .values i {{ color: #555 }}
-small {{ display: block; font-size: 12px }}
+.values {{ display: grid; grid-template-columns: repeat(auto-fill, minmax(8.4em, 1fr)); gap: .4em }}
+.values i {{ display: block; font-style: normal; overflow-wrap: anywhere }}
+small, .values i, .values span {{ color: #555; font-size: 12px }}
+small {{ display: block }}
 svg {{ display: block; stroke: #0072b2 }}
 .picture {{ width: 1px }}
 .doubtful {{ background: {COLOURS["doubtful"]} }}
@@ -39,7 +40,7 @@ def page(entries: Sequence[Entry]) -> str:
     folder = _shared_folder(full)
     settings = [_settings(entry) for entry in entries]
     shared = [each for each in next(iter(settings), []) if all(each in own for own in settings)]
-    labels = label_names(entries)
+    labels = [name for name in label_names(entries) if not sets_option(name)]
     rows = "\n".join(
         _row(entry, name[len(folder) :], labels, [each for each in own if each not in shared])
         for entry, name, own in zip(entries, full, settings, strict=True)
@@ -83,16 +84,17 @@ def _settings(entry: Entry) -> list[str]:
 
 def _row(entry: Entry, name: str, labels: list[str], settings: list[str]) -> str:
     word, doubts = verdict(entry), escape(" ".join(in_words(entry.row)))
-    notes = [f"{label}: {entry.labels[label]}" for label in labels if entry.labels.get(label)]
+    own = [f"{label}: {entry.labels[label]}" for label in labels if entry.labels.get(label)]
+    notes = ["; ".join(each) for each in (own, settings) if each]
     if "n_failed_checks" in entry.row:
         count = f"{entry.row['n_failed_checks']:,} of {entry.row['n_traces']:,} traces"
         notes.append(f"One fit; {count} failed their own check.")
-    remarks = "".join(f"<small>{escape(each)}</small>" for each in [*notes, *settings])
+    remarks = "".join(f"<small>{escape(each)}</small>" for each in notes)
     file = f'<td class="file">{_link(name, entry)}{remarks}</td>'
     if not entry.ok:
         return f'<tr class="failed">{file}<td colspan="3"><b>failed.</b> {doubts}</td></tr>'
     values = "".join(
-        f"<div><i>{escape(each)}{_unit(entry, each)}</i>{_value(entry.row, each)}</div>"
+        f"<div><i>{escape(each)}</i>{_value(entry.row, each, _unit(entry, each))}</div>"
         for each in entry.parameters
         if each in entry.row
     )
@@ -115,20 +117,22 @@ def _link(name: str, entry: Entry) -> str:
 
 
 def _unit(entry: Entry, name: str) -> str:
-    if name in entry.units:
-        return f" ({escape(entry.units[name])})" if entry.units[name] else ""
-    # The ledger of an earlier release has no units.
-    per_second = entry.row.get("bin_width") and not name.startswith("p_")
-    is_rate = name.startswith(("rate_", "p_")) or "noise_on" not in entry.parameters
-    return f" ({'/s' if per_second else '/bin'})" * (is_rate and name not in ("noise", "spikes"))
+    if entry.units:
+        return entry.units[name]
+    # An earlier ledger has no units. Release 0.1.0 knew only counts.
+    per = "/s" if entry.row.get("bin_width") and not name.startswith("p_") else "/bin"
+    is_counted = name.startswith(("fluor", "back", "level")) and "noise_on" not in entry.parameters
+    return per if name.startswith(("rate_", "p_")) else f"counts{per}" * is_counted
 
 
-def _value(row: dict[str, Any], name: str) -> str:
+def _value(row: dict[str, Any], name: str, unit: str) -> str:
     median, low, high = (row[name + end] for end in ("", "_low", "_high"))
+    unit = f" <span>{escape(unit)}</span>" * bool(unit)
     if median is None:
-        limits = [f"{sign} {roughly(end)}" for sign, end in (("&gt;", low), ("&lt;", high)) if end]
+        ends = (("&gt;", low), ("&lt;", high))
+        limits = [f"{sign} {roughly(end)}{unit}" for sign, end in ends if end]
         return "".join(limits) or "not determined"
     if low == high:
-        return f"{median:g}<small>known</small>"
+        return f"{median:g}{unit}<small>known</small>"
     median, low, high = (rounded(each, (high - low) / 4) for each in (median, low, high))
-    return f"{median}<small>{low} to {high}</small>"
+    return f"{median}{unit}<small>{low} to {high}</small>"
