@@ -94,6 +94,12 @@ def test_writes_a_report(run):
     assert "&lt;b&gt;APD" in page
     assert "<b>APD" not in page
     assert "<script" not in page
+    order = ['href="../index.html"', "There is no warning", "mean off time", "Check passed", "<img"]
+    places = list(map(page.index, order))
+    assert places == sorted(places)
+    assert "<code>rate_on</code>" in page
+    assert "<code>p_on</code>" not in page
+    assert b"/FontFile2" in (folder / "posterior.pdf").read_bytes()  # TrueType, as journals ask
 
 
 def test_a_bad_file_gets_a_row_and_one_line(run):

@@ -5,14 +5,19 @@ import re
 import shutil
 import subprocess
 import sys
+import warnings
 
 import jupytext
+import matplotlib.pyplot as plt
+import nbformat
 import numpy as np
+import pytest
 
 import blinklib as bl
 from blinklib.cli import main
 from blinklib.workbook import commands
-from blinklib.workbook.notebook import run_notebook
+from blinklib.workbook.kernel import started_kernel
+from blinklib.workbook.notebook import execute, run_notebook
 from blinklib.workbook.template import notebook_folder
 
 NOTEBOOKS = notebook_folder()
@@ -113,3 +118,104 @@ def test_the_diagonal_is_the_map_s_own_and_every_trace_differs():
     np.testing.assert_allclose(whole.diagonal().T, diagonal, rtol=1e-3)
     first, second = (bl.paper.map_trace(1, rate).counts for rate in (1, 1.0001))
     assert abs(np.corrcoef(first[:100], second[:100])[0, 1]) < 0.4
+
+
+def run_here(name, **changes):
+    """A notebook's variables after a run in this process, which spares the start of a kernel."""
+    values = {}
+    with plt.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*non-interactive")
+        try:
+            for cell in jupytext.read(NOTEBOOKS / f"{name}.py").cells:
+                if cell.cell_type == "code":
+                    exec(cell.source, values)
+                    values |= changes if "parameters" in cell.metadata.get("tags", ()) else {}
+        finally:
+            plt.close("all")
+    return values
+
+
+def test_other_thresholds_and_a_brighter_emitter_keep_the_table_and_the_regions():
+    changes = {"truth": {"fluorescence": 60}, "thresholds": [40, 30], "repeats": 1}
+    found = run_here("03_threshold_comparison", **changes)
+    assert len(found["plausible"].dropna()) == 10
+    ax = found["axes"]["c"]
+    outline = ax.collections[1].get_paths()[0].vertices
+    assert (ax.viewLim.min < outline.min(axis=0)).all()
+    assert (outline.max(axis=0) < ax.viewLim.max).all()
+
+
+def test_a_series_with_no_column_names_the_law_that_needs_none():
+    with pytest.raises(bl.InputError, match='law = "constant"'):
+        run_here("series", column=None)
+
+
+def test_the_planned_length_gives_the_planned_scatter():
+    found = run_here("planning", precision=0.1, repeats=1)
+    length, truth = round(found["needed"] / 0.002), found["truth"]
+    traces = (
+        bl.simulate("continuous", length, bin_width=0.002, seed=n, **truth) for n in range(60)
+    )
+    scatter = np.std([np.log(bl.find_mode(each, "continuous")["rate_off"]) for each in traces])
+    assert scatter == pytest.approx(0.1, rel=0.25)  # 60 traces give it to 9%
+
+
+def test_the_start_links_every_notebook():
+    script = (NOTEBOOKS / "00_start_here.py").read_text(encoding="utf-8")
+    linked = {"00_start_here", *re.findall(r"\]\((\w+)\.ipynb\)", script)}
+    assert linked >= {path.stem for path in NOTEBOOKS.glob("*.py")}
+
+
+def test_no_stored_output_needs_a_kernel():
+    needy = [path for path in NOTEBOOKS.glob("*.ipynb") if b"jupyter.widget" in path.read_bytes()]
+    assert needy == []
+
+
+def test_a_progress_bar_in_a_kernel_is_text_and_leaves_nothing(tmp_path):
+    code = """
+import os, time
+from blinklib.parallel import progress_bar
+os.environ.pop("BLINKLIB_PROGRESS")
+bar = progress_bar("slow work", 3)
+advance = bar.__enter__()
+time.sleep(1.1)
+advance()
+"""
+
+    def outputs(*sources):
+        notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
+        notebook.metadata.kernelspec = {"name": "python3", "display_name": "", "language": "python"}
+        (output,) = execute(notebook, "bar", {}, kernel, "").cells[0].outputs
+        return output.data
+
+    with started_kernel(tmp_path, may_be_killed=True) as kernel:
+        during = outputs(code)
+        after = outputs(
+            code.replace('os.environ.pop("BLINKLIB_PROGRESS")', "") + "bar = advance = 0"
+        )
+    assert list(during) == ["text/plain"]
+    assert re.match(r"slow work: .* 1/3", during["text/plain"])
+    assert after == {"text/plain": ""}
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "mine --port 8917 --no-browser",
+        "--port 8917 --no-browser mine",
+        "--port 8917 mine --no-browser",
+    ],
+)
+def test_lab_opens_the_start_and_passes_options_on(words, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    main(["notebooks", "mine"])
+    calls = []
+    monkeypatch.setattr(os, "execv", lambda _, command: None)
+    monkeypatch.setattr(subprocess, "call", lambda command: calls.append(command) or 0)
+    assert main(["lab", *words.split()]) == 0
+    assert calls[0][-5:] == [
+        "--LabApp.default_url=/lab/tree/00_start_here.ipynb",
+        *("--port", "8917", "--no-browser"),
+        str((tmp_path / "mine").resolve()),
+    ]
+    assert main(["lab", "mine", "other"]) == 2

@@ -11,11 +11,18 @@ from runs import batch, contents, in_this_process, table, write_table, write_tra
 import blinklib as bl
 from blinklib import cli
 from blinklib.cli import main
+from blinklib.files import digest
 from blinklib.workbook.batch import options
 from blinklib.workbook.batch.headings import flag
 from blinklib.workbook.batch.options import Options
 from blinklib.workbook.notebook import run_notebook
-from blinklib.workbook.template import edited_copy, notebook_folder, packaged, read_template
+from blinklib.workbook.template import (
+    UNEDITED,
+    edited_copy,
+    notebook_folder,
+    packaged,
+    read_template,
+)
 
 CUT = "trace = traces if together else traces[0]\n"
 
@@ -42,6 +49,7 @@ def n_missing():
 def test_the_packaged_copy_is_the_committed_notebook(kind):
     """If not: python .ci/refresh_notebooks.py analyse."""
     assert read_template(notebook_folder() / f"analyse.{kind}").text == packaged().text
+    assert digest(notebook_folder() / f"analyse.{kind}") in UNEDITED.read_text().split()
 
 
 def test_each_option_is_a_flag_and_a_parameter_with_the_same_default(capsys):

@@ -1,0 +1,104 @@
+"""What the index and the reports say. `test_browser.py` tests how they look."""
+
+import re
+from dataclasses import replace
+from html import unescape
+from pathlib import Path
+
+import jupytext
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from runs import TRUTH, batch, in_this_process, write_trace
+
+import blinklib as bl
+from blinklib.models import DETECTORS, KINETICS
+from blinklib.workbook.batch import index, thumbnail
+from blinklib.workbook.batch.doubts import in_words
+from blinklib.workbook.batch.ledger import Ledger
+from blinklib.workbook.template import notebook_folder
+
+CELLS = [
+    cell.source
+    for cell in jupytext.read(notebook_folder() / "analyse.py").cells
+    if cell.cell_type == "code"
+]
+
+
+def cell_with(words):
+    (source,) = (each for each in CELLS if words in each)
+    return source
+
+
+def text_of(page):
+    return unescape(re.sub(r"<[^>]*>", "", page.partition("<body")[2]))
+
+
+def test_the_index_drops_the_shared_folder_and_says_why_beside_the_verdict(tmp_path, monkeypatch):
+    in_this_process(tmp_path, monkeypatch)
+    write_trace(Path("day/run_10/dot.csv"), 0)
+    write_trace(Path("day/run_11/dot.csv"), 1, fluorescence=0)
+    batch("day/run_10", "day/run_11", "--seed", "2")
+    page = Path("results/index.html").read_text(encoding="utf-8")
+    about, good, steady = map(text_of, ("<body" + each for each in page.split("<tr class")))
+    assert re.search(r"files are in day.\. All rows have model=continuous; seed=2", about)
+    assert re.search(r">run_10.dot\.csvok", good)
+    assert "dot.csvdoubtful. The trace shows no clear blinking." in steady
+    assert re.search(r"rate_on[\d.]+ /s.*background[\d.]+ counts/s", good)
+    assert page.count("<svg") == 2
+    assert not re.search(r"<script|<img|https?:", page)
+
+    # An earlier release kept neither units nor pictures.
+    entries = list(Ledger(Path("results")).entries.values())
+    earlier = [replace(each, units={}, picture="") for each in entries]
+    assert text_of(index.page(earlier)) == text_of(page)
+    entries[0].picture = entries[0].units["rate_on"] = '"><script>'
+    assert "<script" not in index.page(entries)
+
+
+def test_every_doubt_gets_words():
+    row = {"message": "A gap.", "warnings": "few_switches new_one", "check": "failed: drift more"}
+    assert in_words(row) == [
+        "A gap.",
+        "A rate rests on very few switches.",
+        "Warning: new one.",
+        "The check failed: the model does not explain changes along the trace or more.",
+    ]
+    assert in_words({"message": "", "warnings": "", "check": "passed"}) == []
+
+
+def test_a_thumbnail_shows_when_a_dim_trace_bleached_and_its_gap():
+    counts = np.random.default_rng(0).poisson(np.repeat([0.3, 0.03], 150_000))
+    path = thumbnail.outline(bl.Trace(counts).without(200_000, 240_000))
+    x, top, length = np.array(re.findall(r"M(\d+) (\d+)v(\d+)", path), int).T
+    assert (top + length)[x < 74].max() < thumbnail.HEIGHT / 2 < top[x > 76].min()
+    assert not set(x) & set(range(101, 119))
+    assert thumbnail.outline(bl.Trace([0])).startswith("M0 0v1M1")
+
+
+@pytest.mark.parametrize("name", [*KINETICS, *(f"continuous+{each}" for each in DETECTORS)])
+def test_a_report_explains_its_own_model_and_no_other(name):
+    model, shown = bl.models.as_model(name), []
+    values = {"posterior": type("Fitted", (), {"model": model}), "traces": [bl.Trace([1, 2])]}
+    values |= {"display": shown.append, "Markdown": str}
+    exec(cell_with("ABOUT = {") + "\n" + cell_with("paragraphs = ").split("\nif ")[0], values)
+    assert all(values["paragraphs"])
+    for parameter in ("p_on", "spikes", "noise", "noise_on"):
+        assert (f"`{parameter}`" in shown[0]) == (parameter in model.parameters)
+
+
+def test_a_report_shows_a_long_dim_trace_in_bins_that_hold_photons():
+    exec(cell_with("def in_fuller_bins"), values := {"np": np})
+    dim = bl.simulate("continuous", 400_000, bin_width="20 us", seed=0, **TRUTH)
+    assert values["in_fuller_bins"](dim).bin_width == pytest.approx(0.004)
+    bright = dim.rebin(500)
+    assert values["in_fuller_bins"](bright) is bright
+
+
+def test_a_close_up_of_a_dim_trace_follows_the_true_state():
+    dim = bl.simulate("continuous", 2_000_000, bin_width="20 us", seed=0, **TRUTH)
+    times, heights = bl.plot.trace(dim.without(0, 25), close_up=True).lines[0].get_data()
+    plt.close("all")
+    true = dim.on_fraction[((times[::2] + times[1::2]) / 2 / dim.bin_width).astype(int)]
+    assert np.corrcoef(heights[::2], true)[0, 1] > 0.8 > np.corrcoef(dim.counts, dim.states)[0, 1]
+    assert 10 < np.count_nonzero(np.diff(true > 0.5)) < 100
