@@ -9,7 +9,7 @@ from ..models import Dimension, Spikes
 from ..posterior.densities import Draws
 from ..posterior.posterior import Posterior
 from ..sampling.weights import quantile
-from ..trace import as_list
+from ..trace import Trace, as_list
 from . import smoother
 from .drifting import Drifting
 from .likelihood import Likelihood
