@@ -10,6 +10,7 @@ import sys
 import warnings
 import zlib
 from collections import Counter
+from functools import partial
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -21,12 +22,17 @@ from blinklib.inference import limits
 LEVELS = np.array([0.5, 0.9, 0.99])
 SLOW = {"rate_on": (0.01, 0.1), "rate_off": (0.01, 0.1)}
 BRIGHT = {"fluorescence": (30, 150), "background": (2, 20)}
+DIM = {"fluorescence": (5, 25), "background": (0.5, 5)}
+LAW = {"exponent": (1.3, 2.2), "onset": (0.5, 3), "cutoff": (30, 500)}
+LAWS = {f"{name}_{side}": ends for side in ("off", "on") for name, ends in LAW.items()}
+SHOTS = 500
 CAMERA = {
     "fluorescence": (300, 600),
     "background": (-50, 150),
     "noise_off": (20, 60),
     "noise_on": (40, 100),
 }
+REFITTED = ("analog-slow", "analog-fast", "noise", "spikes")
 # An EMCCD's photons a frame when on; it sees a tenth as many when off.
 EMCCD = {"emccd-5": 5, "emccd-50": 50, "emccd-500": 500}
 # The model, the bins, and each parameter's flat prior per bin.
@@ -62,6 +68,22 @@ CASES = {
     "analog-fast": ("continuous", 3000, {"rate_on": (1, 3), "rate_off": (1, 3)} | CAMERA),
     "noise": ("continuous+noise", 3000, SLOW | BRIGHT | {"noise": (0.03, 0.3)}),
     "spikes": ("continuous+spikes", 3000, SLOW | BRIGHT | {"spikes": (0.002, 0.02)}),
+    "power-law": ("power-law", 3000, LAWS | DIM),
+    "drift": (
+        "continuous+drift",
+        3000,
+        SLOW | DIM | {"drift": (0.05, 0.3), "drift_time": (100, 1500)},
+    ),
+    "bleaching": (
+        "continuous+bleaching",
+        3000,
+        SLOW | DIM | {"rate_bleach": (1e-4, 1e-3), "level_bleached": (0, 6)},
+    ),
+    "shots": (
+        "continuous",
+        5,
+        {"rate_on": (0.02, 0.3), "rate_off": (0.02, 0.3), **DIM, "initial_on": (0, 1)},
+    ),
 }
 
 
@@ -87,15 +109,19 @@ def trial(case, number):
         else:
             model, n_bins, priors = CASES[case]
             truth = {name: rng.uniform(*ends) for name, ends in priors.items()}
-            trace = bl.simulate(model, n_bins, seed=rng, analog="noise_on" in truth, **truth)
-            posterior = bl.fit(trace, model, **priors)
+            start = {"initial": "fit"} if case == "shots" else {}
+            draw = partial(
+                bl.simulate, model, n_bins, seed=rng, analog="noise_on" in truth, **start
+            )
+            trace = [draw(**truth) for _ in range(SHOTS)] if start else draw(**truth)
+            posterior = bl.fit(trace, model, **start, **priors)
             # With a limit, one row of the check would not be tested.
-            usual = posterior if "scheme" in model else bl.fit(trace, model)
+            usual = bl.fit(trace, model) if case in REFITTED else posterior
     found = {}
     for name, value in truth.items():
         held = [low <= value <= high for low, high in (posterior.interval(name, x) for x in LEVELS)]
         found[name] = [*held, posterior.quantile(name, 0.5) / value - 1]
-    rows = bl.check(usual).table
+    rows = bl.check(usual, pooled=True).table
     return found, list(rows.index[~rows["passed"]])
 
 

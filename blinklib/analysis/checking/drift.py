@@ -13,7 +13,7 @@ from .residuals import Residuals
 _BLOCKS = 256
 # The stretches overlap, so they are worth fewer independent tests than their number.
 _LOOKS = 3000
-# So many trials to one expected switch make a binomial test a Poisson one.
+# So many trials to one expected switch leave the binomial test nothing but their total.
 _RARE = 1000
 
 
