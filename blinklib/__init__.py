@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from .analysis.checking import Check, check
 from .analysis.comparison import compare
+from .analysis.selection import Selection, select_model
 from .analysis.trend import Trend, fit_trend
 from .errors import BlinkWarning, InputError
 from .inference.fitting import find_mode, fit
@@ -49,6 +50,7 @@ __all__ = [
     "Posterior",
     "PowerLaw",
     "Scheme",
+    "Selection",
     "SingleStep",
     "Spikes",
     "States",
@@ -71,6 +73,7 @@ __all__ = [
     "plot",
     "read",
     "read_many",
+    "select_model",
     "simulate",
     "threshold",
     "write_results",

@@ -21,7 +21,7 @@ LAYERS = [
     "readers simulation",
     "models",
     "trace kernels",
-    "reference errors units files parallel arrays version",
+    "reference advice errors units files parallel arrays version",
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 FILES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in PACKAGE.rglob("*.py")}

@@ -169,7 +169,7 @@ class Target:
                 u = np.array([peak.u for peak in found])
                 found = climb(self, u, of_mass=of_mass, tolerance=tolerance)
             self._straighten_drift(top)
-        if of_mass and rival == -np.inf:
+        if of_mass:
             self._peaks = found
         return found
 
@@ -208,6 +208,10 @@ class Target:
         if log_likelihood.max() == -np.inf:
             raise impossible(self.known)
         return Guesses(x, log_prior, log_likelihood, np.cumsum([*map(len, families)]).tolist())
+
+    def start_from(self, x: Floats) -> None:
+        """Search from these points alone, in place of the guesses."""
+        self.guesses = Guesses(x, *self.evaluate(x), list(range(1, len(x) + 1)))
 
     def _from_histograms(self, rng: np.random.Generator) -> list[Floats]:
         """The kinetics' own guesses."""

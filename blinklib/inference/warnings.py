@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..advice import worded
 from ..errors import warn
 from ..models import Bleaching, Continuous
 from ..models.kinetics.jumps import generator
@@ -123,6 +124,7 @@ def _one_step(target: Target, nested: Nested, best: float) -> str:
 
 
 def _issued(posterior: Posterior, warnings: dict[str, str], limits: dict[str, str]) -> Posterior:
+    warnings = {code: worded(sentence) for code, sentence in warnings.items()}
     for sentence in warnings.values():
         warn(sentence)
     return replace(posterior, warnings=warnings, limits=limits)

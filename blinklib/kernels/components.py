@@ -1,6 +1,6 @@
 """The densities of a mixture's components at many points."""
 
-# Built on lanes.py a3da9f41; changing this mark renews numba's cache.
+# Built on lanes.py 0260c0eb; changing this mark renews numba's cache.
 
 import numpy as np
 

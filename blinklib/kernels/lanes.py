@@ -46,9 +46,9 @@ def _intrinsic(function: Callable[..., Any]) -> Any:
     return intrinsic(function)
 
 
-def fixed(size: int) -> Size:
-    """A size for which a kernel is compiled specially."""
-    return (True,) * size
+def fixed(size: int, most: int = 8) -> Size:
+    """A size for which a kernel is compiled specially. Those above ``most`` share one."""
+    return (True,) * size if size <= most else cast(Size, np.ones(size, bool))
 
 
 def aligned(*shape: int) -> Floats:
@@ -171,12 +171,20 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, index, value), generate) if _holds_lanes(array, index) else None
 
 
-@_intrinsic
-def registers(_: Any, size: Any) -> Any:
-    """An empty ``[size, lane]`` on the stack, which unrolled loops keep in registers.
+def registers(size: Size) -> Floats:
+    """An empty ``[size, lane]``, which unrolled loops keep in registers. Never return it."""
+    return np.empty((len(size), LANES))
 
-    It must not be returned.
-    """
+
+@overload(registers, inline="always")  # type: ignore[untyped-decorator]
+def _registers(size: Any) -> Any:
+    if isinstance(size, types.Array):
+        return lambda size: np.empty((len(size), LANES))
+    return lambda size: _on_the_stack(size)
+
+
+@_intrinsic
+def _on_the_stack(_: Any, size: Any) -> Any:
     kind = types.Array(types.float64, 2, "C")
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -6,7 +6,7 @@ ticks, the brightness has an atom at each level, and between two neighbouring le
 mixture of the n densities Beta(k, n + 1 − k), which are called pieces here.
 """
 
-# Built on lanes.py a3da9f41; changing this mark renews numba's cache.
+# Built on lanes.py 0260c0eb; changing this mark renews numba's cache.
 
 import math
 
@@ -71,6 +71,7 @@ def _fill(
     n, m = len(states), levels.shape[1]
     moves, basis = np.empty((n, n, LANES)), np.empty((0, 0))
     shown, sweeps = np.empty((m, n, LANES)), np.empty((2, m - 1, n, 2, LANES))
+    sums = registers(states)
     for group in range(len(out)):
         chances = _uniformise(generators[group], moves)
         _sweep_factors(levels[group], places[group], shown, sweeps)
@@ -82,7 +83,6 @@ def _fill(
                 for i in range(n):
                     store(out, (group, level, i, end), load(atoms, (level, i)))
             for node in range(len(interval)):
-                sums = registers(states)
                 for i in range(n):
                     store(sums, (i,), 0.0)
                 for k in range(1, len(chances)):

@@ -1,6 +1,6 @@
 """Small least-squares fits. BLAS would wake its threads for these, and they spin for long after."""
 
-# Built on lanes.py a3da9f41; changing this mark renews numba's cache.
+# Built on lanes.py 0260c0eb; changing this mark renews numba's cache.
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 """The states that a Markov chain visits."""
 
-# Built on lanes.py a3da9f41; changing this mark renews numba's cache.
+# Built on lanes.py 0260c0eb; changing this mark renews numba's cache.
 
 import numpy as np
 

@@ -22,6 +22,7 @@ from .model import Model, Start, combine
 from .parameter import Dimension, Parameter
 
 __all__ = [
+    "EFFECTS",
     "Bleaching",
     "Continuous",
     "Detector",
@@ -74,6 +75,8 @@ def as_model(model: Model | Kinetics | str) -> Model:
     if isinstance(model, type) and issubclass(model, Kinetics):
         example = model.__name__ + _CALLS.get(model.__name__, "()")
         raise InputError(f"{model.__name__} is the class. Call it, as in bl.{example}.")
+    if str(model).strip().lower() == "auto":
+        raise InputError('"auto" is a search among models, and no model. Use bl.select_model.')
     parts = [part.strip() for part in str(model).split("+")]
     effects = [EFFECTS[part.lower()]() for part in parts if part.lower() in EFFECTS]
     others = [part for part in parts if part.lower() not in EFFECTS] or [""]

@@ -151,7 +151,7 @@ class Tables:
         constants = constants.repeat(LANES // constants.shape[-1], axis=-1)
         statistic = np.where(missing, np.nan, form.statistic.ravel())
         # More than nine running sums would not fit into the processor's registers.
-        at_once, powers = fixed(n * n if n <= 3 else n), fixed(len(form.coefficients))
+        at_once, powers = fixed(n * n, 9) if n <= 3 else fixed(n), fixed(len(form.coefficients))
         flat = weights.reshape(groups, n_nodes, n * n, LANES)
         given = (statistic, packed, constants, flat, len(levels), lanes == 1, depth)
         mix(at_once, powers, *given, tables, log_scales)

@@ -41,12 +41,18 @@ class Sample:
         return self.precise or _usable(self.weights)
 
 
+def laplace(peak: Peak) -> float:
+    """The logarithm of a peak's mass, by Laplace's approximation."""
+    sizes = np.maximum(np.linalg.eigvalsh(peak.curvature), _FLATTEST)
+    return float(peak.height - np.log(sizes / (2 * np.pi)).sum() / 2)
+
+
 def around_peaks(target: Density, peaks: Sequence[Peak]) -> Mixture:
     """A first proposal: Laplace's approximation at each peak that holds mass, in each transform."""
     masses, parts, step = [], [], 1e-3
     for peak in peaks:
         sizes, directions = np.linalg.eigh(peak.curvature)
-        axes = directions / np.sqrt(sizes := np.maximum(sizes, _FLATTEST))
+        axes = directions / np.sqrt(np.maximum(sizes, _FLATTEST))
         x = target.box.back(peak.u + step * np.vstack([np.zeros(len(axes)), axes.T]))
         for index, transform in enumerate(target.transforms):
             u = transform.forward(x)[0]
@@ -55,7 +61,7 @@ def around_peaks(target: Density, peaks: Sequence[Peak]) -> Mixture:
                 covariance = mapped.T @ mapped
                 covariance += np.diag(1e-12 * np.diag(covariance) + 1e-24)
                 parts.append((index, u[0], np.linalg.cholesky(covariance)))
-                masses.append(peak.height - np.log(sizes).sum() / 2)
+                masses.append(laplace(peak))
     weights = normalised(np.array(masses))[0]
     # Laplace's mass can be far too low on a ridge, so even a faint peak gets some draws.
     kept = weights > 1e-7

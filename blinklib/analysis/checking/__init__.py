@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 
 import numpy as np
 import pandas as pd
 
+from ...advice import worded
 from ...errors import random_generator
 from ...inference.likelihood import by_bin_width
 from ...posterior.posterior import Posterior, as_posterior
@@ -43,6 +44,8 @@ class Check:
     posterior: Posterior
     table: pd.DataFrame
     _residuals: Residuals
+    _seen: dict[str, str] = field(default_factory=dict)  # each row's message, without its remedy
+    _searched: bool = False  # whether `select_model` chose the model, so that it is no advice
 
     @property
     def passed(self) -> bool:
@@ -56,7 +59,7 @@ class Check:
         return bool(self.table["passed"].all())
 
     def __repr__(self) -> str:
-        return as_text(self.table)
+        return as_text(self.table, self._searched)
 
     def _repr_html_(self) -> str:
         left, colour = ' style="text-align: left"', "#009e73" if self.passed else "#d55e00"
@@ -69,7 +72,7 @@ class Check:
         )
         verdict = (
             f'<p style="border-left: 4px solid {colour}; padding-left: '
-            f'0.7em"><b>{_verdict(self.table)}</b></p>'
+            f'0.7em"><b>{escape(_verdict(self.table, self._searched))}</b></p>'
         )
         return f'{verdict}\n<table style="margin-left: 0; table-layout: auto">\n{rows}</table>'
 
@@ -84,7 +87,7 @@ def _failed(table: pd.DataFrame) -> pd.DataFrame:
     return _spikes_first(table[~table["passed"]])
 
 
-def _verdict(table: pd.DataFrame) -> str:
+def _verdict(table: pd.DataFrame, searched: bool) -> str:
     if table["passed"].all():
         skipped = ", ".join(table.index[~table["tested"]] if "tested" in table else [])
         passed = "Check passed: it found nothing in this trace that contradicts the model."
@@ -92,14 +95,15 @@ def _verdict(table: pd.DataFrame) -> str:
     return (
         f"Check FAILED ({', '.join(_failed(table).index)}): the model does not "
         "describe this trace, so its rates and intervals should not be taken at face value."
-    )
+    ) + worded(" To search for a model that does, use bl.select_model(trace).") * (not searched)
 
 
-def as_text(table: pd.DataFrame) -> str:
+def as_text(table: pd.DataFrame, searched: bool = False) -> str:
     """A check's verdict, and its failures."""
     failures = (f"- {row}: {message}" for row, message in _failed(table)["message"].items())
     return "\n".join(
-        textwrap.fill(line, 100, subsequent_indent="  ") for line in (_verdict(table), *failures)
+        textwrap.fill(line, 100, subsequent_indent="  ")
+        for line in (_verdict(table, searched), *failures)
     )
 
 
@@ -130,11 +134,16 @@ def check(
     True
     """
     posterior, rng = as_posterior(posterior), random_generator(seed)
-    traces = as_list(posterior.trace)
     if pooled:
-        return _checked(posterior, list(by_bin_width(traces).values()), rng)
-    checks = [_checked(posterior, [[trace]], rng) for trace in traces]
+        return check_together(posterior, rng)
+    checks = [_checked(posterior, [[trace]], rng) for trace in as_list(posterior.trace)]
     return checks if isinstance(posterior.trace, list) else checks[0]
+
+
+def check_together(posterior: Posterior, seed: int | np.random.Generator | None) -> Check:
+    """One check of all its traces."""
+    sets = by_bin_width(as_list(posterior.trace)).values()
+    return _checked(posterior, list(sets), random_generator(seed))
 
 
 def _checked(posterior: Posterior, sets: list[list[Trace]], rng: np.random.Generator) -> Check:
@@ -147,7 +156,8 @@ def _checked(posterior: Posterior, sets: list[list[Trace]], rng: np.random.Gener
     columns = ["passed", "p_value", "message", "tested"]
     cells = [[getattr(row, column) for column in columns] for row in rows.values()]
     table = pd.DataFrame(cells, pd.Index(list(rows), name="check"), columns)
-    return Check(posterior, table, max(each, key=lambda residuals: len(residuals.seen)))
+    longest = max(each, key=lambda residuals: len(residuals.seen))
+    return Check(posterior, table, longest, {name: row.seen for name, row in rows.items()})
 
 
 def _findings(posterior: Posterior, residuals: Residuals) -> dict[str, Finding]:

@@ -52,33 +52,53 @@ class _Scan:
         place = int(deviances.argmax())
         chance = float(_LOOKS * chdtrc(1, max(deviances[place], 0)))
         first, last = self.first[place], self.last[place]
-        # Near an end, the stretch and the rest are two halves. The dimmer is the one to lose.
+        # A stretch from near one end and the rest are two parts. The odd one is the shorter.
         if (near_start := first < 0.03 * end) != (last > 0.97 * end):
             cut = last if near_start else first
-            halves = np.flatnonzero(
-                (self.first == 0) & (self.last == cut) | (self.first == cut) & (self.last == end)
-            )
-            place = int(halves[self.means[0, halves].argmin()])
+            place = self._place(*((0, cut) if cut < end / 2 else (cut, end)))
         return place, chance
 
+    def _place(self, first: int, last: int) -> int:
+        return int(np.flatnonzero((self.first == first) & (self.last == last))[0])
+
     def words(self, place: int, cause: str) -> tuple[str, str]:
-        """When the stretch is, and how to be rid of it."""
-        residuals = self.residuals
+        """When the stretch is, and what to do. No advice loses more than a third of the trace."""
+        residuals, n = self.residuals, self.edges[-1]
         first, last = self.edges[[self.first[place], self.last[place]]]
         if len(residuals.joints):
-            when = "From trace {} to trace {}".format(
-                *(residuals.located(k)[0] for k in (first, last))
-            )
-            return when, f"{cause} Fit those traces apart from the others."
+            ends = (residuals.located(edge)[0] for edge in (first, last))
+            return "From trace {} to trace {}".format(*ends), f"{cause} Fit those traces apart."
         digits = max(1 - int(np.floor(np.log10(residuals.trace.duration / _BLOCKS))), 0)
-        start, stop = (f"{residuals.time(edge):.{digits}f}" for edge in (first, last))
-        call = f"without({start}, {stop}), or --without {start}:{stop}"
-        if first == 0:
-            call = f"between({stop}, None), or --start {stop}"
-        elif last == self.edges[-1]:
-            call = f"between(None, {start}), or --stop {start}"
+
+        def time(edge: int) -> str:
+            return f"{residuals.time(edge):.{digits}f}"
+
         unit = "s" if residuals.trace.bin_width else "bins"
-        return f"From {start} to {stop} {unit}", f"{cause} Fit a steady part, as with trace.{call}."
+        when = f"From {time(first)} to {time(last)} {unit}"
+        if last - first > 2 * n / 3:  # it is the two ends that differ
+            call = f"between({time(first)}, {time(last)})"
+            return when, f"{cause} If the measurement is at fault there, fit trace.{call}."
+        # What lies between the stretch and a near end goes with it, if that is odd too.
+        first, last = (
+            0 if first < n - last and self._is_odd(0, first, last, n) else first,
+            n if first > n - last and self._is_odd(last, n, 0, first) else last,
+        )
+        if last - first > n / 3:
+            return when, cause
+        call = f"without({time(first)}, {time(last)})"
+        if first == 0 or last == n:
+            call = f"between({time(last)}, None)" if first == 0 else f"between(None, {time(first)})"
+        return when, f"{cause} If the measurement is at fault there, fit the rest: trace.{call}."
+
+    def _is_odd(self, first: int, last: int, *usual: int) -> bool:
+        """Whether these bins are far brighter or dimmer than predicted, beside the usual ones."""
+        own, other = (
+            self.residuals.clipped[slice(*np.searchsorted(self.residuals.seen, ends))]
+            for ends in ((first, last), usual)
+        )
+        return bool(
+            len(own) and len(other) and abs(own.mean() - other.mean()) * len(own) ** 0.5 > 5
+        )
 
 
 def _brightness(residuals: Residuals, scan: _Scan) -> Finding:
@@ -116,7 +136,7 @@ def _switching(residuals: Residuals, scan: _Scan, state: int) -> Finding:
     name = residuals.model.kinetics.in_words(state)
     name = name if name.startswith("state ") else f"the {name} state"
     when, remedy = scan.words(
-        place, "The emitter may have bleached or changed, or the light was off."
+        place, "The emitter may have bleached, or have rare long stays, as under a power law."
     )
     factor = max(inside / outside, outside / inside)
     seen = (

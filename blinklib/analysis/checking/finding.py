@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from ...advice import worded
+
 # With five rows, a right model then fails at most 5% of the time.
 SIGNIFICANT = 0.01
 
@@ -20,7 +22,7 @@ class Finding(NamedTuple):
     @property
     def message(self) -> str:
         if not self.passed:
-            return f"{self.seen} {self.remedy}"
+            return f"{self.seen} {worded(self.remedy)}"
         verdict = (
             "That is too little to matter."
             if self.p_value < SIGNIFICANT

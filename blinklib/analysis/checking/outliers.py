@@ -48,15 +48,13 @@ def outliers(residuals: Residuals, *, misfit: bool) -> Finding:
         f"{len(bins):,} of the bins {'is' if len(bins) == 1 else 'are'} {why}: "
         f"{listed}{', and more' * (len(bins) > 5)}."
     )
+    allow = f'Allow for spikes with model="{(model + Spikes()).name}"'
     if len(residuals.joints):
-        return Finding(
-            chance, True, seen, f"Allow for spikes with --model {(model + Spikes()).name}."
-        )
+        return Finding(chance, True, seen, f"{allow}.")
     start, stop = (f"{residuals.time(edge):.9g}" for edge in (bins[0], bins[0] + 1))
     remedy = (
-        f"Allow for spikes with --model {(model + Spikes()).name}, or mark them as missing, as "
-        f"with trace.without({start}, {stop}), or --without {start}:{stop}. If there are many, "
-        "they may be another level."
+        f"{allow}, or mark them as missing, as with trace.without({start}, {stop}). If there are "
+        "many, they may be another level."
     )
     return Finding(chance, True, seen, remedy)
 

@@ -4,8 +4,6 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, ndtr
 
 from ...arrays import Floats, Ints
-from ...models import ExcessNoise, Model, MultiState, combine
-from ...models.kinetics.multi_state import MAX_STATES
 from ...units import time_text
 from .finding import Finding, not_tested, worst
 from .residuals import Residuals
@@ -50,11 +48,12 @@ def histogram(residuals: Residuals) -> Finding:
 
 
 def autocorrelation(residuals: Residuals) -> Finding:
-    remedy = (
-        f"A state may have two lifetimes ({_try_larger(residuals.model, new_level=False)}), or a "
-        "power law, which has no single rate."
+    too_much = "A state may have two lifetimes, there may be another level, or the light may drift."
+    too_little = (
+        "Smoothing, dead time or a feedback on the light does that, and no further state can. "
+        "Use the values as the detector gave them."
     )
-    findings, size = [], 1
+    findings, size, variance = [], 1, residuals.clipped.var()
     sums = residuals.clipped / max(residuals.clipped.std(), 1e-9)
     # Differences of neighbouring sums look at one time scale each, and are independent.
     while (pairs := len(sums) // 2) >= 16:
@@ -66,6 +65,8 @@ def autocorrelation(residuals: Residuals) -> Finding:
             f"Over {span}, the unexplained part of the {residuals.noun} varies {power:.2f} times "
             "as much as it should."
         )
+        # The sums were scaled, so too much at one time scale also shows as too little at others.
+        remedy = too_little if power * variance < 1 - _VARIANCE_OFF else too_much
         findings.append(
             Finding(_both_tails(pairs, pairs * power), abs(power - 1) > 0.15, seen, remedy)
         )
@@ -75,7 +76,7 @@ def autocorrelation(residuals: Residuals) -> Finding:
         return scales
     if residuals.trace.analog and not (filtered := _filtered_noise(residuals)).passed:
         return filtered
-    dwells = [_dwell_shape(residuals, state, remedy) for state in range(residuals.model.n_states)]
+    dwells = [_dwell_shape(residuals, state) for state in range(residuals.model.n_states)]
     return worst([scales, worst([each for each in dwells if each], nothing)], nothing)
 
 
@@ -89,7 +90,7 @@ def _filtered_noise(residuals: Residuals) -> Finding:
     seen = f"The noise is correlated from one bin to the next, by {r[0]:.2f}."
     remedy = (
         "A filter or smoothing does that, and can pass for fast switching. Average the bins, as "
-        f"with trace.rebin({4 * (memory or 1)}), or --rebin {4 * (memory or 1)}."
+        f"with trace.rebin({4 * (memory or 1)})."
     )
     # Doubled, since it comes on top of the row's other tests.
     chance = min(2 * ndtr(-r[0] * np.sqrt(len(scores))), 1.0)
@@ -98,38 +99,23 @@ def _filtered_noise(residuals: Residuals) -> Finding:
 
 def _for_the_histogram(residuals: Residuals, variance: float) -> str:
     """The remedy, by the kind of trace and the sign of the misfit."""
-    model, level = residuals.model, _try_larger(residuals.model, new_level=True)
     if residuals.trace.analog:
-        return f"There may be another level ({level}), or noise that is far from normal."
-    as_analog = 'read them with unit="a.u.", or --unit a.u.'
+        return "There may be another level, or noise that is far from normal."
+    as_analog = 'read them with unit="a.u.".'
     if variance < 1 - _VARIANCE_OFF:
         return (
             "That is less than shot noise, so no level or effect can mend it. The detector's dead "
             f"time or smoothing can do that. If these are no photon counts, {as_analog}"
         )
-    noisier = (
-        ""
-        if model.detector.plain.name
-        else f", or noise above shot noise (try --model {(model + ExcessNoise()).name})"
-    )
+    noisier = "" if residuals.model.detector.plain.name else ", or noise above shot noise"
     return (
-        f"There may be another level ({level}){noisier}. If these are no photon counts, but a "
-        f"camera's units for example, {as_analog}"
+        f"There may be another level{noisier}. If these are no photon counts, but a camera's "
+        f"units for example, {as_analog}"
     )
 
 
-def _try_larger(model: Model, *, new_level: bool) -> str:
-    """The models with one more state, at a level of its own or at one of the others."""
-    ranks, kinetics = model.kinetics.ranks, model.kinetics
-    if len(ranks) >= MAX_STATES or not (len(ranks) == 2 or isinstance(kinetics, MultiState)):
-        return f"try a scheme with one more state at {'a new' if new_level else 'an old'} level"
-    added = [ranks[-1] + 1] if new_level else range(ranks[-1] + 1)
-    larger = (combine(MultiState(sorted([*ranks, k])), model.detector) for k in added)
-    return "try --model " + " or ".join(each.name for each in larger)
-
-
-def _dwell_shape(residuals: Residuals, state: int, remedy: str) -> Finding | None:
-    """Moran's test: an exponential's geometric mean is e^−γ times its mean."""
+def dwell_variety(residuals: Residuals, state: int) -> tuple[float, float] | None:
+    """Moran's statistic and its z-score: an exponential's geometric mean is e^−γ times its mean."""
     rng, gaps, numbers = np.random.default_rng(0), [], []
     for path in residuals.paths:
         if (times := _exponential_times(residuals, path, state, rng)) is None:
@@ -137,16 +123,28 @@ def _dwell_shape(residuals: Residuals, state: int, remedy: str) -> Finding | Non
         gaps.append(np.log(times.mean()) - np.log(times).mean() - np.euler_gamma + 0.5 / len(times))
         numbers.append(len(times))
     gap = float(np.mean(gaps))
-    score = gap * np.sqrt(np.mean(numbers) / (np.pi**2 / 6 - 1))
-    name = residuals.model.kinetics.in_words(state)
+    return gap, gap * float(np.sqrt(np.mean(numbers) / (np.pi**2 / 6 - 1)))
+
+
+def _dwell_shape(residuals: Residuals, state: int) -> Finding | None:
+    if (found := dwell_variety(residuals, state)) is None:
+        return None
+    (gap, score), name = found, residuals.model.kinetics.in_words(state)
     name = name if name in ("off", "on") else f"in {name}"
-    seen = (
-        f"The times {name} are {'more' if gap > 0 else 'less'} varied than exponential ones: their "
-        f"mean is {np.exp(gap + np.euler_gamma):.2f} times their geometric mean, where 1.78 is "
-        "expected."
-    )
+    seen = f"The times {name} are {'more' if gap > 0 else 'less'} varied than "
     if residuals.model.kinetics.size > residuals.model.n_states:
-        seen = f"The times {name} are {'more' if gap > 0 else 'less'} varied than the fitted law's."
+        seen += "the fitted law's."
+    else:
+        seen += (
+            f"exponential ones: their mean is {np.exp(gap + np.euler_gamma):.2f} times their "
+            "geometric mean, where 1.78 is expected."
+        )
+    remedy = "The state may have two lifetimes, or follow a power law, which has no single rate."
+    if gap < 0:
+        remedy = (
+            "The state may be left in several steps, as in a scheme with two states in series. "
+            "Smoothing, or a periodic drive, also makes times too regular."
+        )
     return Finding(2 * ndtr(-abs(score)), abs(gap) > 0.1, seen, remedy)
 
 

@@ -1,0 +1,123 @@
+"""What a search has found, in words."""
+
+import numpy as np
+import pandas as pd
+
+from ...models import Model, PowerLaw
+from ...posterior.posterior import Posterior
+from ...units import listed
+from .candidate import Candidate
+from .moves import additions
+from .search import MARGIN, MOST_SCREENED
+
+HEADLINES = {"mean_on_time": "the mean on time", "mean_off_time": "the mean off time"}
+_EFFECTS = {"noise": "excess noise", "spikes": "spikes", "drift": "drift", "bleaching": "bleaching"}
+# The part by which a number may differ among models, and still count as the same.
+_HELD = 0.1
+
+
+def in_words(model: Model) -> str:
+    """Such as "a second dark state and drift": what it has beyond two plain states."""
+    live, parts = model.kinetics.live, []
+    if isinstance(live, PowerLaw):
+        parts.append(f"a power law for the {listed(list(live.sides))} times")
+    else:
+        ranks, top = live.ranks, max(live.ranks)
+        parts += [f"{('three', 'four')[top - 2] if top < 4 else top + 1} levels"] * (top > 1)
+        for rank in range(top + 1):
+            level = "dark" if rank == 0 else "bright" if rank == top else "grey"
+            if (n := ranks.count(rank)) > 1:
+                parts.append(f"a second {level} state" if n == 2 else f"{n} {level} states")
+    parts += [_EFFECTS.get(name, name) for name in model.effects]
+    return listed(parts) if parts else "two plain states"
+
+
+def conclusion(chosen: Candidate, tried: list[Candidate], exhausted: bool) -> str:
+    """The choice, whether it matters, what ties with it, and what is left unexplained."""
+    posterior, first = chosen.posterior, tried[0]
+    if "no_blinking" in posterior.warnings:
+        return posterior.warnings["no_blinking"]
+    model, lead = posterior.model, chosen.log_evidence - first.log_evidence
+    if chosen is first:
+        others = f"none of the {len(tried) - 1} others that were tried is" if tried[2:] else ""
+        others = others or ("the other one tried is not" if tried[1:] else "")
+        why = f"{others} clearly better" if others else "nothing in the trace points to another"
+        sentences = [f"The model is {model.name}, with {in_words(model)}: {why}."]
+    else:
+        sentences = [
+            f"The model is {model.name}, with {in_words(model)}. Its log evidence is {lead:.1f} "
+            f"above that of {first.name}.",
+            _matters(first.posterior, posterior),
+        ]
+    rivals = sorted((each for each in tried if each is not chosen), key=lambda k: -k.log_evidence)
+    for tie in rivals:
+        simpler = additions(tie.target.model) <= additions(model)
+        if simpler and abs(tie.log_evidence - chosen.log_evidence) < MARGIN:
+            sentences.append(
+                f"It ties with {tie.name}: this trace cannot tell {in_words(model)} from "
+                f"{in_words(tie.target.model)}."
+            )
+            break
+    if not chosen.check.passed:
+        failed = chosen.check.table.index[~chosen.check.table["passed"]]
+        seen = " ".join(chosen.check._seen[row] for row in failed)
+        sentences.append(f"It fails the check, and no better model was found. {seen}")
+        sentences += _held(chosen, [each for each in rivals[:2] if each.peaks])
+    if exhausted:
+        sentences.append(f"The search ended at its bound of {MOST_SCREENED} models.")
+    return " ".join(sentences)
+
+
+def headlines(candidate: Candidate) -> "pd.Series[float]":
+    """The medians, or the values at the peak. One that is only a limit is missing."""
+    if not (candidate.is_sampled or candidate.peaks):
+        return pd.Series(np.nan, list(HEADLINES))
+    table = (candidate.posterior if candidate.is_sampled else candidate.at_peak).derived()
+    return table["median"].where(table["limit"] == "").reindex(list(HEADLINES))
+
+
+def _matters(plain: Posterior, chosen: Posterior) -> str:
+    """One sentence on how far the choice moves the answer."""
+    before, after = (each.derived().reindex(list(HEADLINES)) for each in (plain, chosen))
+    opening = f"Allowing for {in_words(chosen.model)}"
+    if additions(plain.model):
+        opening = f"Choosing it over {plain.model.name}"
+    if (before["limit"] != "").any():
+        return f"The choice matters: with {plain.model.name}, the mean times are not determined."
+    if (after["limit"] != "").any():
+        return (
+            f"The choice matters: with it the trace gives only a limit for "
+            f"{listed([HEADLINES[name] for name in after.index[after['limit'] != '']])}."
+        )
+    changes = after["median"] / before["median"] - 1
+    within = bool(((after["median"] - before["median"]).abs() < after["sd"]).all())
+    verdict = "The choice hardly matters" if within else "The choice matters"
+    if (largest := changes.abs().max()) < _HELD:
+        both = "rates" if chosen.model.kinetics.live.size == 2 else "mean times"
+        moved = f"both {both} by under {np.floor(100 * largest) + 1:.0f}%"
+    else:
+        moved = listed([f"{HEADLINES[name]} by {each:+.0%}" for name, each in changes.items()])
+    errors = ", which is less than their errors" * within
+    return f"{verdict}: {opening[0].lower()}{opening[1:]} moves {moved}{errors}."
+
+
+def _held(chosen: Candidate, others: list[Candidate]) -> list[str]:
+    """Which numbers the best models agree on."""
+    if not others:
+        return []
+    names = [*HEADLINES, "on_fraction"]
+    own = chosen.posterior.derived().reindex(names)
+    each = ((k.posterior if k.is_sampled else k.at_peak).derived()["median"] for k in others)
+    apart = (
+        (pd.concat(each, axis=1).reindex(names).div(own["median"], axis=0) - 1).abs().max(axis=1)
+    )
+    words = HEADLINES | {"on_fraction": "the share of time on"}
+    kept = [words[name] for name in names if apart[name] < _HELD and own["limit"][name] == ""]
+    moved = [words[name] for name in names if words[name] not in kept]
+    among = f"Across the {len(others) + 1} best models"
+    if not kept:
+        return [
+            f"{among}, neither the mean times nor the share of time on stay within {_HELD:.0%}."
+        ]
+    rest = f", but not {listed(moved)}" if moved else ""
+    return [f"{among}, what stays within {_HELD:.0%} is {listed(kept)}{rest}."]

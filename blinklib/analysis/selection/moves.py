@@ -1,0 +1,84 @@
+"""The models that lie one step from another."""
+
+from collections.abc import Collection, Iterator
+from functools import reduce
+from itertools import product
+
+import numpy as np
+
+from ...models import EFFECTS, Continuous, Kinetics, Model, MultiState, PowerLaw, as_model
+
+# Five states have up to 25 parameters, and a trace seldom tells them apart.
+MOST_STATES = 4
+_SIDES = ("off", "on")
+
+
+def additions(model: Model) -> int:
+    """How many steps it lies from two plain states. Each has to win by the margin."""
+    live = model.kinetics.live
+    own = len(live.sides) if isinstance(live, PowerLaw) else len(live.states) - 2
+    return own + len(model.effects)
+
+
+def neighbours(model: Model, hints: Collection[str]) -> list[Model]:
+    """With one of the hinted additions, with one thing less, or with a rival explanation."""
+    live, effects = model.kinetics.live, model.effects
+    others = [[*effects, name] for name in EFFECTS if name in hints and name not in effects]
+    others += [[each for each in effects if each != name] for name in effects]
+    found = [
+        _built(live, each) for each in others if not ("noise" in each and model.detector.analog)
+    ]
+    found += [_built(kinetics, effects) for kinetics in _kinetics(live, hints)]
+    # A level that came first may have stood in for an effect.
+    if len(live.states) > 2:
+        fewer = [each for each in _kinetics(live, ()) if max(each.ranks) < max(live.ranks)]
+        swaps = [name for name in ("noise", "drift", "bleaching", "spikes") if name not in effects]
+        usable = [name for name in swaps if not (name == "noise" and model.detector.analog)]
+        found += [
+            _built(each, [*effects, name]) for each in fewer for name in usable if name in hints
+        ]
+    return list(dict.fromkeys(found))
+
+
+def _built(kinetics: Kinetics, effects: list[str]) -> Model:
+    return reduce(Model.__add__, (EFFECTS[name]() for name in effects), as_model(kinetics))
+
+
+def _kinetics(live: Kinetics, hints: Collection[str]) -> Iterator[Kinetics]:
+    if isinstance(live, PowerLaw):
+        yield from (_laws({*live.sides} - {side}) for side in live.sides)
+        yield _of_ranks([0, 1, *map(_SIDES.index, live.sides)])
+        if live.times and f"lifetime {_SIDES[live.times == 'off']}" in hints:
+            yield PowerLaw()
+        return
+    ranks, top = list(live.ranks), max(live.ranks)
+    if len(ranks) > 2:
+        fewer = (np.unique(np.delete(ranks, k), return_inverse=True)[1] for k in range(len(ranks)))
+        yield from (_of_ranks(each.tolist()) for each in fewer if each.any())
+    if len(ranks) < MOST_STATES:
+        for rank in range(top + 1):
+            if f"lifetime {_SIDES[rank > 0]}" in hints:
+                yield _of_ranks([*ranks, rank])
+        for rank in range(top + 2 if "level" in hints else 0):
+            yield _of_ranks([*(each + (each >= rank) for each in ranks), rank])
+    if top == 1:  # several lifetimes at one level may be a power law
+        several = {side for rank, side in enumerate(_SIDES) if ranks.count(rank) > 1}
+        hinted = {side for side in _SIDES if f"law {side}" in hints}
+        yield from (_laws(sides) for sides in (several, several | hinted) if sides)
+
+
+def _laws(sides: set[str]) -> Kinetics:
+    return PowerLaw(*sides) if len(sides) == 1 else PowerLaw() if sides else Continuous()
+
+
+def _of_ranks(ranks: list[int]) -> Kinetics:
+    return MultiState(sorted(ranks)) if len(ranks) > 2 else Continuous()
+
+
+def every_parameter() -> list[str]:
+    """The names in all the models that a search can reach."""
+    ranks = (each for n in range(2, MOST_STATES + 1) for each in product(range(n), repeat=n))
+    usable = (list(each) for each in ranks if {*each} == {*range(max(each) + 1)} and any(each))
+    kinetics = [*map(_of_ranks, usable), PowerLaw()]
+    models = [*map(as_model, kinetics), _built(Continuous(), list(EFFECTS))]
+    return list(dict.fromkeys(name for model in models for name in model.parameters))

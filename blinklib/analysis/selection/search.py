@@ -1,0 +1,148 @@
+"""The search among models: steepest ascent in the evidence, less a margin for each addition."""
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logit
+
+from ...arrays import Floats
+from ...errors import InputError
+from ...inference.likelihood import Likelihood
+from ...inference.target import Target
+from ...models import Model
+from ...sampling.priors import Prior
+from ...trace import Traces
+from .candidate import Candidate
+from .hints import EVERYTHING, hints
+from .moves import additions, neighbours
+
+# In log evidence. Under priors flat in the logarithm, an idle addition costs next to nothing.
+MARGIN = 2.5
+# The bounds on the search: models that are screened, and those that are sampled.
+MOST_SCREENED, MOST_SAMPLED = 40, 6
+# How far Laplace's approximation may fall short. A model that trails by more is not sampled.
+_LAPLACE_ERROR = 1.5
+# In the log-likelihood: a climb that cannot come this near the best model's peak is given up.
+_HOPELESS = 10
+# A rate above this part of its prior's top may be cut off, and that top is then raised so far.
+_NEAR_TOP, _RAISED = 0.6, 10
+
+
+class Search:
+    def __init__(
+        self,
+        trace: Traces,
+        initial: ArrayLike | str | None,
+        default_priors: str,
+        seed: int,
+        priors: Mapping[str, Any],
+        advance: Callable[[], None],
+    ) -> None:
+        self.trace, self.initial, self.default_priors = trace, initial, default_priors
+        self.seed, self.priors, self.advance = seed, priors, advance
+        self.tried: dict[str, Candidate] = {}
+        self.exhausted = False  # whether a bound ended it
+        self._raised: dict[str, dict[str, Prior]] = {}  # by kinetics
+
+    def score(self, candidate: Candidate) -> float:
+        return candidate.log_evidence - MARGIN * additions(candidate.target.model)
+
+    @property
+    def ranked(self) -> list[Candidate]:
+        return sorted(self.tried.values(), key=self.score, reverse=True)
+
+    def explore(self) -> None:
+        """From what has been tried, until no neighbour of the best model is better."""
+        while True:
+            best = self.ranked[0]
+            if self._screen_all(neighbours(best.target.model, hints(best.first_look))):
+                continue
+            # The hints can miss, so a model that still fails gets all its neighbours.
+            failed = not best.first_look.passed
+            if failed and self._screen_all(neighbours(best.target.model, EVERYTHING)):
+                continue
+            if self.settle() is best:
+                return
+
+    def settle(self) -> Candidate:
+        """The best model, after sampling those that may be."""
+        while True:
+            ranked = self.ranked
+            near = [
+                each for each in ranked if self.score(each) > self.score(ranked[0]) - _LAPLACE_ERROR
+            ]
+            waiting = [each for each in near if not each.is_sampled]
+            spent = sum(each.is_sampled for each in ranked) >= MOST_SAMPLED
+            if not waiting or (spent and ranked[0].is_sampled):
+                return ranked[0]
+            _ = waiting[0].posterior
+            self.advance()
+
+    def _screen_all(self, models: Iterable[Model]) -> bool:
+        """Whether any was new. The dear ones wait if a cheap one has already won."""
+        new, best = [model for model in models if model.name not in self.tried], self.ranked[0]
+        self.exhausted |= bool(new) and len(self.tried) >= MOST_SCREENED
+        new = sorted(new, key=_dearness)[: max(MOST_SCREENED - len(self.tried), 0)]
+        for model in new:
+            leader = self.ranked[0]
+            if leader is not best and _dearness(model) > 8 * _dearness(leader.target.model):
+                break
+            self.screen(model)
+        return bool(new)
+
+    def screen(self, model: Model) -> Candidate:
+        """Find a model's peaks."""
+        best = [each for each in self.ranked[:1] if each.peaks]
+        rival = best[0].target.log_likelihood_at(best[0].peaks[0]) - _HOPELESS if best else -np.inf
+        target, priors = self._target(model)
+        peaks = []
+        with suppress(InputError if best else ()):  # it may find these counts impossible
+            peaks = target.peaks(rival=rival) if target.names else []
+            if peaks and (raised := self._with_higher_tops(target, peaks[0].u)):
+                target, peaks = raised, raised.peaks()
+        found = Candidate(target, peaks, priors, self.default_priors, self.seed)
+        self.tried[target.model.name] = found
+        self.advance()
+        return found
+
+    def _target(self, model: Model) -> tuple[Target, dict[str, Any]]:
+        initial, priors = self.initial, dict(self.priors)
+        if np.shape(initial) == (2,) and len(model.kinetics.live.states) > 2:
+            initial, priors["initial_on"] = "fit", np.asarray(initial)[1]
+        likelihood = Likelihood(self.trace, model, initial)
+        priors = {name: value for name, value in priors.items() if name in likelihood.model.defined}
+        usual = Target.of(likelihood, priors, self.default_priors)
+        raised = self._raised.get(model.kinetics.live.name)
+        target = Target(likelihood, usual.known, usual.priors | raised) if raised else usual
+        simpler = target.simpler and self.tried.get(target.simpler.model.name)
+        if simpler and simpler.peaks and model.drift:
+            target.simpler = simpler.target  # whose peaks are known
+        return target, priors
+
+    def _with_higher_tops(self, target: Target, u: Floats) -> Target | None:
+        """For a brief state, whose ways out the default priors cut off."""
+        live = target.model.kinetics.live
+        if len(live.states) == 2 or live.name in self._raised:
+            return None
+        rates = [k for k in target.names if k in live.transitions and self.priors.get(k) is None]
+        pressed = [k for k in rates if u[target.names.index(k)] > logit(_NEAR_TOP)]
+        brief = sum((live.transitions[name].any(axis=1) for name in pressed), np.zeros(live.size))
+        raised = {
+            name: Prior(prior.low, _RAISED * prior.high, logarithmic=prior.logarithmic)
+            for name in rates
+            if (prior := target.priors[name]) and brief @ live.transitions[name].any(axis=1)
+        }
+        if not raised:
+            return None
+        self._raised[live.name] = raised
+        higher = Target(target.likelihood, target.known, target.priors | raised)
+        higher.start_from(target.box.back(u[None]))
+        return higher
+
+
+def _dearness(model: Model) -> int:
+    """Roughly, the work for one point."""
+    return model.kinetics.size**2 * (25 if model.drift else 1)
