@@ -219,17 +219,21 @@ published["law_low"], published["law_high"] = trend.band(trend.x)
 
 
 # %%
+def digits(value):
+    text = np.format_float_positional(value, precision=3, unique=False, fractional=False)
+    return "" if np.isnan(value) else text.rstrip(".")
+
+
 def span(low, high):
     if np.isnan([low, high]).all():
         return "not determined"
-    if np.isnan([low, high]).any():
-        return f"below {high:.3g}" if np.isnan(low) else f"above {low:.3g}"
-    return f"{low:.3g} to {high:.3g}"
+    joint = "below" if np.isnan(low) else "or more" if np.isnan(high) else "to"
+    return f"{digits(low)} {joint} {digits(high)}".strip().replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def doubts(posterior, check):
-    found = [*posterior.warnings, *[f"check {check}"] * (check != "passed")]
-    return "; ".join(found).replace("_", " ")
+    found = [*posterior.warnings, *["check failed"] * (check != "passed")]
+    return ", ".join(found).replace("_", " ")
 
 
 # %%
@@ -239,9 +243,9 @@ unit = published["unit"][0]
 readable = pd.DataFrame({"file": table["file"].str.removeprefix(folder)})
 if column is not None:
     readable.insert(1, column, [f"{value:g}" for value in trend.x], allow_duplicates=True)
-readable[f"{parameter} ({unit})"] = published["median"].map("{:.3g}".format).replace("nan", "")
+readable[f"{parameter} ({unit})"] = published["median"].map(digits)
 readable["95% interval"] = list(map(span, published["low"], published["high"]))
-readable[f"law ({unit})"] = published["law"].map("{:.3g}".format)
+readable[f"law ({unit})"] = published["law"].map(digits)
 readable["95% band"] = list(map(span, published["law_low"], published["law_high"]))
 readable["doubts"] = list(map(doubts, trend.posteriors, table["check"]))
 # These classes keep Jupyter from typesetting a name that has dollar signs.

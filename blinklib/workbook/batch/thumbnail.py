@@ -4,7 +4,7 @@ from html import escape
 
 import numpy as np
 
-from ...analysis.close_up import clearest_factor, means, readings
+from ...analysis.close_up import means, readings
 from ...trace import Trace
 
 WIDTH, HEIGHT = 150, 36  # in pixels
@@ -13,8 +13,8 @@ WIDTH, HEIGHT = 150, 36  # in pixels
 def outline(trace: Trace) -> str:
     """An SVG path with an upright stroke for each pixel, from its lowest value to its highest."""
     values = readings(trace)
-    # A stroke through many joined bins would always reach both levels, and give a solid block.
-    factor = max(clearest_factor(values), len(values) // (2 * WIDTH))
+    # A stroke through many single bins would always reach both levels, and give a solid block.
+    factor = max(len(values) // (2 * WIDTH), 1)
     values = means(values, np.arange(0, max(len(values) - factor + 1, 1), factor))
     if np.isnan(values).all():
         return ""
