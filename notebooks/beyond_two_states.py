@@ -24,13 +24,14 @@
 
 # %% tags=["parameters"]
 seed = 0  # of the simulation
-truth = {  # per second: states 0 and 1 are dark, and state 2 is bright
-    "rate_02": 10,
-    "rate_12": 200,
-    "rate_20": 15,
-    "rate_21": 30,
-    "level_0": 1000,
-    "level_1": 6000,
+scheme = "dark1 <-> bright <-> dark2"  # the states, and the arrows between them
+truth = {  # per second: a rate for each arrow, and a count rate for each level
+    "rate_dark1_bright": 10,
+    "rate_dark2_bright": 200,
+    "rate_bright_dark1": 15,
+    "rate_bright_dark2": 30,
+    "level_dark": 1000,
+    "level_bright": 6000,
 }
 n_bins = 20_000  # the trace's length
 bin_width = "1 ms"  # of each bin
@@ -50,8 +51,9 @@ warnings.simplefilter("ignore", bl.BlinkWarning)  # each table shows its own war
 # ## An emitter with two ways to be dark
 #
 # Many emitters can go dark in more than one way: briefly into a triplet state, say, and for longer
-# by losing a charge. Both look the same to the detector. `MultiState((0, 0, 1))` is such an
-# emitter. Its states 0 and 1 show level 0, and its state 2 shows level 1.
+# by losing a charge. Both look the same to the detector. A `Scheme` describes such an emitter
+# as one would draw it. States whose names differ only in their last digits, here `dark1` and
+# `dark2`, share a level. Each arrow has a rate, which is named from state to state.
 #
 # The likelihood is the same product of tables as ever, now $3 \times 3$. With $Q$ the matrix of
 # rates and $\Lambda$ the diagonal matrix of the states' count rates, the table for $c$ counts is
@@ -62,7 +64,11 @@ warnings.simplefilter("ignore", bl.BlinkWarning)  # each table shows its own war
 # That allows for any number of switches within a bin. Nothing in the trace hints at a third state.
 
 # %%
-model = bl.MultiState((0, 0, 1))
+model = bl.Scheme(scheme)
+bl.plot.scheme(model)
+plt.show()
+
+# %%
 trace = bl.simulate(model, n_bins, bin_width=bin_width, seed=seed, **truth)
 bl.plot.trace(trace.between(None, 2000 * trace.bin_width))
 plt.show()
@@ -130,14 +136,28 @@ for name, value in truth.items():
     print(f"{name} = {value} {found}")
 
 # %% [markdown]
+# ## Which arrows?
+#
+# The long-lived dark state could also lie behind the brief one, as a deep trap behind a shallow
+# one. That scheme gives dark times with the same two lifetimes, so no trace can tell the two apart,
+# and their evidences differ only through the priors. The arrows have to come from the physics.
+
+# %%
+traps = bl.fit(trace, "scheme:dark1 <-> dark2 <-> bright")
+bl.plot.scheme(traps)
+plt.show()
+bl.compare([three, traps]).round(0)
+
+# %% [markdown]
 # ## Conclusion
 #
 # Small error bars say that there are many data, and not that the model is right. Run the check
-# before quoting a rate; `blinklib analyse` always does. If it fails, its messages say whether to
-# cut the trace, mask a spike or add a state.
+# before quoting a rate; `blinklib analyse` always does. If it fails, draw the scheme that you
+# expect, or let `bl.select_model` search, as in [choosing_a_model](choosing_a_model.ipynb).
+# `MultiState((0, 0, 1))` is a short way to write this notebook's scheme, with numbered states.
 #
 # Things to try:
 #
-# - Set `rate_12` to 30. How close can two lifetimes be before they look like one?
+# - Set `rate_dark2_bright` to 30. How close can two lifetimes be before they look like one?
 # - Set `n_bins = 2000`. The check has less to go on: passing means that nothing was found, and not
 #   that nothing is there.

@@ -101,23 +101,6 @@ def test_any_list_can_be_checked_drawn_and_written(counts, tmp_path):
     assert len((tmp_path / "check.csv").read_text(encoding="utf-8").splitlines()) == 11
 
 
-@pytest.mark.parametrize(
-    ("model", "level", "lifetime"),
-    [
-        ("continuous", "states:3)", "states:0,0,1 or states:0,1,1)"),
-        ("states:3", "states:4)", "states:0,0,1,2 or states:0,1,1,2 or states:0,1,2,2)"),
-        ("states:0,0,1", "states:0,0,1,2)", "states:0,0,0,1 or states:0,0,1,1)"),
-        ("states:5", "one more state at a new level", "one more state at an old level"),
-    ],
-)
-def test_the_advice_names_a_larger_model_than_the_one_that_failed(model, level, lifetime):
-    names = bl.models.as_model(model).parameters
-    wrong = {name: 0.5 if "rate" in name else 1 + place / 10 for place, name in enumerate(names)}
-    messages = bl.check(bl.fit(two_states(0, 2000), model, **wrong)).table["message"]
-    assert level in messages["histogram"]
-    assert lifetime in messages["autocorrelation"]
-
-
 @pytest.mark.parametrize("fluorescence", [5000, 200_000])
 def test_a_bright_trace_is_tested_in_longer_bins(fluorescence):
     table = checked(two_states(0, 2000, fluorescence=fluorescence)).table

@@ -4,10 +4,12 @@ import numpy as np
 from scipy.special import chdtrc, xlogy
 
 from ...arrays import Floats, Ints
+from ...models import Bleaching
 from ...units import roughly
 from .finding import Finding, not_tested, worst
 from .pooled import among_traces
 from .residuals import Residuals
+from .shape import dwell_variety
 
 # Stretches begin and end at this many marks: finer than anyone would cut a trace.
 _BLOCKS = 256
@@ -75,6 +77,12 @@ class _Scan:
 
         unit = "s" if residuals.trace.bin_width else "bins"
         when = f"From {time(first)} to {time(last)} {unit}"
+        if (first == 0) != (last == n) and self._is_dead_from(cut := first or last):
+            model = residuals.model + Bleaching()
+            return when, (
+                f'The emitter seems to have bleached. Fit model="{model.name}", or only the part '
+                f"before, with trace.between(None, {time(cut)})."
+            )
         if last - first > 2 * n / 3:  # it is the two ends that differ
             call = f"between({time(first)}, {time(last)})"
             return when, f"{cause} If the measurement is at fault there, fit trace.{call}."
@@ -89,6 +97,16 @@ class _Scan:
         if first == 0 or last == n:
             call = f"between({time(last)}, None)" if first == 0 else f"between(None, {time(first)})"
         return when, f"{cause} If the measurement is at fault there, fit the rest: trace.{call}."
+
+    def _is_dead_from(self, cut: int) -> bool:
+        """Whether it stays off from about there on, though its earlier off times had no long tail."""
+        residuals, kinetics = self.residuals, self.residuals.model.kinetics
+        if residuals.model.bleaches or getattr(kinetics, "steps", np.inf) < np.inf:
+            return False
+        is_on = kinetics.is_on @ kinetics.members > 0
+        after = residuals.paths[0, cut + len(residuals.trace) // _BLOCKS :]
+        varieties = (dwell_variety(residuals, int(state)) for state in np.flatnonzero(~is_on))
+        return not is_on[after].any() and all(not each or each[1] < 3 for each in varieties)
 
     def _is_odd(self, first: int, last: int, *usual: int) -> bool:
         """Whether these bins are far brighter or dimmer than predicted, beside the usual ones."""

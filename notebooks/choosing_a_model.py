@@ -1,0 +1,143 @@
+# ---
+# jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,-all
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Choosing a model
+#
+# *This notebook is not in the paper.*
+#
+# A measured emitter is seldom ideal: the focus drifts, and sooner or later the molecule bleaches.
+# Two plain states then fail the check. Which model should take their place, and does the choice
+# change the numbers that we publish?
+
+# %% tags=["parameters"]
+seed = 0  # of the simulation
+n_bins = 6000  # the trace's length
+bin_width = "10 ms"  # of each bin
+blinking = {"rate_on": 4, "rate_off": 6, "fluorescence": 1500, "background": 400}  # per second
+drift = {"drift": 0.15, "drift_time": 10}  # the brightness wanders by 15%, over about 10 s
+bleaching = {"rate_bleach": 0.02, "level_bleached": 150}  # after 50 s on average, it goes dark
+figure_folder = None  # where to save the figures; None saves nothing
+
+# %%
+import textwrap
+import warnings
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+import blinklib as bl
+
+plt.style.use(bl.plot.STYLE)
+warnings.simplefilter("ignore", bl.BlinkWarning)  # each table shows its own warnings
+
+# %% [markdown]
+# ## A trace that drifts and bleaches
+#
+# A model is one kinetics and any effects. Here a slow random factor multiplies both levels, and
+# from either state the emitter can pass into a third, which it never leaves.
+
+# %%
+true_model = bl.Continuous() + bl.Drift() + bl.Bleaching()
+truth = blinking | drift | bleaching
+trace = bl.simulate(true_model, n_bins, bin_width=bin_width, seed=seed, **truth)
+bl.plot.trace(trace)
+plt.show()
+
+# %% [markdown]
+# ## Two plain states fail the check
+#
+# The fit has to call the time after bleaching one very long off period, and to average two dark
+# levels into one. Its error bars know nothing of that. The check does.
+
+# %%
+plain = bl.fit(trace, default_priors="log")
+bl.check(plain)
+
+# %% [markdown]
+# ## The search, step by step
+#
+# `bl.select_model` starts from those two states. It looks at what they leave unexplained, and tries
+# each addition that this points to. The judge is the *evidence*, the likelihood averaged over the
+# priors:
+#
+# $$Z = \int P(\text{counts} \mid \theta)\, P(\theta)\, d\theta .$$
+#
+# An addition that the trace does not need leaves $\ln Z$ about where it was, so each has to raise
+# it by 2.5 to be kept. The best model so far is then extended in turn, or loses what has become
+# idle, until nothing more wins. Most models are only *screened*, by the height and the curvature of
+# their peak. The table lists them in the order in which they were tried.
+
+# %%
+selection = bl.select_model(trace)
+steps = selection.table.set_index("model")
+steps[["gain", "sampled", "chosen"]].round({"gain": -1})
+
+# %% [markdown]
+# Early on, a third level gains much, since it can stand in for either effect. It loses to the
+# effects themselves. This is the result:
+
+# %%
+posterior = selection.posterior
+print(posterior.model.name)
+print(selection.check)
+
+# %% [markdown]
+# The states show what the model has made of the trace: when it bleached, and how the brightness
+# wandered. Neither was fitted away beforehand, so their uncertainty is part of every interval.
+
+# %%
+figure = bl.plot.states(bl.infer_states(posterior))
+bl.plot.save(figure, figure_folder, "drift_and_bleaching")
+
+# %% [markdown]
+# ## Did it matter?
+#
+# `derived()` has the same rows for every model, so we can set the two fits side by side.
+
+# %%
+rows = {"mean_on_time": 1 / blinking["rate_off"], "mean_off_time": 1 / blinking["rate_on"]}
+table = pd.DataFrame({"true": rows})
+for fit in (plain, posterior):
+    for end in ("low", "high"):
+        table[f"{fit.model.name}, {end}"] = fit.derived()[end]
+table.T.round(2)
+
+# %% [markdown]
+# Those are 95% intervals in seconds. `selection.conclusion` puts the comparison into a sentence,
+# and `blinklib analyse --model auto` begins its report with it.
+
+# %%
+verdict = next(part for part in selection.conclusion.split(". ") if part.startswith("The "))
+print(textwrap.fill(verdict + ".", 90))
+for name in ("rate_on", "rate_off"):
+    low, high = posterior.interval(name)
+    print(
+        f"The interval of {name} {'holds' if low <= truth[name] <= high else 'misses'} the truth."
+    )
+
+# %% [markdown]
+# ## Conclusion
+#
+# A failed check says that the model is wrong, and not by how much the rates are. The search tells
+# both. Bleaching matters, since it passes for a long off time. A drift fails the check just as
+# clearly, and hardly moves the rates.
+#
+# Things to try:
+#
+# - Set `rate_bleach` to 0, and print `selection`. How far does the drift alone move the rates?
+# - Set `drift` to 0 as well. The search should stay with two states, and end within a second.
+# - Set `n_bins = 600`. With so few switches, does the evidence still call for the drift?

@@ -1,0 +1,179 @@
+"""The search among models, against simulated truth, and the advice that leads to it."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from misfits import PLAIN, THREE_LEVELS, TWO_DARK, WRONG, means, two_states
+from oracles import quietly
+
+import blinklib as bl
+from blinklib import advice
+from blinklib.analysis.selection import search
+from blinklib.analysis.selection.hints import EVERYTHING
+from blinklib.analysis.selection.moves import additions, neighbours
+from blinklib.models import as_model
+
+NOISY = PLAIN | {"fluorescence": 100, "noise": 0.15}
+
+
+def selected(trace, **options):
+    return quietly(bl.select_model, trace, **options)
+
+
+@pytest.mark.parametrize(
+    ("model", "truth"),
+    [
+        ("continuous", PLAIN),
+        ("continuous+noise", NOISY),
+        ("continuous+spikes", PLAIN | {"spikes": 0.005}),
+        ("states:3", THREE_LEVELS),
+        ("continuous+drift", PLAIN | {"drift": 0.15, "drift_time": 500}),
+    ],
+)
+def test_finds_the_model_that_made_the_trace(model, truth):
+    selection = selected(bl.simulate(model, 2000, seed=0, **truth))
+    assert selection.posterior.model.name == model
+    assert selection.check.passed
+    assert selection.table["model"][selection.table["chosen"]].tolist() == [model]
+    assert selection.conclusion.startswith(f"The model is {model},")
+
+
+def test_screening_agrees_with_sampling_and_is_repeatable():
+    trace = bl.simulate("states:0,0,1", 5000, seed=0, **TWO_DARK)
+    models = ["states:0,0,1", "continuous+noise", "continuous"]
+    selection = selected(trace, candidates=models)
+    table = selection.table
+    pd.testing.assert_frame_equal(table, selected(trace, candidates=models).table)
+    assert table["model"][0] == "continuous"
+    assert not table["sampled"].all()
+    assert [each.model.name for each in selection.posteriors] == table["model"].tolist()
+    direct = [quietly(bl.fit, trace, each, default_priors="log") for each in table["model"]]
+    np.testing.assert_allclose(table["log_evidence"], [k.log_evidence for k in direct], atol=1)
+    assert "The choice" in selection.conclusion
+    assert "states:0,0,1" in selection._repr_html_()
+
+
+def test_a_larger_model_has_to_win_by_the_margin():
+    """Over a range of noise, the choice turns just where the evidences differ by the margin."""
+    leads = []
+    for noise in np.linspace(0, 0.06, 7):
+        trace = bl.simulate("continuous+noise", 1000, seed=0, **NOISY | {"noise": noise})
+        selection = selected(trace, candidates=["continuous", "continuous+noise"])
+        lead = selection.table["gain"][1]
+        if selection.posteriors[0] is selection.posterior or lead > 0:
+            leads.append((lead, selection.posterior.model.name != "continuous"))
+    assert {larger for _, larger in leads} == {False, True}
+    assert all(larger == (lead > search.MARGIN) for lead, larger in leads)
+
+
+def test_a_steady_trace_says_so_at_once():
+    with pytest.warns(bl.BlinkWarning, match="no clear blinking"):
+        selection = bl.select_model(np.random.default_rng(0).poisson(20, 1000))
+    assert selection.table["model"].tolist() == ["continuous"]
+    assert "no clear blinking" in selection.conclusion
+
+
+def test_says_when_nothing_passes_and_does_not_advise_itself():
+    rng = np.random.default_rng(0)
+    narrow = rng.binomial(40, means(rng, n=3000) / 40)  # as with a long dead time
+    selection = selected(narrow, candidates=["continuous", "continuous+noise"])
+    assert "It fails the check" in selection.conclusion
+    assert "stays within 10% is the mean on time" in selection.conclusion
+    assert "select_model" not in str(selection)
+    alone = str(bl.check(selection.posterior))
+    assert "bl.select_model(trace)" in " ".join(alone.split())
+    assert "dead time" in " ".join(alone.split())
+    assert "another level" not in " ".join(alone.split())
+
+
+def test_the_search_has_a_bound(monkeypatch):
+    monkeypatch.setattr(search, "MOST_SCREENED", 2)
+    selection = selected(bl.simulate("states:3", 2000, seed=0, **THREE_LEVELS))
+    assert len(selection.table) == 2
+    assert "ended at its bound" in selection.conclusion
+
+
+def test_a_prior_applies_to_each_model_that_has_its_name():
+    trace = bl.simulate("states:3", 1500, seed=0, **THREE_LEVELS)
+    models = ["continuous", "states:3"]
+    selection = selected(
+        trace, candidates=models, background=5, level_2=(25, 35), initial=(0.5, 0.5)
+    )
+    two, three = selection.posteriors
+    assert (two.known, three.priors["level_2"]) == ({"background": 5}, (25, 35))
+    assert three.known == {"initial_on": 0.5}
+
+
+def test_the_top_is_raised_for_a_brief_state():
+    brief = {"rate_02": 0.02, "rate_12": 25, "rate_20": 0.02, "rate_21": 3}
+    trace = bl.simulate("states:0,0,1", 2000, seed=0, level_0=10, level_1=1000, **brief)
+    posterior = selected(trace, candidates=["continuous", "states:0,0,1"]).posterior
+    low, high = posterior.interval("rate_12", 0.99)
+    assert 10 < low < 25 < high
+
+
+def test_every_step_can_be_taken_back():
+    reached, waiting = {}, [as_model("continuous")]
+    while waiting and len(reached) < 300:
+        if (model := waiting.pop(0)).name not in reached:
+            reached[model.name] = model
+            waiting += neighbours(model, EVERYTHING)
+    assert {"power-law", "states:0,0,1,1", "states:4", "continuous+noise+drift"} <= reached.keys()
+    for model in list(reached.values())[1:]:
+        assert additions(model) - 1 in map(additions, neighbours(model, ()))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"candidates": "states:3"}, "is no list"),
+        ({"candidates": []}, "is empty"),
+        ({"candidates": ["single-step", "continuous"]}, "multi-step:1"),
+        ({"candidates": ["auto"]}, "is a search"),
+        ({"backgrund": 3}, "Did you mean background"),
+        ({"candidates": ["continuous"], "noise": 0.1}, "No model to try"),
+        ({"default_priors": "logarithmic"}, "is not known"),
+        ({"rate_on": -1}, "not a possible rate"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises(bl.InputError, match=message):
+        bl.select_model([1, 9, 1], **options)
+
+
+def kept(counts):
+    """The bins that are left if one follows the advice of the row `drift`."""
+    trace, message = bl.Trace(counts), bl.check(quietly(bl.fit, counts)).table["message"]["drift"]
+    call = re.search(r"trace\.(between|without)\((\w+), (\w+)\)", message)
+    ends = [None if end == "None" else int(end) for end in call.groups()[1:]] if call else ()
+    left = getattr(trace, call[1])(*ends) if call else trace
+    return left.times[~np.ma.getmaskarray(left.values)]
+
+
+def test_the_advice_keeps_the_good_part():
+    rng = np.random.default_rng(0)
+    transient = two_states(rng, 1000, background=15, fluorescence=30).counts
+    left = kept(np.concatenate([np.zeros(1200), transient, two_states(rng, 7800).counts]))
+    assert 1100 < left[0] < 2400
+    assert len(left) > 7500
+    for seed in range(4):
+        assert len(kept(WRONG["power-law dark times"][1](np.random.default_rng(seed)))) > 6600
+
+
+@pytest.mark.parametrize(
+    ("python", "options"),
+    [
+        ("fit the rest: trace.between(6.5, None).", "fit the rest: --start 6.5."),
+        ("trace.between(None, 12), or trace.without(2, 2.5)", "--stop 12, or --without 2:2.5"),
+        ('Fit model="continuous+spikes", or', "Fit --model continuous+spikes, or"),
+        ('model="scheme:dark<->on+spikes"', '--model "scheme:dark<->on+spikes"'),
+        ("with rate_off=(0, 5e+06).", "with --prior rate_off=0:5e+06."),
+        ('use bl.select_model(trace), initial="fit"', "use --model auto, --initial fit"),
+    ],
+)
+def test_advice_speaks_python_or_options(python, options):
+    with advice.for_the_command_line():
+        assert advice.worded(python) == options
+    assert advice.worded(python) == python
