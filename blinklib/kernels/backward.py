@@ -3,7 +3,7 @@
 ``history[bin, state, lane]`` is what `log_forward` recorded.
 """
 
-# Built on lanes.py 0260c0eb; changing this mark renews numba's cache.
+# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
 
 import numpy as np
 

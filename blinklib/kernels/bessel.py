@@ -1,6 +1,6 @@
 """The continuous model's weights, from the power series of its Bessel functions."""
 
-# Built on lanes.py 0260c0eb; changing this mark renews numba's cache.
+# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
 
 import numpy as np
 

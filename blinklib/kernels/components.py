@@ -1,6 +1,6 @@
 """The densities of a mixture's components at many points."""
 
-# Built on lanes.py 0260c0eb; changing this mark renews numba's cache.
+# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
 
 import numpy as np
 

@@ -8,7 +8,7 @@ sites that hold some probability are carried along, so a fine lattice costs litt
 Vectors are ``[state, site, 1]`` with a spare site at each end, so a load may begin at any site.
 """
 
-# Built on lanes.py 0260c0eb; changing this mark renews numba's cache.
+# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
 
 from typing import NamedTuple
 

@@ -3,7 +3,7 @@
 Tables are ``[..., symbol, start, end, lane]``, and a trace is a sequence of symbols.
 """
 
-# Built on lanes.py 0260c0eb; changing this mark renews numba's cache.
+# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
 
 import numpy as np
 

@@ -171,26 +171,23 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, index, value), generate) if _holds_lanes(array, index) else None
 
 
-def registers(size: Size) -> Floats:
-    """An empty ``[size, lane]``, which unrolled loops keep in registers. Never return it."""
-    return np.empty((len(size), LANES))
-
-
-@overload(registers, inline="always")  # type: ignore[untyped-decorator]
-def _registers(size: Any) -> Any:
-    if isinstance(size, types.Array):
-        return lambda size: np.empty((len(size), LANES))
-    return lambda size: _on_the_stack(size)
-
-
 @_intrinsic
-def _on_the_stack(_: Any, size: Any) -> Any:
+def registers(_: Any, size: Any) -> Any:
+    """An empty ``[size, lane]`` on the stack, which unrolled loops keep in registers.
+
+    It must not be returned, nor made in a loop.
+    """
     kind = types.Array(types.float64, 2, "C")
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = cgutils.alloca_once(builder, ir.ArrayType(_DOUBLES, len(size)))
+        if isinstance(size, types.Array):
+            length = context.make_array(size)(context, builder, values[0]).nitems
+            data = builder.alloca(_DOUBLES, length)
+        else:
+            length = context.get_constant(types.intp, len(size))
+            data = cgutils.alloca_once(builder, ir.ArrayType(_DOUBLES, len(size)))
         array = context.make_array(kind)(context, builder)
-        shape = [context.get_constant(types.intp, n) for n in (len(size), LANES)]
+        shape = [length, context.get_constant(types.intp, LANES)]
         strides = [context.get_constant(types.intp, n) for n in (8 * LANES, 8)]
         data = builder.bitcast(data, array.data.type)
         return populate_array(array, data, shape, strides, strides[1], None)._getvalue()

@@ -1,6 +1,6 @@
 """Tables as sums over the nodes of a bin's brightness, for a detector in natural form."""
 
-# Built on lanes.py 0260c0eb; changing this mark renews numba's cache.
+# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
 
 import numpy as np
 

@@ -6,7 +6,7 @@ ticks, the brightness has an atom at each level, and between two neighbouring le
 mixture of the n densities Beta(k, n + 1 − k), which are called pieces here.
 """
 
-# Built on lanes.py 0260c0eb; changing this mark renews numba's cache.
+# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
 
 import math
 

@@ -9,7 +9,7 @@ with d_m the density of the total of m whole visits and * a convolution,
 All are kept as Poisson series (uniformisation), in which a convolution is a recurrence.
 """
 
-# Built on lanes.py 0260c0eb; changing this mark renews numba's cache.
+# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
 
 import math
 

@@ -1,6 +1,6 @@
 """How many of a bin's sub-steps are spent on."""
 
-# Built on lanes.py 0260c0eb; changing this mark renews numba's cache.
+# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
 
 import math
 

@@ -99,7 +99,7 @@ class _Scan:
         return when, f"{cause} If the measurement is at fault there, fit the rest: trace.{call}."
 
     def _is_dead_from(self, cut: int) -> bool:
-        """Whether it stays off from about there on, though its earlier off times had no long tail."""
+        """Whether it stays off from about there on, though earlier off times had no long tail."""
         residuals, kinetics = self.residuals, self.residuals.model.kinetics
         if residuals.model.bleaches or getattr(kinetics, "steps", np.inf) < np.inf:
             return False
