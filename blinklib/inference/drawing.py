@@ -49,22 +49,21 @@ def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Dr
         # A trace that plainly does not blink shows no values, so its draws need not be precise.
         if first.usable and nested.steady.mass(first) > 0.5:
             return Drawn(first, "importance sampling", True, nested)
-    if plateaus:
-        quick = sample(
-            target, start.joined(plateaus, 0.8), n=2**14, rough=rough or bool(target.simpler)
-        )
-    elif target.simpler:  # a point of a power law or a drift costs as much as a hundred others
-        adapt = partial(sample, plenty=WANTED_SIZE, n=4096, overtime=0, rough=True)
+    start = start.joined(plateaus, 0.8) if plateaus else start
+    if target.simpler:
+        # A point of a power law or a drift costs as much as a hundred others, and tempering would
+        # take an hour.
+        adapt = partial(sample, n=4096, overtime=0, rough=True)
         quick = emulated_sample(target, start, _curved(target), adapt, rng)
-    else:
-        quick = sample(target, start)
+        return Drawn(quick, "importance sampling", quick.precise, nested)
+    quick = sample(target, start, n=2**14) if plateaus else sample(target, start)
     # Guesses lie all over a plateau, also where it holds no mass, so there they prove nothing.
     complete = nested.steady.log_likelihood < quick.log_evidence - _MARGIN and (
         plateaus is not None or absent is not None or not _overlooks_a_guess(target, quick)
     )
-    if complete and (quick.usable if many or rough or target.simpler else quick.precise):
+    if complete and (quick.usable if many or rough else quick.precise):
         return Drawn(quick, "importance sampling", True, nested)
-    rough = rough or bool(target.simpler) or (not target.known and nested.steady.mass(quick) > 0.5)
+    rough = rough or (not target.known and nested.steady.mass(quick) > 0.5)
     robust, converged = tempered_sample(target, quick.proposal, rng, rough=rough)
     return Drawn(robust, "tempering", converged, nested)
 

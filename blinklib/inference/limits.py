@@ -4,6 +4,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..models import Dimension
+from ..models.kinetics.jumps import reachable
 from ..posterior.estimates import PROBES, cuts_off, limit_from
 from ..posterior.posterior import Posterior
 from ..sampling.priors import Prior
@@ -105,7 +106,7 @@ def in_words(posterior: Posterior, target: Target, name: str, limit: str) -> str
 def expected(target: Target, pressed: dict[str, str]) -> dict[str, str]:
     """The limits that are an answer, and no reason to doubt the rest.
 
-    An effect may be absent, and a cutoff or the time of a drift may lie beyond the trace.
+    An effect or a scheme's arrow may be absent, and a cutoff or the time of a drift may lie beyond the trace.
     """
     usual, found = Target.of(target.likelihood, {}, "log").priors, {}
     for name, limit in pressed.items():
@@ -116,7 +117,8 @@ def expected(target: Target, pressed: dict[str, str]) -> dict[str, str]:
             )
             harmless = wide and limit in parameter.may_end
         else:
-            harmless = bool(parameter.sizes) and limit != "lower" and reaches_none(target, name)
+            optional = parameter.sizes or (limit == "upper" and _is_optional(target, name))
+            harmless = bool(optional) and limit != "lower" and reaches_none(target, name)
         if harmless:
             found[name] = limit
     # What describes an absent effect could be anything.
@@ -129,6 +131,15 @@ def expected(target: Target, pressed: dict[str, str]) -> dict[str, str]:
     if found.get("drift_time") == "lower" and "drift" in target.names:
         found.setdefault("drift", "lower")
     return found
+
+
+def _is_optional(target: Target, name: str) -> bool:
+    """Whether all states can still be reached without this rate."""
+    live = target.model.kinetics.live
+    if name not in live.transitions:
+        return False
+    arrows = (live.rates(live.typical_point) > 0) & ~live.transitions[name]
+    return bool(reachable(arrows).all())
 
 
 def reaches_none(target: Target, name: str) -> bool:

@@ -1,6 +1,6 @@
 """Reasons not to take a posterior at face value."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -73,7 +73,7 @@ def with_warnings(
         )
     if sentences:
         warnings["prior_limit"] = " ".join(sentences)
-    if not finding and (rare := _rarely_seen(posterior, target)):
+    if not finding and (rare := _rarely_seen(posterior, target, idle)):
         warnings["few_switches"] = (
             f"The trace seems to hold fewer than {FEW_SWITCHES} switches for {listed(rare)}. A "
             "rate from so few is rough, and leans on its prior. Measure for longer, or fit several "
@@ -171,7 +171,7 @@ def _unconstrained(target: Target, nested: Nested, best: float) -> float:
     return max(rival.log_likelihood for rival in rivals)
 
 
-def _rarely_seen(posterior: Posterior, target: Target) -> list[str]:
+def _rarely_seen(posterior: Posterior, target: Target, idle: Collection[str]) -> list[str]:
     """The free rates whose median number of switches, in the time observed, is small."""
     model, initial = target.model, target.likelihood.initial
     x, switches = posterior._density.sample(500, np.random.default_rng(0)), np.zeros(1)
@@ -184,10 +184,10 @@ def _rarely_seen(posterior: Posterior, target: Target) -> list[str]:
             decay = np.eye(model.kinetics.size) - generator(rates) * n_bins / len(data.symbols)
             occupied = np.linalg.solve(decay.swapaxes(1, 2), occupied[..., None])[..., 0]
         switches = switches + n_bins * occupied[..., None] * rates
-    return [
-        name
-        for name, which in model.kinetics.transitions.items()
-        if name in target.names
-        and not model.defined[name].sizes
-        and np.median(switches[:, which].sum(axis=1)) < FEW_SWITCHES
-    ]
+    kinetics, rare = model.kinetics, []
+    for name, which in kinetics.transitions.items():
+        # An arrow that may be absent is rare only if all the ways out of its state are.
+        counted = which.any(axis=1, keepdims=True) | which if name in idle else which
+        if name in target.names and not model.defined[name].sizes:
+            rare += [name] * bool(np.median(switches[:, counted].sum(axis=1)) < FEW_SWITCHES)
+    return rare

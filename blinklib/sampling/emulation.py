@@ -20,7 +20,7 @@ from .weights import effective_size, normalised, resample
 # Exact values in each of the first rounds: twice the emulator's terms.
 _ROUND = 512
 # A bound on the time. Most fits take three or four rounds.
-_MAX_ROUNDS = 15
+_MAX_ROUNDS = 18
 # The part of the draws that ignores the emulator, in case it underrates some region.
 _DEFENSIVE = 0.1
 # The emulator stands for this power of the likelihood, so that the draws run ahead along ridges.
@@ -70,11 +70,14 @@ def emulated_sample(
         log_prior = np.append(log_prior, pool.log_prior[chosen])
         log_likelihood = np.append(log_likelihood, target.evaluate(new, "sampling")[1])
         weights, log_evidence = normalised(log_prior + log_likelihood - log_cover + np.log(repeats))
-        if enough := effective_size(weights) > USABLE_SIZE and weights.max() < _HEAVIEST:
+        enough = effective_size(weights) > USABLE_SIZE
+        if enough and (weights.max() < _HEAVIEST or round_ > _MAX_ROUNDS / 3):
             break
-        shape = Mixture.fitted(target.transforms, pool.x, pool.weights, x.shape[1], rng, rounds=6)
-        proposal = shape.joined(first, 0.15).tailed(heavy=True)
-    enough = enough or effective_size(weights) > USABLE_SIZE
+        if pool.usable:
+            shape = Mixture.fitted(
+                target.transforms, pool.x, pool.weights, 2 * x.shape[1], rng, rounds=6, most=4000
+            )
+            proposal = shape.joined(first, 0.15).tailed(heavy=True)
     whole = pool.proposal.joined(first, 0.2)
     return Sample(x, weights, log_prior, log_likelihood, float(log_evidence), whole, enough)
 
@@ -113,6 +116,8 @@ class _Emulator:
     ) -> None:
         self.box, self.transforms = target.box, target.transforms
         self.log_prior, self.draw_prior = target.log_prior, target.draw_prior
+        same = np.isclose(*(each.forward(x)[0] for each in (self.transforms[-1], self.box)))
+        self.logits = np.flatnonzero(same.all(axis=0))
         self.top, u = values.max(), self._coordinates(x)
         reached = np.isfinite(u).all(axis=1) & (values > -np.inf)
         u, drops = u[reached], self.top - values[reached]
@@ -146,17 +151,18 @@ class _Emulator:
         return log_prior, values
 
     def _coordinates(self, x: Floats) -> Floats:
-        """The last transform's. A logit would stretch the ends, where the likelihood is flat."""
+        """The last transform's, but for logits, which stretch a likelihood's flat ends."""
         u, box = self.transforms[-1].forward(x)[0], self.box.forward(x)[0]
-        for column in self.box.logarithmic:
-            if np.allclose(u[:, column], box[:, column], equal_nan=True):
-                u[:, column] = expit(u[:, column])
+        for column in self.logits:
+            place = expit(box[:, column])
+            # A rate that was seen a few times has a nearly normal cube root.
+            u[:, column] = place if column in self.box.logarithmic else np.cbrt(place)
         return u
 
     def _terms(self, u: Floats) -> Floats:
         z = (u - self.mean) / self.scale
         i, j = np.triu_indices(z.shape[1])
-        terms = [np.ones((len(z), 1)), z, z[:, i] * z[:, j]]
+        terms = [np.ones((len(z), 1)), z, z[:, i] * z[:, j], z[:, self.logits] ** 3]
         for group, whitening, centres in self.groups:
             own = z[:, group] @ whitening
             squares = (own**2).sum(axis=1)[:, None] + (centres**2).sum(axis=1) - 2 * own @ centres.T
