@@ -1,6 +1,8 @@
 """Settings for the tests and for the notebooks that nbval runs."""
 
+import compileall
 import os
+from pathlib import Path
 
 from hypothesis import settings
 
@@ -12,10 +14,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["BLINKLIB_PROGRESS"] = "0"
 
 
-def pytest_configure():
+def pytest_configure(config):
     from blinklib.workbook.startup import trim
 
     trim()
+    if not hasattr(config, "workerinput"):
+        # Where Python writes no bytecode by itself, each of some hundred processes would compile.
+        compileall.compile_dir(Path(__file__).with_name("blinklib"), quiet=2)
 
 
 settings.register_profile(

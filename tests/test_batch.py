@@ -13,7 +13,7 @@ import pytest
 from runs import batch, contents, in_this_process, table, write_table, write_trace
 
 import blinklib as bl
-from blinklib.workbook.batch import ledger, planning, store
+from blinklib.workbook.batch import analysis, ledger, planning, run, store
 from blinklib.workbook.template import notebook_folder
 
 
@@ -164,6 +164,12 @@ def test_a_crash_at_any_step_is_made_good(first_seed, done, monkeypatch):
     Path("before/p2/notes.txt").write_text("mine")
     shutil.copytree("before", "unbroken")
     batch("a/p2.csv", "--seed", "1", "--out", "unbroken")
+    # The runs below differ only in where they are cut off, so one analysis serves them all.
+    posterior = bl.fit(bl.read("a/p2.csv"), seed=1)
+    found = {"check": bl.check(posterior, seed=1), "infer_states": bl.infer_states(posterior)}
+    for name, result in (found | {"fit": posterior}).items():
+        monkeypatch.setattr(analysis, name, lambda *_, result=result, **__: result)
+    monkeypatch.setattr(run, "FEW", 0)  # nor is its table printed each time
     left = 0
 
     def failing(change):

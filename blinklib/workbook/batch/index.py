@@ -24,8 +24,8 @@ th {{ position: sticky; top: 0; background: white; box-shadow: 0 1px #888 }}
 .verdict {{ width: 20% }}
 .file, .verdict, .file + [colspan] {{ overflow-wrap: anywhere }}
 .values {{ display: grid; grid-template-columns: repeat(auto-fill, minmax(8.4em, 1fr)); gap: .4em }}
-.values i {{ display: block; font-style: normal; overflow-wrap: anywhere }}
-small, .values i, .values span {{ color: #555; font-size: 12px }}
+.values var {{ display: block; font-style: normal; overflow-wrap: anywhere }}
+small, .values var, .values span {{ color: #555; font-size: 12px }}
 small {{ display: block }}
 svg {{ display: block; stroke: #0072b2 }}
 .picture {{ width: 1px }}
@@ -94,7 +94,7 @@ def _row(entry: Entry, name: str, labels: list[str], settings: list[str]) -> str
     if not entry.ok:
         return f'<tr class="failed">{file}<td colspan="3"><b>failed.</b> {doubts}</td></tr>'
     values = "".join(
-        f"<div><i>{escape(each)}</i>{_value(entry.row, each, _unit(entry, each))}</div>"
+        f"<div><var>{escape(each)}</var>{_value(entry.row, each, _unit(entry, each))}</div>"
         for each in entry.parameters
         if each in entry.row
     )
