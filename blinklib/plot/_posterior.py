@@ -18,6 +18,7 @@ from ..arrays import Floats
 from ..errors import InputError, credibility
 from ..models.parameter import Dimension
 from ..posterior.posterior import Posterior, as_posterior
+from ..trace import as_list
 from ._style import BLUE, RED, letter, panel, styled, unit_label
 
 Truth = Mapping[str, float] | None
@@ -252,14 +253,9 @@ def _frame(
         ax.set(**{f"{side}scale": "log", f"{side}lim": (low / 1.3, high * 1.3)})
     else:
         pad = margin * (high - low) or 1.0
-        ax.set(
-            **{
-                f"{side}lim": (
-                    max(low - pad, posterior.model.defined[name].possible[0]),
-                    high + pad,
-                )
-            }
-        )
+        parameter, width = posterior.model.defined[name], as_list(posterior.trace)[0].bin_width
+        lowest = parameter.possible[0] / parameter.scale(width)
+        ax.set(**{f"{side}lim": (max(low - pad, lowest), high + pad)})
         getattr(ax, f"{side}axis").set_major_locator(
             MaxNLocator(3 if margin < 0.1 else 5, steps=[1, 2, 5, 10])
         )
