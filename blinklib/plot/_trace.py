@@ -15,6 +15,7 @@ from ..analysis.close_up import clearest_factor, close_up, means, readings
 from ..arrays import Floats
 from ..errors import InputError
 from ..inference.history import expected_readings
+from ..inference.likelihood import by_bin_width
 from ..models.summary import Summary
 from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces
@@ -139,8 +140,8 @@ def draw_histogram(
         offsets = np.unique(((np.arange(8) + 0.5) * step / 8).astype(int))
         counts = (edges[:-1, None] + grain * (0.5 + offsets)).ravel()
         expected = np.zeros(len(counts))
-        for each, n_seen in zip(traces, map(len, seen), strict=True):
-            expected += n_seen * step * grain * expected_readings(source, each, counts)
+        for alike in by_bin_width(traces).values():
+            expected += step * grain * expected_readings(source, alike, counts)
         line = [(edges[1:] + edges[:-1]) / 2, expected.reshape(-1, len(offsets)).mean(axis=1)]
         ax.plot(*line[:: 1 if orientation == "vertical" else -1], color=ORANGE, label="model")
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
