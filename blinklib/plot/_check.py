@@ -7,9 +7,10 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ..analysis.checking import Check
-from ..analysis.checking.residuals import run_lengths
+from ..analysis.checking.residuals import lasting
 from ..errors import InputError, shown
 from ..trace import as_list
 from ._style import BLUE, ORANGE, STATE_COLOURS, letter, styled
@@ -49,8 +50,8 @@ def check(check: Check | list[Check]) -> Figure:
         )
         draw_histogram(axes[0], traces, one.posterior, "vertical", BLUE)
         axes[0].set(yscale="log", ylim=(0.5, 2 * axes[0].get_ylim()[1]))
-        lasting = one.posterior.model.is_stationary and not len(one._residuals.joints)
-        (_autocorrelation if lasting else _unexplained)(axes[1], one)
+        steady = one.posterior.model.is_stationary and not len(one._residuals.joints)
+        (_autocorrelation if steady else _unexplained)(axes[1], one)
         _dwells(axes[2], one)
         _drift(axes[3], one)
         letter(*axes)
@@ -95,13 +96,14 @@ def _unexplained(ax: Any, check: Check) -> None:
 
 def _dwells(ax: Any, check: Check) -> None:
     residuals = check._residuals
-    unit, kinetics = residuals.trace.bin_width, residuals.model.kinetics
+    unit, kinetics, lowest = residuals.trace.bin_width, residuals.model.kinetics, 0.3
     for state, colour in enumerate(STATE_COLOURS[: len(kinetics.live.states)]):
-        if len(lengths := np.sort(run_lengths(residuals.paths[0], state))):
-            values, shorter = np.unique(lengths, return_index=True)
+        values, fractions = lasting(residuals.paths[0], state)
+        if len(values):
+            lowest = min(lowest, fractions[-1])
             ax.loglog(
                 values * (unit or 1),
-                1 - shorter / len(lengths),
+                fractions,
                 ".",
                 color=colour,
                 markersize=3,
@@ -112,7 +114,9 @@ def _dwells(ax: Any, check: Check) -> None:
                 times * (unit or 1), residuals.survival(state, times - 1), color=colour, alpha=0.6
             )
     ax.set(xlabel=f"dwell time ({'s' if unit else 'bins'})", ylabel="fraction at least as long")
-    ax.set_ylim(0.5 / (np.count_nonzero(np.diff(residuals.paths[0])) + 2), 1.3)
+    ax.set_ylim(0.3 * max(lowest, 1 / len(residuals.trace)), 1.3)
+    if np.ptp(np.log10(ax.get_xlim())) < 1.3:  # the usual labels would run into one another
+        ax.xaxis.set_minor_locator(LogLocator(subs=(2, 5)))
     ax.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
@@ -127,13 +131,17 @@ def _drift(ax: Any, check: Check) -> None:
     residuals = check._residuals
     parts = np.array_split(np.arange(len(residuals.seen)), min(60, len(residuals.seen)))
     times = [residuals.time(residuals.seen[part].mean()) for part in parts]
+    label = f"time ({'s' if residuals.trace.bin_width else 'bins'})"
+    if len(residuals.joints):
+        edges = [0, *residuals.joints, len(residuals.trace)]
+        places = np.interp(
+            [residuals.seen[part].mean() for part in parts], edges, range(len(edges))
+        )
+        times, label = places.tolist(), "traces, one after the other"
     reach = 2 / np.sqrt(len(parts[0]))
     ax.axhspan(-reach, reach, color=ORANGE, alpha=0.3, linewidth=0, label="model, 95%")
     ax.plot(
         times, [residuals.clipped[part].mean() for part in parts], "o", color=BLUE, markersize=3
     )
-    ax.set(
-        xlabel=f"time ({'s' if residuals.trace.bin_width else 'bins'})",
-        ylabel="mean residual (noise sd)",
-    )
+    ax.set(xlabel=label, ylabel="mean residual (noise sd)")
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)

@@ -155,7 +155,14 @@ def _joined(traces: list[Trace]) -> Trace:
     return first._with(_values=values, _clock=(0.0, first._clock[1]), name=None)
 
 
-def run_lengths(path: Ints, state: int) -> Ints:
-    """How many bins each visit to a state lasts."""
+def lasting(path: Ints, state: int) -> tuple[Ints, Floats]:
+    """The lengths of the visits to a state, and the fraction of them that last at least so long.
+
+    This is Kaplan and Meier's estimate, which allows for visits that a trace's end cuts short.
+    """
     edges = np.flatnonzero(np.diff(path == state, prepend=False, append=False))
-    return edges[1::2] - edges[::2]
+    lengths, which, n = np.unique(edges[1::2] - edges[::2], return_inverse=True, return_counts=True)
+    ended = np.bincount(which, np.append(path, -1)[edges[1::2]] >= 0)
+    cut_short, as_long = n - ended, np.cumsum(n[::-1])[::-1]
+    staying = 1 - ended / np.maximum(as_long - cut_short, 1)
+    return lengths, np.append(1, np.cumprod(staying))[:-1]
