@@ -23,7 +23,8 @@ def drift(residuals: Residuals) -> Finding:
     if len(edges) < 10:
         return not_tested("the trace is too short")
     scan = _Scan(residuals, edges)
-    findings = [_brightness(residuals, scan), *among_traces(residuals)]
+    # Of findings that are all beyond doubt the first is shown, and these name the likelier cause.
+    findings = [*among_traces(residuals), _brightness(residuals, scan)]
     findings += [_switching(residuals, scan, state) for state in range(residuals.model.n_states)]
     return worst(findings, "No stretch differs from the rest.")
 
