@@ -13,6 +13,8 @@ from .target import Target
 _CONTRADICTED = 5
 # More traces are compared in runs of neighbours, which takes no longer.
 _MOST_GROUPS = 32
+# With fewer bins than this, a trace says too little to be fitted alone, or to show what differs.
+_SHOT = 50
 # How often traces that are alike may be called unlike.
 _SIGNIFICANT = 1e-3
 # The part of a value by which traces must scatter, beyond their own errors, for that to matter.
@@ -32,16 +34,20 @@ def wrong_start(posterior: Posterior, target: Target) -> dict[str, str]:
     gap = 1e-9 * (free.box.high - free.box.low)
     u = free.box.forward(starts.clip(free.box.low + gap, free.box.high - gap))[0]
     peak = climb(free, u[[free.evaluate(starts)[1].argmax()]], of_mass=False, tolerance=0.05)[0]
-    if free.log_likelihood_at(peak) < target.evaluate(mode)[1][0] + _CONTRADICTED:
+    # Set up like the other, since a drift's approximation changes once its peak is known.
+    same = target.under(model, target.likelihood.initial, model.parameters)
+    if free.log_likelihood_at(peak) < same.evaluate(mode)[1][0] + _CONTRADICTED:
         return {}
     point = posterior._at_mode(target.likelihood.sets[0].bin_width)
     assumed = model.start(point, posterior.initial)[0] @ model.kinetics.is_on
     seen = free.box.back(peak.u)[-1]
-    what = f"{seen:.0%} of the traces seem" if n_traces > 1 else "the trace seems"
+    what = f"{seen:.0%} of the traces seem to start on, and the fit assumes {assumed:.0%}"
+    if n_traces == 1:
+        side, chance = ("on", assumed) if seen > 0.5 else ("off", 1 - assumed)
+        what = f"the trace seems to start {side}, and the fit gives that a chance of {chance:.0%}"
     return {
-        "wrong_start": f"The first bins contradict the assumed start: {what} to start "
-        f"{'on' if n_traces > 1 or seen > 0.5 else 'off'}, where the fit gives on a probability of "
-        f'{assumed:.0%}. The rates may then be far off. Fit the start too, with initial="fit".'
+        "wrong_start": f"The first bins contradict the assumed start: {what}. The rates may then "
+        'be far off. Fit the start too, with initial="fit", or --initial fit.'
     }
 
 
@@ -60,11 +66,18 @@ def unlike_traces(posterior: Posterior, target: Target) -> dict[str, str]:
     x = np.tile([*mode.values()], (len(names), len(_PROBES), 1))
     for own, name, error in zip(x, names, errors, strict=True):
         own[:, target.names.index(name)] += _PROBES * error * np.sqrt(len(groups))
-    points = target.points(x.reshape(-1, len(mode)).clip(target.box.low, target.box.high))
+    x = x.clip(target.box.low, target.box.high)
+    points = target.points(x.reshape(-1, len(mode)))
     profiles = np.array(
         [target.likelihood.of_part([traces[i] for i in group])(points) for group in groups]
     ).reshape(len(groups), len(names), -1)
     ratios = 2 * (profiles.max(axis=2).sum(axis=0) - profiles.sum(axis=0).max(axis=1))
+    # The other parameters are held, so the error that belongs to a ratio is the conditional one.
+    middle = len(_PROBES) // 2
+    near, pooled = [middle - 1, middle + 1], profiles.sum(axis=0)
+    squares = ((x[:, near] - x[:, [middle]]) ** 2).sum(axis=(1, 2))
+    falls = (pooled[:, [middle]] - pooled[:, near]).sum(axis=1)
+    errors = np.minimum(errors, np.sqrt(squares / (2 * falls).clip(1e-9, 1e300)))
     # A group's variance is as many times the pooled one as there are groups.
     scatters = errors * np.sqrt(np.maximum(ratios - len(groups) + 1, 0))
     contrast = np.ptp(model.kinetics.live.levels({k: v[:1] for k, v in points.items()}))
@@ -77,6 +90,12 @@ def unlike_traces(posterior: Posterior, target: Target) -> dict[str, str]:
     ]
     if not unlike:
         return {}
+    if len(traces) > len(groups) and len(target.likelihood.summary.seen) < _SHOT * len(traces):
+        return {
+            "unlike_traces": "The shots differ from one part of the list to another by more than "
+            "chance allows, so the result is an average over them. If they were prepared in "
+            "different ways, or the conditions changed, fit each kind by itself."
+        }
     return {
         "unlike_traces": f"The traces differ by more than chance allows: {listed(unlike)}. One "
         "set of parameters then describes none of them, and its intervals are too narrow for the "
