@@ -49,12 +49,11 @@ def scheme(source: Posterior | Model | str, *, ax: Axes | None = None) -> Axes:
     """
     posterior = source if isinstance(source, Posterior) else None
     model = source.model if isinstance(source, Posterior) else as_model(source)
-    kinetics = model.kinetics
+    kinetics = model.kinetics.live
     arrows = kinetics.members.T @ kinetics.rates(kinetics.typical_point) @ kinetics.members > 0
     hidden = kinetics.members.argmax(axis=0)
     ranks = np.array(kinetics.ranks)[hidden]
-    heights = np.where(np.arange(len(ranks)) < len(kinetics.live.states), ranks, 0)
-    places = _layout(tuple(heights.tolist()), arrows | arrows.T)
+    places = _layout(tuple(ranks.tolist()), arrows | arrows.T)
     low, high = places.min(axis=0) - (0.95, 0.55), places.max(axis=0) + np.array([0.95, 0.55])
     ax = panel(ax, *(high - low + 0.3))
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
@@ -63,7 +62,7 @@ def scheme(source: Posterior | Model | str, *, ax: Axes | None = None) -> Axes:
     boxes = []
     for state, (place, rank) in enumerate(zip(places, ranks, strict=True)):
         # From white for the lowest level to orange for the highest.
-        glow = 0.75 * heights[state] / heights.max()
+        glow = 0.75 * rank / ranks.max()
         box = {"boxstyle": "round,pad=0.5", "facecolor": (ORANGE, glow), "edgecolor": GREY}
         name, level = kinetics.in_words(state), _label(model, posterior, "levels", (rank,))
         text = ax.text(
@@ -85,6 +84,10 @@ def scheme(source: Posterior | Model | str, *, ax: Axes | None = None) -> Axes:
         _write_beside(
             ax, places[i], places[j], bow, _label(model, posterior, "rates", (hidden[i], hidden[j]))
         )
+    if model.bleaches:  # an arrow from every state would cross all the others
+        rate = _label(model, posterior, "rates", (0, -1))
+        level = _label(model, posterior, "levels", (-1,))
+        ax.set_title(f"every state bleaches: rate {rate}, level {level}", color=GREY, size=8)
     if posterior:
         units = {model.defined[name].dimension.value: name for name in model.parameters}
         words = {
