@@ -25,7 +25,9 @@ def outliers(residuals: Residuals, *, misfit: bool) -> Finding:
     # Between the levels a value is a switch, and just outside them it is the histogram's business.
     # An analog trace has no zero, so it gets one a contrast below its lowest level.
     zero = 2 * dark - bright if trace.analog else 0
-    far = (values - zero > 1.5 * (bright - zero)) | (values - zero < (dark - zero) / 2)
+    fixed, factors = dark * trace.analog, residuals.factors[residuals.seen if model.drift else 0]
+    heights = fixed + (values - fixed) / factors - zero  # as they would be with no drift
+    far = (heights > 1.5 * (bright - zero)) | (heights < (dark - zero) / 2)
     unlikely = np.flatnonzero(far & (chances < SIGNIFICANT))
     unlikely = unlikely[np.argsort(-np.abs(residuals.scores[unlikely]), kind="stable")]
     # The fit may have made a level of some spikes, and then they are not unlikely at all. If that
