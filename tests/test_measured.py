@@ -1,5 +1,6 @@
 """Other people's traces, against the results of an independent program."""
 
+import json
 import re
 
 import pytest
@@ -184,3 +185,36 @@ def test_a_camera(measured):
     assert mode["rate_off"] == pytest.approx(6.1, abs=1.2 / 3)
     assert [mode["noise_off"], mode["noise_on"]] == pytest.approx([42, 53], abs=1)
     assert donor.values[bl.fit(donor, "continuous+spikes").spike_bins].tolist() == [11_766]
+
+
+def test_unlike_molecules(measured):
+    files = sorted(measured.glob("actr-ncbd/10ms/*.txt"))
+    with pytest.warns(bl.BlinkWarning, match="rate_off by about .* fluorescence .*fit_trend"):
+        posterior = bl.fit([bl.read(file, column=2, time_unit="ms") for file in files])
+    assert "fit_trend" in bl.check(posterior, pooled=True).table["message"]["drift"]
+
+
+def test_a_molecule_that_bleaches_needs_no_cut(measured):
+    trace = bl.read(next(measured.glob("azurin/*100mV*.pt3")), bin_width="1 ms")
+    posterior = bl.fit(trace, "continuous+bleaching")
+    summary = posterior.summary()
+    expected = {"rate_on": 2.9, "rate_off": 153, "background": 250, "level_bleached": 130}
+    for name, value in expected.items():
+        assert summary["median"][name] == pytest.approx(value, abs=summary["sd"][name] / 2)
+    assert posterior.derived()["median"]["bleach_time"] == pytest.approx(12.5, abs=0.1)
+    assert bl.check(posterior).passed
+
+
+def test_a_particle_that_is_one_bleaching_step(measured):
+    trace = bl.read(measured / "particles" / "Particle 10 trace.csv")
+    with pytest.warns(bl.BlinkWarning, match=r"one step down near 12\.4 s"):
+        bl.fit(trace, rate_on=0)
+
+
+def test_single_readouts_of_a_diamond_defect(measured):
+    readouts = json.loads((measured / "nv" / "charge_readouts.txt").read_text())
+    shots = [bl.Trace([count], "50 ms") for count in readouts["nv0"] + readouts["nvm"]]
+    with pytest.warns(bl.BlinkWarning, match="prepared in different ways"):
+        draws = 0.05 * bl.fit(shots, initial="fit").sample(4000, seed=0)
+    for level, owner_s in ((draws.background, 1.70), (draws.background + draws.fluorescence, 11.0)):
+        assert level.median() == pytest.approx(owner_s, abs=level.std() / 3)
