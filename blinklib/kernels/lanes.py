@@ -46,9 +46,9 @@ def _intrinsic(function: Callable[..., Any]) -> Any:
     return intrinsic(function)
 
 
-def fixed(size: int) -> Size:
-    """A size for which a kernel is compiled specially."""
-    return (True,) * size
+def fixed(size: int, most: int = 8) -> Size:
+    """A size for which a kernel is compiled specially. Those above ``most`` share one."""
+    return (True,) * size if size <= most else cast(Size, np.ones(size, bool))
 
 
 def aligned(*shape: int) -> Floats:
@@ -175,14 +175,19 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 def registers(_: Any, size: Any) -> Any:
     """An empty ``[size, lane]`` on the stack, which unrolled loops keep in registers.
 
-    It must not be returned.
+    It must not be returned, nor made in a loop.
     """
     kind = types.Array(types.float64, 2, "C")
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = cgutils.alloca_once(builder, ir.ArrayType(_DOUBLES, len(size)))
+        if isinstance(size, types.Array):
+            length = context.make_array(size)(context, builder, values[0]).nitems
+            data = builder.alloca(_DOUBLES, length)
+        else:
+            length = context.get_constant(types.intp, len(size))
+            data = cgutils.alloca_once(builder, ir.ArrayType(_DOUBLES, len(size)))
         array = context.make_array(kind)(context, builder)
-        shape = [context.get_constant(types.intp, n) for n in (len(size), LANES)]
+        shape = [length, context.get_constant(types.intp, LANES)]
         strides = [context.get_constant(types.intp, n) for n in (8 * LANES, 8)]
         data = builder.bitcast(data, array.data.type)
         return populate_array(array, data, shape, strides, strides[1], None)._getvalue()
