@@ -116,7 +116,7 @@ def rates(trace: Traces, threshold: float, bins: int = 10) -> dict[str, float]:
     Warns
     -----
     BlinkWarning
-        If a histogram looks like no exponential.
+        If a histogram looks like no exponential, or a rate is faster than the bins can show.
 
     Examples
     --------
@@ -132,7 +132,15 @@ def rates(trace: Traces, threshold: float, bins: int = 10) -> dict[str, float]:
             "too alike for a histogram. Choose one between the two levels, in counts per bin."
         )
     rate_on, rate_off = _decay_rate(off, bins), _decay_rate(on, bins)
-    p_on, p_off = (-np.expm1(-np.array([rate_on, rate_off]) * (traces[0].bin_width or 1))).tolist()
+    per_bin = np.array([rate_on, rate_off]) * (traces[0].bin_width or 1)
+    for name, rate in zip(("rate_on", "rate_off"), per_bin, strict=True):
+        if rate > 1:
+            warn(
+                f"{name} comes out as {rate:.3g} per bin, which is faster than the bins can show: "
+                "a threshold sees no period shorter than one bin. Use shorter bins, or bl.fit, "
+                "which allows for switches within a bin."
+            )
+    p_on, p_off = (-np.expm1(-per_bin)).tolist()
     return {"rate_on": rate_on, "rate_off": rate_off, "p_on": p_on, "p_off": p_off}
 
 

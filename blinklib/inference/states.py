@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Floats, Ints, Points
 from ..errors import InputError, credibility, random_generator, whole_number
@@ -17,6 +18,7 @@ from ..sampling.weights import normalised
 from ..trace import Trace, as_list
 from . import smoother
 from .scene import Scene, draw_factors
+from .switches import drawn_periods
 
 _MAX_PATH_BINS = 2 * 10**9  # at a byte each
 # Draws of a drift. Their mean is then good to an eighth of its standard deviation.
@@ -160,7 +162,7 @@ class States:
         """Draw whole sequences of states. Each has its own draw of the parameters.
 
         They hold the state at the start of each bin, so they miss visits that begin and end within
-        one. Dwell times counted from them are too long, unless they span many bins.
+        one. Do not count dwell times from them, which would be too long: use `dwell_times`.
 
         Parameters
         ----------
@@ -187,6 +189,45 @@ class States:
             )
         shown = self.posterior.model.kinetics.shown.astype(np.int8)
         return np.asarray(shown[smoother.draw_paths(self.posterior, [self.trace], n, rng)])
+
+    def dwell_times(self, n: int = 1, seed: int | None = None) -> pd.DataFrame:
+        """Draw the on and off periods in continuous time, with the switches within each bin.
+
+        Each draw is one history that fits the readings, with its own draw of the parameters. What
+        the readings cannot resolve comes from the model, so periods below about one bin are no
+        evidence for it. Missing bins and the time after bleaching hold no periods.
+
+        Parameters
+        ----------
+        n : int, default 1
+            The number of draws.
+        seed : int, optional
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each period: its ``draw``, whether it is ``on``, its ``start`` on the trace's
+            clock, and its ``duration`` in seconds, or in bins if there is no bin width. It is
+            ``censored`` if an end of the trace, a missing bin or bleaching cuts it short.
+
+        Examples
+        --------
+        >>> states = bl.infer_states(bl.fit(bl.paper.trace("1c")))  # on for half a bin at a time
+        >>> periods = states.dwell_times(5, seed=0).query("on and not censored")
+        >>> print(periods["duration"].mean().round(1))
+        0.5
+        """
+        n, rng, trace = whole_number("n", n, 1), random_generator(seed), self.trace
+        found = pd.concat(dict(enumerate(drawn_periods(self.posterior, trace, n, rng))))
+        return pd.DataFrame(
+            {
+                "draw": found.index.get_level_values(0),
+                "on": found["on"],
+                "start": trace._clock[0] + trace._clock[1] * found["start"],
+                "duration": (trace.bin_width or 1.0) * found["duration"],
+                "censored": found["late"] | found["cut"],
+            }
+        ).reset_index(drop=True)
 
     def __repr__(self) -> str:
         return (

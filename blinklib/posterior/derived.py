@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Points
-from ..models import Kinetics
+from ..arrays import Bools, Floats, Points
+from ..models import Kinetics, Parameter
 from ..trace import Trace
 from .estimates import SHOWN, limit_from
+from .time_scales import brief_states, long_periods, relaxations
 
 # What a value that is only a limit could as well be, as factors.
 _ALTERNATIVES = {"lower": (5.0,), "upper": (0.2,), "none": (5.0, 0.2)}
+# The same draws are taken before and after such a change, so few of them show it.
+_PROBED = 2000
 
 
 class Quantity(NamedTuple):
@@ -25,17 +28,24 @@ def of_parameters(
     kinetics: Kinetics, points: Points, limits: Mapping[str, str], width: float | None
 ) -> dict[str, Quantity]:
     """From draws per bin. What rests on a limit is a limit too."""
-    found = _quantities(kinetics, points, width or 1.0)
-    kinds = {name: set[str]() for name in found}
-    for cut in limits.keys() & kinetics.transitions.keys():
-        for factor in _ALTERNATIVES[limits[cut]]:
-            bottom = next(each.possible[0] for each in kinetics.definitions if each.name == cut)
-            moved = {**points, cut: bottom + factor * (points[cut] - bottom)}
-            for name, other in _quantities(kinetics, moved, width or 1.0).items():
-                before, after = (ends(each.draws)[::2] for each in (found[name], other))
+    brief = np.zeros(kinetics.size, bool)
+    if len(kinetics.states) > 2:
+        brief = brief_states(kinetics.rates(points), kinetics.is_on)
+    found = _quantities(kinetics, points, brief, width or 1.0)
+    kinds = {
+        name: {"lower"} if ends(each.draws)[-1] == np.inf else set[str]()
+        for name, each in found.items()
+    }
+    few = {name: values[:_PROBED] for name, values in points.items()}
+    for cut in (each for each in kinetics.definitions if each.name in limits):
+        usual = _quantities(kinetics, few, brief, 1.0)
+        for factor in _ALTERNATIVES[limits[cut.name]]:
+            moved = _moved(few, cut, factor)
+            for name, other in _quantities(kinetics, moved, brief, 1.0).items():
+                before, after = (ends(each.draws)[::2] for each in (usual[name], other))
                 # A rate of which nothing is known leaves nothing known that depends on it.
-                is_rate = next(each.switches for each in kinetics.definitions if each.name == cut)
-                if limits[cut] == "none" and is_rate and not np.array_equal(before, after):
+                unknown = limits[cut.name] == "none" and cut.switches
+                if unknown and not np.allclose(before, after, rtol=1e-6, atol=0):
                     kinds[name].add("none")
                 elif np.isfinite([before, after]).all():
                     kinds[name].add(limit_from(before, after))
@@ -43,6 +53,11 @@ def of_parameters(
         name: each._replace(limit="none" if len(kind := kinds[name] - {""}) > 1 else "".join(kind))
         for name, each in found.items()
     }
+
+
+def _moved(points: Points, cut: Parameter, factor: float) -> Points:
+    bottom = cut.possible[0]
+    return {**points, cut.name: bottom + factor * (points[cut.name] - bottom)}
 
 
 def of_history(inferred: Mapping[str, Floats], traces: list[Trace]) -> dict[str, Quantity]:
@@ -67,7 +82,9 @@ def ends(draws: Floats, q: Floats = SHOWN) -> Floats:
     return np.asarray(np.quantile(draws, q, method="nearest"))
 
 
-def _quantities(kinetics: Kinetics, points: Points, width: float) -> dict[str, Quantity]:
+def _quantities(
+    kinetics: Kinetics, points: Points, brief: Bools, width: float
+) -> dict[str, Quantity]:
     times, found = width * kinetics.mean_times(points), {}
     with np.errstate(divide="ignore", invalid="ignore"):
         if kinetics.states == ("off", "on"):
@@ -87,7 +104,20 @@ def _quantities(kinetics: Kinetics, points: Points, width: float) -> dict[str, Q
             fraction = kinetics.stationary(points) @ kinetics.is_on
         found["on_fraction"] = Quantity(fraction, False, "share of time on")
         found["on_off_ratio"] = Quantity(ratio, False, "")
+    is_scheme = lasting and len(kinetics.states) > 2
+    if is_scheme:
+        rates = kinetics.rates(points)
+        periods = long_periods(rates, occupied, kinetics.is_on, brief)
+        for side, values in zip(("on", "off"), periods, strict=True):
+            # With no brief state they are the mean times again, which the table has shown.
+            label = f"long {side} periods" * bool(brief.any())
+            found[f"long_{side}_time"] = Quantity(width * values, True, label)
     if not (lasting and kinetics.states == ("off", "on")):
         for state, values in zip(kinetics.states, times.T, strict=True):
             found[f"mean_time_{state}"] = Quantity(values, True, f"mean time in {state}")
+    if is_scheme:
+        modes = relaxations(rates, occupied, kinetics.levels(points)[:, kinetics.ranks])
+        for k, (time, amplitude) in enumerate(np.transpose(modes, (2, 0, 1)), 1):
+            found[f"relaxation_time_{k}"] = Quantity(width * time, True, f"g² time {k}")
+            found[f"relaxation_amplitude_{k}"] = Quantity(amplitude, False, f"g² amplitude {k}")
     return found

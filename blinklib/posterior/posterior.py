@@ -196,6 +196,11 @@ class Posterior(Estimates):
         ``bleach_time`` on the trace's clock, and `Drift` adds ``brightness_sd``, the relative
         standard deviation of the brightness within the trace.
 
+        A scheme adds each state's ``mean_time_<state>``. With over two states, ``long_on_time`` and
+        ``long_off_time`` are the periods that the eye sees, which go on through visits to a brief
+        state, and g² is 1 + Σ ``relaxation_amplitude_<k>`` × exp(−lag / ``relaxation_time_<k>``),
+        slowest first. A scheme in which a state is left for good has only the states' mean times.
+
         Parameters
         ----------
         level : float, default 0.95
@@ -271,11 +276,15 @@ class Posterior(Estimates):
     @cached_property
     def _quantities(self) -> dict[str, Quantity]:
         traces, kinetics = as_list(self.trace), self.model.kinetics.live
-        # Far more than there are draws, so that each is taken as often as its weight says.
-        n = 50_000 if kinetics.size == len(kinetics.states) else 4000
-        points = self._points(self.sample(n, seed=0).to_numpy(), traces[0].bin_width)
+        points = self._points(self._even_draws(), traces[0].bin_width)
         found = of_parameters(kinetics, points, self.limits, traces[0].bin_width)
         return found | of_history(self._inferred, traces)
+
+    def _even_draws(self) -> Floats:
+        """Those behind `derived`, as ``[draw, free parameter]``."""
+        # Two states are cheap, so each draw can be taken as often as its weight says.
+        n = 50_000 if self.model.kinetics.live.size == 2 else 8000
+        return self._density.sample(n, np.random.default_rng(0))
 
     def _footnote(self) -> str:
         has_spikes = self.model.detector.has_spikes

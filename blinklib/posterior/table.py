@@ -36,7 +36,9 @@ def derived_rows(quantities: Mapping[str, Quantity], in_seconds: bool) -> list[R
     rows: list[Row] = []
     for name, (draws, is_time, label, limit) in quantities.items():
         values = ends(draws)
-        if not is_time:
+        if name.startswith("relaxation_amplitude"):
+            unit, factor = "", 1.0
+        elif not is_time:
             unit, factor = "%", 100.0
         elif not in_seconds:
             unit, factor = "bins", 1.0
