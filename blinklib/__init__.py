@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from .analysis.checking import Check, check
 from .analysis.comparison import compare
+from .analysis.correlation import correlation
 from .analysis.selection import Selection, select_model
 from .analysis.trend import Trend, fit_trend
 from .errors import BlinkWarning, InputError
@@ -59,6 +60,7 @@ __all__ = [
     "__version__",
     "check",
     "compare",
+    "correlation",
     "find_mode",
     "fit",
     "fit_many",
@@ -78,6 +80,8 @@ __all__ = [
     "threshold",
     "write_results",
 ]
+
+Posterior._check = check
 
 
 def __getattr__(name: str) -> Any:

@@ -1,9 +1,13 @@
 """Values that the edge of a prior holds in place, so that the data give only a limit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..errors import InputError
 from ..models import Dimension
+from ..posterior.densities import Draws
+from ..posterior.derived import shift
 from ..posterior.estimates import PROBES, cuts_off, limit_from
 from ..posterior.posterior import Posterior
 from ..sampling.priors import Prior
@@ -34,8 +38,13 @@ def pressing(posterior: Posterior, target: Target) -> dict[str, str]:
     return found
 
 
-def held(posterior: Posterior, target: Target, pressed: dict[str, str]) -> dict[str, str]:
-    """The other parameters that move when the fit is repeated with those priors wider."""
+def held(
+    posterior: Posterior, target: Target, pressed: dict[str, str]
+) -> tuple[dict[str, str], dict[str, str]]:
+    """The other parameters that move when the fit is repeated with those priors wider.
+
+    With them comes the posterior's ``_refitted``.
+    """
     # With a drift, the draws' levels are not the posterior's, which are averages over the trace.
     others = [
         name
@@ -44,7 +53,7 @@ def held(posterior: Posterior, target: Target, pressed: dict[str, str]) -> dict[
         and not (target.model.drift and target.model.defined[name].dimension in _LEVELS)
     ]
     if not pressed or not others:
-        return {}
+        return {}, {}
     # A ridge that one rate's top cuts short would otherwise end at the next one's.
     defined = target.model.defined
     rising = {defined[name].dimension for name, limit in pressed.items() if limit != "upper"}
@@ -58,7 +67,7 @@ def held(posterior: Posterior, target: Target, pressed: dict[str, str]) -> dict[
         wider = Target(target.likelihood, target.known, priors)
         sample = draw(wider, np.random.default_rng(0), rough=True).sample
     except InputError:  # too fast to tabulate, so nothing can be vouched for
-        return dict.fromkeys(others, "none")
+        return dict.fromkeys(others, "none"), {}
     ends, found = np.array([0.025, 0.975]), {}
     for name in others:
         after = quantile(sample.x[:, target.names.index(name)], sample.weights, ends)
@@ -66,7 +75,10 @@ def held(posterior: Posterior, target: Target, pressed: dict[str, str]) -> dict[
             posterior.quantile(name, ends), after, has_zero=not defined[name].shifts
         ):
             found[name] = limit
-    return found
+    wide = replace(posterior, _density=Draws(sample.x, sample.weights, sample.x[0], wider.box))
+    tested = {name: limit for name, limit in pressed.items() if limit == "lower"} | found
+    derived = {k: shift(v, wide._quantities[k]) for k, v in posterior._quantities.items()}
+    return found, tested | derived
 
 
 def in_words(posterior: Posterior, target: Target, name: str, limit: str) -> str:

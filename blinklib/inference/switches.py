@@ -124,7 +124,12 @@ def _history(scene: Scene, point: Points, path: Ints, rng: np.random.Generator) 
 
 
 def _within(
-    model: Model, point: Points, ticks: Ticks, bins: Ints, readings: Floats, rng: np.random.Generator
+    model: Model,
+    point: Points,
+    ticks: Ticks,
+    bins: Ints,
+    readings: Floats,
+    rng: np.random.Generator,
 ) -> Iterator[Visits]:
     """The switches in bins that have at least one, whose rows are (place, start, end, symbol)."""
     tables, levels = model.tables(readings), model.kinetics.levels(point)[0, model.kinetics.ranks]

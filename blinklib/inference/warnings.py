@@ -65,8 +65,9 @@ def with_warnings(
     undetermined = _none(finding.undetermined if finding else [])
     pressed = {name: limit for name, limit in pressed.items() if name not in undetermined}
     sentences += [limits.in_words(posterior, target, *each) for each in pressed.items()]
-    held = {k: v for k, v in limits.held(posterior, target, pressed).items() if k not in idle}
-    if held := {k: v for k, v in held.items() if k not in undetermined}:
+    held, refitted = limits.held(posterior, target, pressed)
+    refitted = {k: v for k, v in refitted.items() if k not in idle | undetermined}
+    if held := {k: v for k, v in held.items() if k not in idle | undetermined}:
         sentences.append(
             f"That edge also holds {listed(list(held))} in place: with a wider range the value "
             "moves, so there too the data give only a limit."
@@ -79,7 +80,7 @@ def with_warnings(
             "rate from so few is rough, and leans on its prior. Measure for longer, or fit several "
             "traces together."
         ) + _one_step(target, nested, best)
-    posterior = replace(posterior, limits=pressed | held | idle | undetermined)
+    posterior = replace(posterior, limits=pressed | held | idle | undetermined, _refitted=refitted)
     if not finding:
         warnings |= pooling.wrong_start(posterior, target) | pooling.unlike_traces(
             posterior, target

@@ -5,6 +5,8 @@ own in the same style, use ``plt.style.use(bl.plot.STYLE)``.
 """
 
 from ._check import check
+from ._correlation import correlation
+from ._dwell_times import dwell_times
 from ._posterior import marginals, posterior, regions
 from ._scheme import scheme
 from ._states import states
@@ -15,6 +17,8 @@ from ._trend import trend
 __all__ = [
     "STYLE",
     "check",
+    "correlation",
+    "dwell_times",
     "histogram",
     "letter",
     "marginals",

@@ -25,19 +25,27 @@ class Quantity(NamedTuple):
 
 
 def of_parameters(
-    kinetics: Kinetics, points: Points, limits: Mapping[str, str], width: float | None
+    kinetics: Kinetics,
+    points: Points,
+    limits: Mapping[str, str],
+    refitted: Mapping[str, str],
+    width: float | None,
 ) -> dict[str, Quantity]:
-    """From draws per bin. What rests on a limit is a limit too."""
+    """From draws per bin. What rests on a limit is a limit too.
+
+    Parameters on a ridge move together, which only a fit with wider priors shows: ``refitted`` has
+    what that found. Each other parameter that is a limit is moved by itself.
+    """
     brief = np.zeros(kinetics.size, bool)
     if len(kinetics.states) > 2:
         brief = brief_states(kinetics.rates(points), kinetics.is_on)
     found = _quantities(kinetics, points, brief, width or 1.0)
     kinds = {
-        name: {"lower"} if ends(each.draws)[-1] == np.inf else set[str]()
+        name: {"lower" * bool(ends(each.draws)[-1] == np.inf), refitted.get(name, "")}
         for name, each in found.items()
     }
     few = {name: values[:_PROBED] for name, values in points.items()}
-    for cut in (each for each in kinetics.definitions if each.name in limits):
+    for cut in (each for each in kinetics.definitions if each.name in {*limits} - {*refitted}):
         usual = _quantities(kinetics, few, brief, 1.0)
         for factor in _ALTERNATIVES[limits[cut.name]]:
             moved = _moved(few, cut, factor)
@@ -47,12 +55,21 @@ def of_parameters(
                 unknown = limits[cut.name] == "none" and cut.switches
                 if unknown and not np.allclose(before, after, rtol=1e-6, atol=0):
                     kinds[name].add("none")
-                elif np.isfinite([before, after]).all():
-                    kinds[name].add(limit_from(before, after))
+                else:
+                    kinds[name].add(shift(usual[name], other))
     return {
         name: each._replace(limit="none" if len(kind := kinds[name] - {""}) > 1 else "".join(kind))
         for name, each in found.items()
     }
+
+
+def shift(usual: Quantity, other: Quantity) -> str:
+    """The kind of limit that a quantity is, if other priors turn it into that one, or ""."""
+    before, after = (ends(each.draws)[::2] for each in (usual, other))
+    if not np.isfinite([before, after]).all() or np.allclose(before, after, rtol=1e-6, atol=0):
+        return ""
+    # Beside an interval of many decades, even an end that follows the prior moves little.
+    return limit_from(before, after) or "upper" * bool(0 < 3 * after[0] < before[0])
 
 
 def _moved(points: Points, cut: Parameter, factor: float) -> Points:

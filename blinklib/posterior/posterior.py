@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,8 @@ from ..files import PathLike
 from ..models import Model, Start
 from ..sampling.priors import describe
 from ..trace import Trace, as_list
-from . import storage, table
+from ..version import __version__
+from . import methods, storage, table
 from .densities import Draws, Grid
 from .derived import Quantity, ends, of_history, of_parameters
 from .estimates import Estimates, Row
@@ -67,7 +69,13 @@ class Posterior(Estimates):
     _spikes: list[list[int]] = field(default_factory=list)  # for each trace
     # Equally likely values of what belongs to these very traces, such as the time of bleaching.
     _inferred: dict[str, Floats] = field(default_factory=dict)
+    # The limit, or "", of each parameter and derived quantity that wider priors have tested.
+    _refitted: dict[str, str] = field(default_factory=dict)
+    _version: str = __version__  # of the library that fitted it
     _surfaces: dict[tuple[str, ...], Surface] = field(default_factory=dict)
+
+    # `check` builds on this class, so the package hands it down here for `describe`.
+    _check: ClassVar[Callable[..., Any]]
 
     @property
     def spike_bins(self) -> list[int] | list[list[int]]:
@@ -228,6 +236,26 @@ class Posterior(Estimates):
         columns = ["median", "low", "high", "mean", "sd", "unit", "limit"]
         return pd.DataFrame(rows, pd.Index(list(self._quantities), name="quantity"), columns)
 
+    def describe(self) -> str:
+        """A paragraph for a paper's methods: data, model, priors, check, version and what to cite.
+
+        It runs `check`, on a list of traces as a whole. A failed check, limits and warnings are
+        part of the text.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
+        >>> posterior.describe()[:55]
+        'We analysed 10,000 bins of simulated photon counts with'
+        """
+        checked = Posterior._check(self, pooled=isinstance(self.trace, list)).table
+        priors = self.describe_priors().splitlines()
+        return methods.paragraph(vars(self), priors, checked)
+
     def describe_priors(self) -> str:
         """The priors in words.
 
@@ -277,7 +305,7 @@ class Posterior(Estimates):
     def _quantities(self) -> dict[str, Quantity]:
         traces, kinetics = as_list(self.trace), self.model.kinetics.live
         points = self._points(self._even_draws(), traces[0].bin_width)
-        found = of_parameters(kinetics, points, self.limits, traces[0].bin_width)
+        found = of_parameters(kinetics, points, self.limits, self._refitted, traces[0].bin_width)
         return found | of_history(self._inferred, traces)
 
     def _even_draws(self) -> Floats:

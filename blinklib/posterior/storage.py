@@ -31,13 +31,14 @@ def write(path: PathLike, fields: Mapping[str, Any]) -> None:
     """Save the fields of a `Posterior`."""
     traces, density, initial = as_list(fields["trace"]), fields["_density"], fields["initial"]
     record = {
-        "library_version": __version__,
+        "library_version": fields["_version"],
         "model": (model := stored_name(fields["model"])),
         "priors": {name: _stored_prior(prior) for name, prior in fields["priors"].items()},
         "default_priors": fields["_default_priors"],
         "initial": initial.tolist() if isinstance(initial, np.ndarray) else initial,
         "drift_block": fields["model"].drift and fields["model"].drift.block,
         "inferred": list(fields["_inferred"]),
+        "refitted": fields["_refitted"],
         **{name: fields[name] for name in _PLAIN},
         "spike_bins": fields["_spikes"],
         "is_list": isinstance(fields["trace"], list),
@@ -150,6 +151,8 @@ def _restored(arrays: Mapping[str, Any]) -> dict[str, Any]:
         "priors": priors,
         "initial": np.array(initial) if isinstance(initial, list) else initial,
         "_inferred": {name: arrays[f"inferred_{name}"] for name in record.get("inferred", [])},
+        "_refitted": record.get("refitted", {}),
+        "_version": record["library_version"],
         "_density": density,
         "_spikes": record.get("spike_bins", []),
         "_default_priors": record.get("default_priors", "flat"),

@@ -30,16 +30,16 @@ def relaxations(rates: Floats, occupied: Floats, levels: Floats) -> tuple[Floats
 
 
 def brief_states(rates: Floats, is_on: Bools) -> Bools:
-    """The states that only interrupt a period of the other kind, at the posterior's median.
+    """The states that are too short-lived to make a period of their own, at the posterior's median.
 
-    An on or off period that begins in one ends far sooner than the longest of its own kind, and
-    sooner than the longest of the other.
+    Such a state is left far sooner than the longest-lived of its own kind, on or off, and sooner
+    than the longest periods of the other kind end.
     """
-    waits = np.empty(len(is_on))
+    lives, brief = 1 / np.median(rates.sum(axis=2), axis=0).clip(1e-100), np.empty_like(is_on)
     for side in (is_on, ~is_on):
-        waits[side] = np.median(_times_within(rates, side).sum(axis=2), axis=0)
-    on, off = waits[is_on].max(), waits[~is_on].max()
-    return np.asarray(waits < np.where(is_on, min(on / _APART, off), min(off / _APART, on)))
+        other = np.median(_times_within(rates, ~side).sum(axis=2), axis=0).max()
+        brief[side] = lives[side] < min(lives[side].max() / _APART, other)
+    return brief
 
 
 def long_periods(
