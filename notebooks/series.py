@@ -28,9 +28,10 @@
 # %% tags=["parameters"]
 results = None  # a folder written by blinklib analyse; None simulates a power series
 column = "power"  # the column of its table.csv that holds x; None for the constant law
-parameter = "rate_off"  # what depends on x
+parameter = "rate_off"  # what depends on x: a parameter, or a row of derived() such as on_off_ratio
 law = "power"  # or "linear", "exponential" or "constant"
 leave_out = []  # names of files or of traces in them, or patterns such as "*050mV*"
+crosses = 1  # find the x at which the law has this value; None does not
 truth = {"a": 0.001, "b": 2, "spread": 0.1}  # of the simulated rate_off, per second
 seed = 0  # of the simulation and the sampler
 figure_folder = None  # where to save the figure and the tables; None saves nothing
@@ -116,9 +117,9 @@ for name in map(str, leave_out if isinstance(leave_out, list | tuple) else [leav
 
 # %%
 fitted = [getattr(posterior, "trace", None) for posterior in table["posterior"].mask(asked)]
-singles = {one.counts.tobytes() for one in fitted if isinstance(one, bl.Trace)}
+singles = {one.values.tobytes() for one in fitted if isinstance(one, bl.Trace)}
 repeated = [
-    isinstance(group, list) and any(one.counts.tobytes() in singles for one in group)
+    isinstance(group, list) and any(one.values.tobytes() in singles for one in group)
     for group in fitted
 ]
 unusable = {
@@ -149,7 +150,8 @@ print(f"{len(table)} traces are used.")
 # $$\ln r_i \sim \mathcal N\big(\ln (a\, x_i^b),\ \mathit{spread}^2\big),$$
 #
 # and is integrated out against that trace's whole likelihood: its posterior, divided by its prior.
-# A `spread` of 0.1 means that traces really differ from the law by about 10%.
+# A `spread` of 0.1 means that traces really differ from the law by about 10%. A derived quantity,
+# such as `mean_on_time` or `on_off_ratio`, has one meaning in all models, so these may then differ.
 
 # %%
 x = None if column is None else table[column]
@@ -159,11 +161,21 @@ trend
 # %%
 print(trend.describe_priors())
 
+
+# %%
+def estimate(posterior):
+    if parameter in posterior.names:
+        return {**posterior.summary().loc[parameter], "limit": posterior.limits.get(parameter, "")}
+    return dict(posterior.derived().loc[parameter])
+
+
+estimates = pd.DataFrame(map(estimate, trend.posteriors))
+
 # %%
 ax = bl.plot.trend(trend)
 if len(failed := table[table["check"] != "passed"]):
     places = failed.index if x is None else failed[column]
-    medians = [posterior.quantile(parameter, 0.5) for posterior in failed["posterior"]]
+    medians = estimates["median"][failed.index]
     ax.plot(places, medians, "o", ms=8, mfc="none", mec="k", mew=0.6, label="check failed")
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
 if results is None:
@@ -187,26 +199,48 @@ else:
     print("Only a power law that the data determine answers this.")
 
 # %% [markdown]
+# ## Where does the law cross a value?
+#
+# For a redox protein, the potential at which `on_off_ratio` is 1 is the midpoint potential. Each
+# draw of $a$ and $b$ crosses at its own x, and those give the interval. If the slope may be zero,
+# the crossing may lie anywhere.
+
+
+# %%
+def crossings(a, b):
+    if law == "linear":
+        return (crosses - a) / b
+    with np.errstate(over="ignore"):
+        return (crosses / a) ** (1 / b) if law == "power" else np.log(crosses / a) / b
+
+
+# %%
+if crosses is None or law == "constant":
+    print("No crossing is looked for.")
+elif isinstance(crosses, str) or not 0 < crosses < np.inf:
+    raise bl.InputError(f"crosses={crosses!r} is no value of a law. Give a positive number.")
+elif trend.limits.keys() & {"a", "b"} or np.prod(trend.interval("b")) <= 0:
+    print(f"The data do not determine the slope, nor where {parameter} crosses {crosses:g}.")
+else:
+    draws = trend.sample(20_000, seed=seed)
+    middle, low, high = np.quantile(crossings(draws["a"], draws["b"]), [0.5, 0.025, 0.975])
+    where = f"{column} = {middle:.3g} (95%: {low:.3g} to {high:.3g})"
+    print(f"{parameter} crosses {crosses:g} at {where}.")
+    if not x.min() <= middle <= x.max():
+        print("That lies outside the measured range, so it holds only if the law goes on.")
+
+# %% [markdown]
 # ## A table to publish
 #
 # Each trace's median and 95% interval, beside the law's value and its band. Where a trace gives
 # only a limit, the table says so.
 
-
 # %%
-def row(posterior):
-    median, low, high = posterior.quantile(parameter, [0.5, 0.025, 0.975])
-    limit = posterior.limits.get(parameter)
-    return {
-        "median": np.nan if limit else median,
-        "low": low if limit in (None, "lower") else np.nan,
-        "high": high if limit in (None, "upper") else np.nan,
-        "unit": posterior.unit(parameter),
-        "warnings": " ".join(posterior.warnings),
-    }
-
-
-published = pd.DataFrame(map(row, trend.posteriors)).assign(check=table["check"])
+published = estimates[["median", "low", "high", "unit"]].copy()
+for end, limits in {"median": [""], "low": ["", "lower"], "high": ["", "upper"]}.items():
+    published[end] = published[end].where(estimates["limit"].isin(limits))
+published["warnings"] = [" ".join(posterior.warnings) for posterior in trend.posteriors]
+published["check"] = table["check"]
 published.insert(0, "x", trend.x)
 # An apostrophe keeps a spreadsheet from taking a name for a formula.
 published.insert(0, "file", table["file"].replace(r"^(?=[-=+@])", "'", regex=True))
@@ -239,13 +273,13 @@ def doubts(posterior, check):
 # %%
 folders = [table["file"][0][: end.end()] for end in re.finditer(r"^|[/\\]", table["file"][0])]
 folder = [each for each in folders if table["file"].str.startswith(each).all()][-1]
-unit = published["unit"][0]
+unit = f" ({published['unit'][0]})" if published["unit"][0] else ""
 readable = pd.DataFrame({"file": table["file"].str.removeprefix(folder)})
 if column is not None:
     readable.insert(1, column, [f"{value:g}" for value in trend.x], allow_duplicates=True)
-readable[f"{parameter} ({unit})"] = published["median"].map(digits)
+readable[parameter + unit] = published["median"].map(digits)
 readable["95% interval"] = list(map(span, published["low"], published["high"]))
-readable[f"law ({unit})"] = published["law"].map(digits)
+readable["law" + unit] = published["law"].map(digits)
 readable["95% band"] = list(map(span, published["law_low"], published["law_high"]))
 readable["doubts"] = list(map(doubts, trend.posteriors, table["check"]))
 # These classes keep Jupyter from typesetting a name that has dollar signs.
@@ -266,5 +300,6 @@ if figure_folder is not None:
 # Things to try:
 #
 # - Set `parameter = "rate_on"`, which the simulation makes linear in the power.
+# - Set `parameter = "on_off_ratio"`. At which power is the emitter on for half of the time?
 # - Set the true `spread` to 0.5. Can eight powers still tell one photon from two?
 # - Set the true `a` to 0.05. The fastest traces become limits, and the figure marks them.

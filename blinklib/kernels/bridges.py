@@ -4,7 +4,7 @@ A path is proposed by uniformisation (Hobolth and Stone, 2009), and accepted in 
 likelihood of its mean brightness.
 """
 
-# Built on lanes.py a3da9f41; changing this mark renews numba's cache.
+# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
 
 import numpy as np
 

@@ -7,8 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ..analysis.trend import Trend
+from ..analysis.trend.quantity import is_derived, limit_of, quantiles_of, unit_of
 from ..errors import InputError, shown
 from ..posterior.estimates import SHOWN
+from ..posterior.posterior import Posterior
 from ._posterior import axis_label
 from ._style import BLUE, ORANGE, panel, styled
 
@@ -54,8 +56,8 @@ def trend(trend: Trend, *, ax: Axes | None = None, color: str = BLUE) -> Axes:
         for sign, label in ((-1, None), (1, "± spread")):
             ax.plot(along, middle * np.exp(sign * spread), "--", color=color, lw=0.7, label=label)
 
-    low, median, high = np.transpose([each.quantile(name, SHOWN) for each in fits])
-    limits = np.array([each.limits.get(name, "") for each in fits])
+    low, median, high = np.transpose([quantiles_of(each, name, SHOWN) for each in fits])
+    limits = np.array([limit_of(each, name) for each in fits])
     doubtful = np.array([bool(each.warnings) for each in fits])
     for which, ink, label in (
         (~doubtful, color, "traces, 95%"),
@@ -72,9 +74,7 @@ def trend(trend: Trend, *, ax: Axes | None = None, color: str = BLUE) -> Axes:
         ax.plot(x[which], y, "x", color=ORANGE, transform=on_axis, label="not determined")
 
     ax.set_xlabel("trace" if trend.x is None else trend._x_name, parse_math=False)
-    ax.set_ylabel(
-        "\n".join(dict.fromkeys([*ax.get_ylabel().splitlines(), axis_label(fits[0], name)]))
-    )
+    ax.set_ylabel("\n".join(dict.fromkeys([*ax.get_ylabel().splitlines(), _label(fits[0], name)])))
     if trend.x is None:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     for axis, is_log in ((ax.xaxis, trend.law == "power"), (ax.yaxis, trend.law != "linear")):
@@ -89,3 +89,10 @@ def trend(trend: Trend, *, ax: Axes | None = None, color: str = BLUE) -> Axes:
     entries = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
     ax.legend(entries.values(), entries.keys(), loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
     return ax
+
+
+def _label(posterior: Posterior, name: str) -> str:
+    if not is_derived(posterior, name):
+        return axis_label(posterior, name)
+    unit = unit_of(posterior, name)
+    return name.replace("on_off", "on/off").replace("_", " ") + f" ({unit})" * bool(unit)

@@ -7,6 +7,8 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 
 from ...arrays import Floats
 from ...posterior.posterior import Posterior
+from .quantity import is_derived, limit_of, quantiles_of
+from .reweighting import profile
 
 # From 0.1 to 99.9%: further out, a density rests on too few draws.
 _KNOTS = ndtr(np.linspace(-3.1, 3.1, 33))
@@ -15,13 +17,30 @@ _REACH, _STEP, _SPREAD_STEP = 14.0, 0.125, 0.25
 
 
 class Evidence:
-    """A trace's likelihood for y, the logarithm of one parameter: its posterior over its prior.
+    """A trace's likelihood for y, the logarithm of one quantity: its posterior over its prior.
 
     The log-likelihood is taken as straight between knots. Beyond them it goes on falling if it was,
     and is otherwise level, which is what makes a limit count as a limit.
     """
 
     def __init__(self, posterior: Posterior, name: str) -> None:
+        (self._of_derived if is_derived(posterior, name) else self._of_parameter)(posterior, name)
+        quantiles = quantiles_of(posterior, name, np.array([0.16, 0.5, 0.84]))
+        # Only a power law's mean time can be infinite.
+        low, self.centre, high = np.log(quantiles.clip(1e-300)).clip(self.y[0], self.y[-1])
+        self.width = (high - low) / 2
+
+    def _of_derived(self, posterior: Posterior, name: str) -> None:
+        limit = limit_of(posterior, name)
+        levels = _KNOTS.clip(0.02 * (limit == "upper"), 1 - 0.02 * (limit == "lower"))
+        self.y, heights, self.hidden_by_prior = profile(posterior, name, levels)
+        heights = _levelled(heights, limit)
+        self.heights = heights - heights.max()
+        # A time is the inverse of a rate, so a gentle slope is a level one at either end.
+        rise, fall = self._slope(0, 2), self._slope(-3, -1)
+        self.tails = (rise * (rise >= 0.5), fall * (fall <= -0.5))
+
+    def _of_parameter(self, posterior: Posterior, name: str) -> None:
         (axis,), density = (surface := posterior._surface(name)).axes, surface.density
         inner, limit = axis[axis > 0], posterior.limits.get(name)
         prior, ends = posterior.priors[name], posterior.quantile(name, [0.02, 0.98])
@@ -34,16 +53,12 @@ class Evidence:
         if shaped := hasattr(prior, "dist"):
             heights -= prior.logpdf(values)
         # If it is another parameter's prior that ends a ridge, the fall there is not the data's.
-        if limit == "lower" and not _near(values, prior, -1):
-            heights = np.maximum.accumulate(heights)
-        if limit == "upper" and not _near(values, prior, 0):
-            heights = np.maximum.accumulate(heights[::-1])[::-1]
+        if not _near(values, prior, -1 if limit == "lower" else 0):
+            heights = _levelled(heights, limit)
         self.y, self.heights = np.log(values), heights - heights.max()
         rise, fall = self._slope(0, 2), min(self._slope(-3, -1), 0.0)
         # Near zero a likelihood goes as a whole power, so a gentle slope is a level one.
         self.tails = (0.0 if open_below or rise < 0.5 else rise, 0.0 if open_above else fall)
-        low, self.centre, high = np.log(posterior.quantile(name, [0.16, 0.5, 0.84]))
-        self.width = (high - low) / 2
         # The posterior then shows too little of the likelihood to tell where that ends.
         self.hidden_by_prior = shaped and self.heights[[0, -1]].max() > -2
 
@@ -95,14 +110,21 @@ class Tabulated:
 
 
 def is_usable(posterior: Posterior, name: str) -> bool:
-    """Whether a trace says anything about a parameter.
+    """Whether a trace says anything about a quantity.
 
     A steady one does if its levels are known, since they tell which state it kept.
     """
     levels = [each.name for each in posterior.model.kinetics.definitions if not each.switches]
     knows_levels = all(each in posterior.known for each in levels)
     is_steady = "no_blinking" in posterior.warnings
-    return posterior.limits.get(name) != "none" or (is_steady and knows_levels)
+    has_limit = is_steady and knows_levels and not is_derived(posterior, name)
+    return limit_of(posterior, name) != "none" or has_limit
+
+
+def _levelled(heights: Floats, limit: str | None) -> Floats:
+    """Level beyond the peak, on the side where the data set no bound."""
+    way = -1 if limit == "upper" else 1
+    return np.maximum.accumulate(heights[::way])[::way] if limit in ("lower", "upper") else heights
 
 
 def _near(values: Floats, prior: Any, end: int) -> bool:

@@ -27,6 +27,7 @@ from ...sampling.weights import quantile
 from ...trace import as_list
 from .evidence import Evidence, is_usable
 from .laws import Law
+from .quantity import check_quantity, limit_of, unit_of
 from .result import Trend
 from .target import TrendTarget
 
@@ -40,17 +41,19 @@ def fit_trend(
     seed: int | None = 0,
     **priors: Any,
 ) -> Trend:
-    """How a parameter depends on a setting such as the laser power, or varies in a population.
+    """How a quantity depends on a setting such as the laser power, or varies in a population.
 
-    Each trace's whole posterior is used, and a limit counts as a limit. The logarithms of the true
-    values scatter normally about the law's, with the standard deviation ``spread``.
+    Each trace's whole posterior is used, with its prior divided out, and a limit counts as a limit.
+    The logarithms of the true values scatter normally about the law's, with the standard deviation
+    ``spread``.
 
     Parameters
     ----------
     posteriors : iterable of Posterior
         One for each trace, as `fit_many` or `load_results` gives them.
     parameter : str
-        Such as ``"rate_off"``.
+        Such as ``"rate_off"``, or a row of `Posterior.derived` such as ``"on_off_ratio"``, for
+        which the traces may have different models.
     x : array_like, optional
         The setting of each trace. The constant law needs none.
     law : {"constant", "linear", "power", "exponential"}, default "constant"
@@ -135,7 +138,7 @@ def fit_trend(
         parameter,
         None if x is None else places,
         law,
-        target.priors(fits[0].unit(parameter)),
+        target.priors(unit_of(fits[0], parameter)),
         warnings,
         limits,
         density,
@@ -161,21 +164,22 @@ def _comparable(posteriors: Iterable[Posterior], name: str) -> list[Posterior]:
                 "leave out files that failed."
             )
         try:
-            each._columns([name])
+            check_quantity(each, name)
         except InputError as error:
             raise InputError(f"{label(place, each.trace)}: {error}") from None
-        if each.quantile(name, 0.001) <= 0 and each.model.defined[name].shifts:
+        defined = each.model.defined.get(name)
+        if defined and defined.shifts and each.quantile(name, 0.001) <= 0:
             raise InputError(
                 f"{label(place, each.trace)} allows {name} to be negative, and a trend takes its "
                 "logarithm. Follow a rate or the fluorescence, or add an offset to the readings."
             )
-        if each.unit(name) != fits[0].unit(name):
+        if (unit := unit_of(each, name)) != (first := unit_of(fits[0], name)):
             raise InputError(
-                f"{label(place, each.trace)} has {name} in {each.unit(name)}, and the first in "
-                f"{fits[0].unit(name)}. Give every trace its bin width, and read all alike."
+                f"{label(place, each.trace)} has {name} in {unit}, and the first in "
+                f"{first}. Give every trace its bin width, and read all alike."
             )
         widths = [as_list(one.trace)[0].bin_width or 0 for one in (each, fits[0])]
-        per_bin = each.model.defined[name].dimension is Dimension.PROBABILITY
+        per_bin = defined and defined.dimension is Dimension.PROBABILITY
         if per_bin and not math.isclose(*widths, rel_tol=1e-4):
             raise InputError(
                 f"{name} is per bin, and {label(place, each.trace)} has other bins than the first. "
@@ -224,8 +228,8 @@ def _warnings(
         if not is_usable(each, name):
             reasons.append("left out")
             left_out += 1
-        elif name in each.limits:
-            reasons.append(f"counts as {roles[each.limits[name]]}")
+        elif limit := limit_of(each, name):
+            reasons.append(f"counts as {roles[limit]}")
         notes += [f"{label(place, each.trace)}: {', '.join(reasons)}."] * bool(reasons)
     if notes:
         warnings["doubtful_traces"] = " ".join(["Look at these traces, which have doubts.", *notes])
@@ -236,7 +240,7 @@ def _warnings(
             "the trend may be wrong by more than its intervals. Measure for longer or with "
             "shorter bins, or keep to a range of x in which every trace blinks."
         )
-    if "spread" in free and (n := sum(name not in each.limits for each in fits)) < len(free) + 1:
+    if "spread" in free and (n := sum(not limit_of(each, name) for each in fits)) < len(free) + 1:
         warnings["few_traces"] = (
             f"With {n} measured values the spread is barely known, so every interval leans on its "
             "prior. Add traces, or give spread a value or a prior."

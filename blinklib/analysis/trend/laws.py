@@ -60,5 +60,5 @@ class Law:
         return line if self.is_linear else np.exp(line)
 
     def unit(self, name: str, of_values: str) -> str:
-        slopes = {"linear": f"{of_values} per unit of x", "exponential": "per unit of x"}
+        slopes = {"linear": f"{of_values} per unit of x".lstrip(), "exponential": "per unit of x"}
         return {"a": of_values, "b": slopes.get(self.name, ""), "spread": ""}[name]

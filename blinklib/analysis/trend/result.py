@@ -15,7 +15,9 @@ from ...posterior.estimates import Estimates, Row
 from ...posterior.posterior import Posterior
 from ...sampling.priors import describe
 from ...sampling.weights import quantile
+from .evidence import is_usable
 from .laws import Law
+from .quantity import unit_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -71,7 +73,7 @@ class Trend(Estimates):
         """
         if name not in self.priors:
             raise InputError(f"There is no parameter {shown(name)}. {suggest(name, self.priors)}")
-        return Law(self.law).unit(name, self.posteriors[0].unit(self.parameter))
+        return Law(self.law).unit(name, unit_of(self.posteriors[0], self.parameter))
 
     def median(self, x: ArrayLike | None = None) -> Floats:
         """The law's value at x: that of a typical emitter.
@@ -155,5 +157,6 @@ class Trend(Estimates):
         return law.value(np.transpose(lines).reshape(len(q), *places.shape))
 
     def _shown(self) -> tuple[str, list[Row]]:
-        title = f"{self.parameter} = {Law(self.law).formula}, from {len(self.posteriors):,} traces"
+        n = sum(is_usable(each, self.parameter) for each in self.posteriors)
+        title = f"{self.parameter} = {Law(self.law).formula}, from {n:,} trace{'s' * (n > 1)}"
         return title, self._rows()

@@ -140,7 +140,7 @@ class TrendTarget:
                 where = f" at x = {x:.4g}" * (self.law.name != "constant")
                 priors[name] = (
                     f"flat in the logarithm of the law's value{where}, from {low} to {high} {unit}"
-                )
+                ).rstrip()
         return priors
 
 
