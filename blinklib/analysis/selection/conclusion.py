@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ...models import Model, PowerLaw
+from ...posterior.derived import times_in_and_out
 from ...posterior.posterior import Posterior
+from ...trace import as_list
 from ...units import listed
 from .candidate import Candidate
 from .moves import additions
@@ -79,6 +81,10 @@ def headlines(candidate: Candidate) -> "pd.Series[float]":
 def _matters(plain: Posterior, chosen: Posterior) -> str:
     """One sentence on how far the choice moves the answer."""
     before, after = (each.derived().reindex(list(HEADLINES)) for each in (plain, chosen))
+    words, both = HEADLINES, "rates" if chosen.model.kinetics.live.size == 2 else "mean times"
+    if (split := _across_the_same_gap(plain, chosen)) is not None:
+        after, both = split, "the mean bright and dark times"
+        words = dict(zip(HEADLINES, ("the mean bright time", "the mean dark time"), strict=True))
     opening = f"Allowing for {in_words(chosen.model)}"
     if additions(plain.model):
         opening = f"Choosing it over {plain.model.name}"
@@ -93,12 +99,31 @@ def _matters(plain: Posterior, chosen: Posterior) -> str:
     within = bool(((after["median"] - before["median"]).abs() < after["sd"]).all())
     verdict = "The choice hardly matters" if within else "The choice matters"
     if (largest := changes.abs().max()) < _HELD:
-        both = "rates" if chosen.model.kinetics.live.size == 2 else "mean times"
         moved = f"both {both} by under {np.floor(100 * largest) + 1:.0f}%"
     else:
-        moved = listed([f"{HEADLINES[name]} by {each:+.0%}" for name, each in changes.items()])
+        moved = listed([f"{words[name]} by {each:+.0%}" for name, each in changes.items()])
     errors = ", which is less than their errors" * within
     return f"{verdict}: {opening[0].lower()}{opening[1:]} moves {moved}{errors}."
+
+
+def _across_the_same_gap(plain: Posterior, chosen: Posterior) -> pd.DataFrame | None:
+    """The mean times above and below the middle of the plain fit's two levels, if on is not that.
+
+    With more levels, "on" means above the lowest, which may be one rare dip.
+    """
+    width, two, many = (
+        as_list(plain.trace)[0].bin_width,
+        plain.model.kinetics.live,
+        chosen.model.kinetics.live,
+    )
+    points = chosen._points(chosen.sample(2000, seed=0).to_numpy(), width)
+    levels = np.median(many.levels(points), axis=0)[list(many.ranks)]
+    bright = levels > two.levels(plain._at_mode(width)).mean()
+    if max(two.ranks) > 1 or bright.all() or not bright.any() or (bright == many.is_on).all():
+        return None
+    times = (width or 1) * times_in_and_out(many, points, bright)
+    columns = {"median": np.median(times, axis=1), "sd": times.std(axis=1), "limit": ""}
+    return pd.DataFrame(columns, list(HEADLINES))
 
 
 def _held(chosen: Candidate, others: list[Candidate]) -> list[str]:
