@@ -116,7 +116,7 @@ class _Emulator:
     ) -> None:
         self.box, self.transforms = target.box, target.transforms
         self.log_prior, self.draw_prior = target.log_prior, target.draw_prior
-        same = np.isclose(*(each.forward(x)[0] for each in (self.transforms[-1], self.box)))
+        same = np.isclose(self.transforms[-1].forward(x)[0], self.box.forward(x)[0])
         self.logits = np.flatnonzero(same.all(axis=0))
         self.top, u = values.max(), self._coordinates(x)
         reached = np.isfinite(u).all(axis=1) & (values > -np.inf)

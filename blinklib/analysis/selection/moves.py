@@ -68,7 +68,7 @@ def _kinetics(live: Kinetics, hints: Collection[str]) -> Iterator[Kinetics]:
 
 
 def _laws(sides: set[str]) -> Kinetics:
-    return PowerLaw(*sides) if len(sides) == 1 else PowerLaw() if sides else Continuous()
+    return PowerLaw(min(sides)) if len(sides) == 1 else PowerLaw() if sides else Continuous()
 
 
 def _of_ranks(ranks: list[int]) -> Kinetics:

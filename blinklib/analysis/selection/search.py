@@ -1,7 +1,6 @@
 """The search among models: steepest ascent in the evidence, less a margin for each addition."""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -99,10 +98,13 @@ class Search:
         rival = best[0].target.log_likelihood_at(best[0].peaks[0]) - _HOPELESS if best else -np.inf
         target, priors = self._target(model)
         peaks = []
-        with suppress(InputError if best else ()):  # it may find these counts impossible
+        try:
             peaks = target.peaks(rival=rival) if target.names else []
             if peaks and (raised := self._with_higher_tops(target, peaks[0].u)):
                 target, peaks = raised, raised.peaks()
+        except InputError:  # it may find these counts impossible
+            if not best:
+                raise
         found = Candidate(target, peaks, priors, self.default_priors, self.seed)
         self.tried[target.model.name] = found
         self.advance()
@@ -110,7 +112,7 @@ class Search:
 
     def _target(self, model: Model) -> tuple[Target, dict[str, Any]]:
         initial, priors = self.initial, dict(self.priors)
-        if np.shape(initial) == (2,) and len(model.kinetics.live.states) > 2:
+        if np.asarray(initial).shape == (2,) and len(model.kinetics.live.states) > 2:
             initial, priors["initial_on"] = "fit", np.asarray(initial)[1]
         likelihood = Likelihood(self.trace, model, initial)
         priors = {name: value for name, value in priors.items() if name in likelihood.model.defined}
@@ -129,11 +131,11 @@ class Search:
             return None
         rates = [k for k in target.names if k in live.transitions and self.priors.get(k) is None]
         pressed = [k for k in rates if u[target.names.index(k)] > logit(_NEAR_TOP)]
-        brief = sum((live.transitions[name].any(axis=1) for name in pressed), np.zeros(live.size))
+        origins = {name: int(live.transitions[name].any(axis=1).argmax()) for name in rates}
         raised = {
             name: Prior(prior.low, _RAISED * prior.high, logarithmic=prior.logarithmic)
             for name in rates
-            if (prior := target.priors[name]) and brief @ live.transitions[name].any(axis=1)
+            if (prior := target.priors[name]) and origins[name] in map(origins.get, pressed)
         }
         if not raised:
             return None
