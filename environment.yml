@@ -33,4 +33,5 @@ dependencies:
   - tqdm=4.70.1
   - pip
   - pip:
+      - multipletau==0.4.1  # conda-forge does not have it
       - --editable .

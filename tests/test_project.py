@@ -23,6 +23,8 @@ def test_conda_environment_matches_pyproject():
     pinned = dict(
         entry.partition("=")[::2] for entry in environment["dependencies"] if isinstance(entry, str)
     )
+    from_pip = environment["dependencies"][-1]["pip"]
+    pinned |= dict(entry.split("==") for entry in from_pip if "==" in entry)
     # conda-forge's matplotlib would bring Qt along.
     pinned["matplotlib"] = pinned.pop("matplotlib-base")
     listed = [

@@ -59,3 +59,11 @@ def test_rates_equal_a_direct_fit_and_the_truth_when_the_levels_are_far_apart():
 def test_bad_input(call, message):
     with pytest.raises(bl.InputError, match=message):
         call()
+
+
+def test_a_rate_that_the_bins_cannot_show_is_warned_of():
+    truth = {"p_on": 0.9, "p_off": 0.1, "fluorescence": 20_000, "background": 100}
+    trace = bl.simulate("single-step", 20_000, bin_width="10 ms", seed=0, **truth)
+    with pytest.warns(bl.BlinkWarning, match="rate_on .* faster than the bins can show") as caught:
+        assert bl.threshold.rates(trace, 100, bins=3)["rate_on"] > 100
+    assert not any("rate_off" in str(each.message) for each in caught)

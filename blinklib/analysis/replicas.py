@@ -18,7 +18,7 @@ from ..posterior.posterior import Posterior
 from ..trace import Trace, as_list
 
 # The range of 39 replicas is a 95% band. More make it smoother, while they take about a second.
-_FEWEST, _MOST, _BINS = 39, 399, 4e6
+_FEWEST, _MOST, _BINS = 39, 199, 4e6
 # What setting up one trace costs, in bins.
 _OVERHEAD = 1000
 

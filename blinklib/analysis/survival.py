@@ -32,7 +32,7 @@ def survivals(
     whole = {on: own["duration"] for on, own in drawn[~drawn["cut"]].groupby("on")}
     shortest = min(each.bin_width or 1.0 for each in traces)
     times = {
-        on: np.geomspace(min(shortest, own.median()) / 3, 1.5 * own.max(), _TIMES)
+        on: np.geomspace(min(shortest, own.median()) / 3, own.max(), _TIMES)
         for on, own in whole.items()
     }
     curves: dict[bool, list[Floats]] = {on: [] for on in whole}

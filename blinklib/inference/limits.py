@@ -77,7 +77,10 @@ def held(
             found[name] = limit
     wide = replace(posterior, _density=Draws(sample.x, sample.weights, sample.x[0], wider.box))
     tested = {name: limit for name, limit in pressed.items() if limit == "lower"} | found
-    derived = {k: shift(v, wide._quantities[k]) for k, v in posterior._quantities.items()}
+    derived = {
+        name: shift(each.draws, wide._quantities[name].draws)
+        for name, each in posterior._quantities.items()
+    }
     return found, tested | derived
 
 

@@ -13,8 +13,6 @@ from .time_scales import brief_states, long_periods, relaxations
 
 # What a value that is only a limit could as well be, as factors.
 _ALTERNATIVES = {"lower": (5.0,), "upper": (0.2,), "none": (5.0, 0.2)}
-# The same draws are taken before and after such a change, so few of them show it.
-_PROBED = 2000
 
 
 class Quantity(NamedTuple):
@@ -44,28 +42,31 @@ def of_parameters(
         name: {"lower" * bool(ends(each.draws)[-1] == np.inf), refitted.get(name, "")}
         for name, each in found.items()
     }
-    few = {name: values[:_PROBED] for name, values in points.items()}
     for cut in (each for each in kinetics.definitions if each.name in {*limits} - {*refitted}):
-        usual = _quantities(kinetics, few, brief, 1.0)
         for factor in _ALTERNATIVES[limits[cut.name]]:
-            moved = _moved(few, cut, factor)
-            for name, other in _quantities(kinetics, moved, brief, 1.0).items():
-                before, after = (ends(each.draws)[::2] for each in (usual[name], other))
+            # A wider prior adds draws like those at its edge, but further out.
+            order = np.argsort(points[cut.name])[:: -1 if factor > 1 else 1]
+            edge = {name: values[order[: len(order) // 4]] for name, values in points.items()}
+            usual, moved = (
+                _quantities(kinetics, own, brief, width or 1.0)
+                for own in (edge, _moved(edge, cut, factor))
+            )
+            for name, other in moved.items():
+                if np.allclose(usual[name].draws, other.draws, rtol=1e-6, atol=0):
+                    continue
+                wider = np.append(found[name].draws, other.draws)
                 # A rate of which nothing is known leaves nothing known that depends on it.
                 unknown = limits[cut.name] == "none" and cut.switches
-                if unknown and not np.allclose(before, after, rtol=1e-6, atol=0):
-                    kinds[name].add("none")
-                else:
-                    kinds[name].add(shift(usual[name], other))
+                kinds[name].add("none" if unknown else shift(found[name].draws, wider))
     return {
         name: each._replace(limit="none" if len(kind := kinds[name] - {""}) > 1 else "".join(kind))
         for name, each in found.items()
     }
 
 
-def shift(usual: Quantity, other: Quantity) -> str:
-    """The kind of limit that a quantity is, if other priors turn it into that one, or ""."""
-    before, after = (ends(each.draws)[::2] for each in (usual, other))
+def shift(usual: Floats, other: Floats) -> str:
+    """The kind of limit that a quantity is, if other priors give it those draws, or ""."""
+    before, after = (ends(each)[::2] for each in (usual, other))
     if not np.isfinite([before, after]).all() or np.allclose(before, after, rtol=1e-6, atol=0):
         return ""
     # Beside an interval of many decades, even an end that follows the prior moves little.

@@ -47,7 +47,7 @@ def paragraph(fields: Mapping[str, Any], priors: list[str], checked: pd.DataFram
         f'In the model, "{model.name}", the emitter {_kinetics(model.kinetics.live)}.',
         _readings(model),
         _start(model, fields["initial"]),
-        f"The priors were: {'; '.join(each.replace(':', '', 1) for each in priors)}.",
+        *_priors(priors),
         _METHODS[fields["method"]] + f" (seed {seed})" * (seed is not None) + ".",
     ]
     if fields["method"] != "known values":
@@ -55,8 +55,8 @@ def paragraph(fields: Mapping[str, Any], priors: list[str], checked: pd.DataFram
     for kind, words in _LIMITS.items():
         if names := [name for name, limit in fields["limits"].items() if limit == kind]:
             sentences.append(f"{words} {listed(names)}.")
-    if codes := [code.replace("_", " ") for code in fields["warnings"]]:
-        sentences.append(f"The fit gave the warning{'s' * (len(codes) > 1)}: {listed(codes)}.")
+    if codes := [f'"{code}"' for code in fields["warnings"]]:
+        sentences.append(f"The fit gave the warning{'s' * (len(codes) > 1)} {listed(codes)}.")
     return " ".join([*sentences, _check(checked)])
 
 
@@ -110,6 +110,21 @@ def _start(model: Model, initial: Start) -> str:
     if isinstance(live, PowerLaw):
         return "A trace starts with a fresh on or off period, with equal probabilities."
     return "A trace starts in the stationary distribution."
+
+
+def _priors(lines: list[str]) -> list[str]:
+    """Parameters with equal priors are named together."""
+    names: dict[str, list[str]] = {}
+    for name, _, prior in (line.partition(": ") for line in lines):
+        names.setdefault(prior, []).append(name)
+    free, known = [], []
+    for prior, own in names.items():
+        if (value := prior.removeprefix("known to be ")) != prior:
+            known.append(" = ".join([*own, value]))
+        else:
+            free.append(f"{prior} for {listed(own)}")
+    sentences = [f"The priors were {'; '.join(free)}."] * bool(free)
+    return sentences + ([f"We fixed {listed(known)}."] if known else [])
 
 
 def _check(table: pd.DataFrame) -> str:
