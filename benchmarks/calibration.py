@@ -100,7 +100,7 @@ def trial(case, number):
     """Each parameter's true value and intervals, and the rows of the check that fail."""
     rng = np.random.default_rng([zlib.crc32(case.encode()), number])
     # Narrow priors are often reached, and the refit that then looks for limits changes no interval.
-    limits.held = lambda *_: {}
+    limits.held = lambda *_: ({}, {})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bl.BlinkWarning)  # doubtful traces count too
         if case in EMCCD:

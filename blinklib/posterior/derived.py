@@ -74,8 +74,14 @@ def shift(usual: Floats, other: Floats) -> str:
 
 
 def _moved(points: Points, cut: Parameter, factor: float) -> Points:
-    bottom = cut.possible[0]
-    return {**points, cut.name: bottom + factor * (points[cut.name] - bottom)}
+    """A wider prior adds draws beyond the edge alone, so only the quarter nearest to it moves."""
+    bottom, values = cut.possible[0], points[cut.name]
+    near = (
+        values >= ends(values, np.array(0.75))
+        if factor > 1
+        else values <= ends(values, np.array(0.25))
+    )
+    return {**points, cut.name: np.where(near, bottom + factor * (values - bottom), values)}
 
 
 def of_history(inferred: Mapping[str, Floats], traces: list[Trace]) -> dict[str, Quantity]:
@@ -100,6 +106,16 @@ def ends(draws: Floats, q: Floats = SHOWN) -> Floats:
     return np.asarray(np.quantile(draws, q, method="nearest"))
 
 
+def times_in_and_out(kinetics: Kinetics, points: Points, states: Bools) -> Floats:
+    """``[in or out, draw]``: the mean length of a stay among these states, and among the others."""
+    occupied, leaving = (
+        kinetics.stationary(points),
+        kinetics.rates(points)[:, :, ~states].sum(axis=2),
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray([occupied @ states, occupied @ ~states] / ((occupied * leaving) @ states))
+
+
 def _quantities(
     kinetics: Kinetics, points: Points, brief: Bools, width: float
 ) -> dict[str, Quantity]:
@@ -108,10 +124,7 @@ def _quantities(
         if kinetics.states == ("off", "on"):
             off, on = times.T
         else:
-            occupied = kinetics.stationary(points)
-            leaving = kinetics.rates(points)[:, :, ~kinetics.is_on].sum(axis=2) * kinetics.is_on
-            cycle = width / (occupied * leaving).sum(axis=1)
-            on, off = (cycle * (occupied @ side) for side in (kinetics.is_on, ~kinetics.is_on))
+            on, off = width * times_in_and_out(kinetics, points, kinetics.is_on)
         ratio = on / off
     lasting = kinetics.paths.all()  # or a state is left for good, and the long run says nothing
     if lasting:
@@ -124,7 +137,7 @@ def _quantities(
         found["on_off_ratio"] = Quantity(ratio, False, "")
     is_scheme = lasting and len(kinetics.states) > 2
     if is_scheme:
-        rates = kinetics.rates(points)
+        rates, occupied = kinetics.rates(points), kinetics.stationary(points)
         periods = long_periods(rates, occupied, kinetics.is_on, brief)
         for side, values in zip(("on", "off"), periods, strict=True):
             # With no brief state they are the mean times again, which the table has shown.
