@@ -14,6 +14,8 @@ from .encoding import Encoded
 _MOST_ENTRIES = 2**22
 # Nanoseconds of work in a block, as for the other likelihoods, and for one entry in one step.
 _BLOCK, _STEP = 2e7, 1.0
+# Larger models share one kernel, since each takes ten seconds to compile.
+_MOST_UNROLLED = 3
 
 
 class Drifting:
@@ -73,7 +75,7 @@ class Drifting:
         columns = {name: values[None, :, None] for name, values in own.items()}
         tables = self.tables.for_factors(own, model.brightened(columns, factors), self.drift.exact)
         start = np.ascontiguousarray(model.start(own, self.initial))
-        return factors, (fixed(model.kinetics.size), *tables, lattice, start)
+        return factors, (fixed(model.kinetics.size, _MOST_UNROLLED), *tables, lattice, start)
 
     def _blocks(self, points: Points) -> list[Ints]:
         """Points with equally many rows go together, since each pays for the most among them."""

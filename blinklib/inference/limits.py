@@ -121,7 +121,7 @@ def in_words(posterior: Posterior, target: Target, name: str, limit: str) -> str
 def expected(target: Target, pressed: dict[str, str]) -> dict[str, str]:
     """The limits that are an answer, and no reason to doubt the rest.
 
-    An effect or a scheme's arrow may be absent, and a cutoff or the time of a drift may lie beyond the trace.
+    An effect or a scheme's arrow may be absent, and a cutoff or a drift may outlast the trace.
     """
     usual, found = Target.of(target.likelihood, {}, "log").priors, {}
     for name, limit in pressed.items():

@@ -97,8 +97,9 @@ def _matters(plain: Posterior, chosen: Posterior) -> str:
         )
     changes = after["median"] / before["median"] - 1
     within = bool(((after["median"] - before["median"]).abs() < after["sd"]).all())
-    verdict = "The choice hardly matters" if within else "The choice matters"
+    verdict = "The choice matters"
     if (largest := changes.abs().max()) < _HELD:
+        verdict = "The choice hardly matters" if within else "The choice matters a little"
         moved = f"both {both} by under {np.floor(100 * largest) + 1:.0f}%"
     else:
         moved = listed([f"{words[name]} by {each:+.0%}" for name, each in changes.items()])

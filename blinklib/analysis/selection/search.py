@@ -82,20 +82,37 @@ class Search:
 
     def _screen_all(self, models: Iterable[Model]) -> bool:
         """Whether any was new. The dear ones wait if a cheap one has already won."""
-        new, best = [model for model in models if model.name not in self.tried], self.ranked[0]
-        self.exhausted |= bool(new) and len(self.tried) >= MOST_SCREENED
-        new = sorted(new, key=_dearness)[: max(MOST_SCREENED - len(self.tried), 0)]
-        for model in new:
+        best, before = self.ranked[0], len(self.tried)
+        for model in sorted(models, key=_dearness):
             leader = self.ranked[0]
             if leader is not best and _dearness(model) > 8 * _dearness(leader.target.model):
                 break
-            self.screen(model)
-        return bool(new)
+            if model.name in self.tried or not self._has_hope(model, best.target.model):
+                continue
+            if self._has_room():
+                self.screen(model, self.ranked[0])
+        return len(self.tried) > before
 
-    def screen(self, model: Model) -> Candidate:
-        """Find a model's peaks."""
-        best = [each for each in self.ranked[:1] if each.peaks]
-        rival = best[0].target.log_likelihood_at(best[0].peaks[0]) - _HOPELESS if best else -np.inf
+    def _has_room(self) -> bool:
+        self.exhausted = len(self.tried) >= MOST_SCREENED
+        return not self.exhausted
+
+    def _has_hope(self, model: Model, best: Model) -> bool:
+        """A drift explains some of what more states would, so they have to win without it first."""
+        if not (model.drift and best.drift) or additions(model) < additions(best):
+            return True
+        pair: list[Candidate] = []
+        for each in (best.changed(drift=None), model.changed(drift=None)):
+            if each.name not in self.tried and self._has_room():
+                self.screen(each, *pair)
+            pair += [self.tried[each.name]] if each.name in self.tried else []
+        return len(pair) == 2 and self.score(pair[1]) >= self.score(pair[0]) - _LAPLACE_ERROR
+
+    def screen(self, model: Model, best: Candidate | None = None) -> Candidate:
+        """Find a model's peaks, unless they are far below the ``best`` one's."""
+        rival = -np.inf
+        if best and best.peaks:
+            rival = best.target.log_likelihood_at(best.peaks[0]) - _HOPELESS
         target, priors = self._target(model)
         peaks = []
         try:
@@ -103,7 +120,7 @@ class Search:
             if peaks and (raised := self._with_higher_tops(target, peaks[0].u)):
                 target, peaks = raised, raised.peaks()
         except InputError:  # it may find these counts impossible
-            if not best:
+            if not self.tried:
                 raise
         found = Candidate(target, peaks, priors, self.default_priors, self.seed)
         self.tried[target.model.name] = found
