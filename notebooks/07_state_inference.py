@@ -209,7 +209,7 @@ claims
 #
 # The same matrices that give the rates give the states, each with its probability. Do not take
 # rates from the likeliest path, though: it smooths short visits away. For dwell times, draw whole
-# paths with `states.sample_paths`.
+# histories with `states.dwell_times`, which also has the switches within a bin.
 #
 # Things to try:
 #

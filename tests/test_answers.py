@@ -74,7 +74,8 @@ def test_what_rests_on_a_limit_is_a_limit(tmp_path):
     assert once["limit"]["mean_on_time"] == "lower"
     law = {"exponent_off": 1.5, "onset_off": 1, "cutoff_off": np.inf, "rate_off": 0.1}
     endless = bl.fit([1, 30], "power-law:off", **law, **LEVELS).derived()
-    assert endless["limit"][["mean_on_time", "mean_off_time"]].tolist() == ["", "lower"]
+    assert endless["median"][["mean_on_time", "mean_off_time"]].tolist() == [10, np.inf]
+    assert "mean on time" in str(bl.fit([1, 31, 31], initial=(1, 0), rate_off=0, **LEVELS))
 
 
 @pytest.mark.parametrize(

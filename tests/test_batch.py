@@ -129,6 +129,22 @@ def test_the_series_notebook_reads_a_folder(done, capsys):
     assert points["median"].tolist() == pytest.approx(table()["rate_off"][[0, 2]].tolist())
 
 
+def test_mixed_models_share_the_derived_columns(done):
+    Path("plan.csv").write_text(
+        "file,on_fraction,model,prior\n"
+        "a/p2.csv,1,continuous,rate_off=5\n"
+        "a/p10.csv,2,multi-step:1,rate_off=10\n"
+        "b/p2.csv,4,continuous,rate_off=20\n"
+    )
+    batch("--manifest", "plan.csv")
+    found = table()
+    assert found["on_fraction"].tolist() == [1, 2, 4]
+    assert found["mean_on_time"].tolist() == pytest.approx([0.2, 0.1, 0.05])
+    derived = pd.read_csv(Path("results", found["folder"][0], "derived.csv"), index_col="quantity")
+    assert derived["high"]["on_fraction"] == pytest.approx(found["result_on_fraction_high"][0])
+    assert derived["median"]["mean_off_time"] == pytest.approx(1 / found["rate_on"][0], rel=0.01)
+
+
 def test_a_file_that_now_fails_shows_no_old_numbers_and_loses_none(done):
     batch("a")
     old = Path("results/p2/posterior.npz").read_bytes()
@@ -288,7 +304,9 @@ def test_a_result_that_other_options_replace_is_set_aside(done, capsys):
     assert contents(Path("results/wide/outdated")) == first
     (line,) = capsys.readouterr().err.splitlines()
     assert f"result of wide.csv (column=dot1) to {Path('results/wide/outdated')}" in line
-    assert list(table())[-5:] == ["check", "model", "column", "options", "folder"]
+    later = list(table().loc[:, "check":])
+    assert later[:6] == ["check", "model", "column", "options", "folder", "mean_on_time"]
+    assert later[-1] == "on_off_ratio_high"
     assert table().loc[0, ["model", "column", "folder"]].tolist() == [
         "multi-step:2",
         "dot2",

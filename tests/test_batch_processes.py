@@ -113,7 +113,13 @@ def test_an_interrupt_ends_a_lone_report_and_its_kernel(number, home):
 def test_a_notebook_gives_the_same_files(home):
     subprocess.run([*COMMAND, "data/0.csv", "--out", "report"], cwd=home, check=True)
     plain, full = contents(home / "unbroken" / "0"), contents(home / "report" / "0")
-    assert plain.keys() == {"summary.csv", "posterior.npz", "states.csv", "check.csv"}
+    assert plain.keys() == {
+        "summary.csv",
+        "derived.csv",
+        "posterior.npz",
+        "states.csv",
+        "check.csv",
+    }
     assert plain == {name: full[name] for name in plain}
     assert 'href="0/report.html"' in (home / "report" / "index.html").read_text(encoding="utf-8")
 

@@ -34,7 +34,7 @@ def test_the_switches_within_a_bin_are_there():
     assert found.groupby("draw")["censored"].sum().tolist() == [2, 2]
     assert found.equals(states.dwell_times(2, seed=0))
     for on, rate in ((True, 22.2), (False, 126.5)):
-        times = found.query("draw == 0 and on == @on and not censored")["duration"]
+        times = found[found["on"] == on].query("draw == 0 and not censored")["duration"]
         assert stats.kstest(times * rate, "expon").pvalue > 0.001
 
 

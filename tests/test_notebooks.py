@@ -219,3 +219,9 @@ def test_lab_opens_the_start_and_passes_options_on(words, tmp_path, monkeypatch)
         str((tmp_path / "mine").resolve()),
     ]
     assert main(["lab", "mine", "other"]) == 2
+
+
+def test_a_series_finds_where_a_derived_quantity_crosses_a_value():
+    found = run_here("series", parameter="on_off_ratio", crosses=2)
+    # The simulated ratio is 0.1 P / (0.001 P²).
+    assert 35 < found["low"] < 50 < found["high"] < 70

@@ -82,9 +82,9 @@ def tabulated(source: Traces | Posterior, *, with_band: bool) -> pd.DataFrame:
             frames.append(frame)
     if not frames:
         raise InputError(
-            f"{sum(np.count_nonzero(~each._missing) for each in traces):,} bins in "
-            f"{len(traces):,} trace{'s' * (len(traces) > 1)} hold too few neighbours for a "
-            f"correlation. Give at least {2 * _STRETCHES} bins, in traces of two or more."
+            f"The data, with {sum(np.count_nonzero(~each._missing) for each in traces):,} readings "
+            "in all, hold too few neighbouring bins for a correlation. Give at least "
+            f"{2 * _STRETCHES} bins, in traces of two or more."
         )
     table = pd.concat(frames).sort_values("lag", kind="stable", ignore_index=True)
     return table if with_band else table.drop(columns=["low", "high"], errors="ignore")

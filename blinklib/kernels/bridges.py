@@ -72,7 +72,7 @@ def bridges(
         place, start, end, reading = bins[row]
         total, kept, n_kept = 0.0, 0, 0
         for _ in range(most_tries):
-            ticks = np.searchsorted(tick_counts[start, end], rng.random(), side="right")
+            ticks = int(np.searchsorted(tick_counts[start, end], rng.random(), side="right"))
             new = 1 - kept
             n = propose(step, reach, ticks, even, start, end, rng, times[new], states[new])
             mean = before = heights[start]

@@ -38,18 +38,16 @@ def of_parameters(
     if len(kinetics.states) > 2:
         brief = brief_states(kinetics.rates(points), kinetics.is_on)
     found = _quantities(kinetics, points, brief, width or 1.0)
-    kinds = {
-        name: {"lower" * bool(ends(each.draws)[-1] == np.inf), refitted.get(name, "")}
-        for name, each in found.items()
-    }
+    kinds = {name: {refitted.get(name, "")} for name in found}
+    for name, each in found.items():
+        low, _, high = ends(each.draws)
+        if low < high == np.inf:  # as a power law's mean may be, with no cutoff
+            kinds[name].add("lower")
     for cut in (each for each in kinetics.definitions if each.name in {*limits} - {*refitted}):
         for factor in _ALTERNATIVES[limits[cut.name]]:
-            # A wider prior adds draws like those at its edge, but further out.
-            order = np.argsort(points[cut.name])[:: -1 if factor > 1 else 1]
-            edge = {name: values[order[: len(order) // 4]] for name, values in points.items()}
             usual, moved = (
                 _quantities(kinetics, own, brief, width or 1.0)
-                for own in (edge, _moved(edge, cut, factor))
+                for own in _beyond_edge(points, cut, factor)
             )
             for name, other in moved.items():
                 if np.allclose(usual[name].draws, other.draws, rtol=1e-6, atol=0):
@@ -73,15 +71,17 @@ def shift(usual: Floats, other: Floats) -> str:
     return limit_from(before, after) or "upper" * bool(0 < 3 * after[0] < before[0])
 
 
-def _moved(points: Points, cut: Parameter, factor: float) -> Points:
-    """A wider prior adds draws beyond the edge alone, so only the quarter nearest to it moves."""
-    bottom, values = cut.possible[0], points[cut.name]
-    near = (
-        values >= ends(values, np.array(0.75))
-        if factor > 1
-        else values <= ends(values, np.array(0.25))
-    )
-    return {**points, cut.name: np.where(near, bottom + factor * (values - bottom), values)}
+def _beyond_edge(points: Points, cut: Parameter, factor: float) -> tuple[Points, Points]:
+    """The draws within that factor of a prior's edge, and the same that much further out.
+
+    A wider prior would add the second to the posterior, and leave the rest alone.
+    """
+    bottom = cut.possible[0]
+    size = points[cut.name] - bottom
+    first, last = ends(size, np.array([0.02, 0.98]))
+    near = size * factor >= last if factor > 1 else size * factor <= first
+    edge = {name: values[near] for name, values in points.items()}
+    return edge, edge | {cut.name: bottom + factor * size[near]}
 
 
 def of_history(inferred: Mapping[str, Floats], traces: list[Trace]) -> dict[str, Quantity]:

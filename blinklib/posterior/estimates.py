@@ -265,7 +265,7 @@ class Estimates(ABC):
 def cells(quantiles: Floats, limit: str | None, sd: float | None = None) -> tuple[str, str, str]:
     """The median, sd and interval, rounded to the uncertainty. A limit is shown as a limit."""
     low, median, high = quantiles
-    if limit:
+    if limit and low < np.inf:
         texts = {
             "lower": f"> {roughly(low, high - low)}",
             "upper": f"< {roughly(high, high - low)}",

@@ -34,7 +34,7 @@ def write_results(
     folder : str or path
         Where to write. It is made if it does not exist.
     posterior : Posterior
-        Gives ``summary.csv``, and ``posterior.npz``, which `load` opens.
+        Gives ``summary.csv``, ``derived.csv``, and ``posterior.npz``, which `load` opens.
     states : States or list of States, optional
         From ``infer_states(posterior)``. Gives ``states.csv``, with a row for each bin.
     check : Check or list of Check, optional
@@ -53,7 +53,7 @@ def write_results(
     >>> posterior = bl.fit(bl.simulate("continuous", 1000, seed=0, **truth))
     >>> bl.write_results("dot", posterior, check=bl.check(posterior))
     >>> sorted(os.listdir("dot"))
-    ['check.csv', 'posterior.npz', 'summary.csv']
+    ['check.csv', 'derived.csv', 'posterior.npz', 'summary.csv']
     """
     folder, posterior = as_path(folder), as_posterior(posterior)
     if folder.is_file():
@@ -66,6 +66,7 @@ def write_results(
     summary["limit"] = [posterior.limits.get(name, "") for name in summary.index]
     posterior.save(folder / "posterior.npz")  # first, since it may refuse the model
     write_csv(folder / "summary.csv", summary.reset_index())
+    write_csv(folder / "derived.csv", posterior.derived().reset_index())
     for name, frame in frames.items():
         if frame is not None:
             write_csv(folder / name, frame)
@@ -126,12 +127,21 @@ def result_row(posterior: Posterior) -> dict[str, Any]:
             median = low = high = posterior.known[name]
         else:
             median, low, high = posterior.quantile(name, [0.5, 0.025, 0.975]).tolist()
-        limit = posterior.limits.get(name)
-        row[name] = None if limit else median
-        row[f"{name}_low"] = low if limit in (None, "lower") else None
-        row[f"{name}_high"] = high if limit in (None, "upper") else None
+        row |= _cells(name, median, low, high, posterior.limits.get(name, ""))
+    for name, median, low, high, *_, limit in posterior.derived().itertuples():
+        if not name.startswith("bleach_time_"):  # those of a group's traces stay in derived.csv
+            row |= _cells(name, median, low, high, limit)
     row |= {"warnings": " ".join(posterior.warnings), "model": posterior.model.name}
     return row | ({"n_traces": len(traces)} if isinstance(posterior.trace, list) else {})
+
+
+def _cells(name: str, median: float, low: float, high: float, limit: str) -> dict[str, Any]:
+    cells = {name: median, f"{name}_low": low, f"{name}_high": high}
+    known = (not limit, limit in ("", "lower"), limit in ("", "upper"))
+    return {
+        key: float(value) if is_known and np.isfinite(value) else None
+        for (key, value), is_known in zip(cells.items(), known, strict=True)
+    }
 
 
 def harmless(cell: Any) -> Any:
