@@ -47,7 +47,7 @@ def wrong_start(posterior: Posterior, target: Target) -> dict[str, str]:
         what = f"the trace seems to start {side}, and the fit gives that a chance of {chance:.0%}"
     return {
         "wrong_start": f"The first bins contradict the assumed start: {what}. The rates may then "
-        'be far off. Fit the start too, with initial="fit", or --initial fit.'
+        'be far off. Fit the start too, with initial="fit".'
     }
 
 

@@ -142,7 +142,8 @@ def _sum_over_ticks(
     skip = -np.int64(space.ctypes.data) % 64 // 8  # to the start of a cache line
     arrays = space[skip : skip + len(space) - 8].reshape(3, m - 1, last + 1, n, LANES)
     pieces, moved, sums = arrays[0], arrays[1], arrays[2]
-    atoms[:, end] = shown[:, end]
+    for level in range(m):  # as an assignment of slices, this takes five seconds to compile
+        store(atoms, (level, end), load(shown, (level, end)))
     carry, product = registers(states), registers(states)
     for ticks in range(last + 1):
         chance = load(chances, (ticks,))
