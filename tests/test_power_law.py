@@ -53,7 +53,7 @@ def test_reference_values(case):
     ],
 )
 def test_the_closed_form_equals_the_recursion_for_any_kinetics(times, values):
-    model = bl.PowerLaw(times, 5 if times else 3)  # the recursion is compiled for six states anyway
+    model = bl.PowerLaw(times, _hidden=5 if times else 3)  # other tests compile six states too
     point = model.one_point(values | LEVELS, None)
     nodes = model.tables(np.arange(30.0)).plan(point).nodes
     expected = Kinetics.weights(model, nodes, point)

@@ -71,8 +71,9 @@ def as_model(model: Model | Kinetics | str) -> Model:
     if isinstance(model, Kinetics):
         return combine(model, Poisson())
     if isinstance(model, Effect):
-        raise InputError(f"{model!r} is only an effect. Give bl.Continuous() + bl.{model!r}.")
-    if isinstance(model, type) and issubclass(model, Kinetics):
+        effects_in_code = " + ".join(f"bl.{part!r}" for part in model.parts)
+        raise InputError(f"{model!r} is only an effect. Give bl.Continuous() + {effects_in_code}.")
+    if isinstance(model, type) and issubclass(model, Kinetics | Effect):
         example = model.__name__ + _CALLS.get(model.__name__, "()")
         raise InputError(f"{model.__name__} is the class. Call it, as in bl.{example}.")
     if str(model).strip().lower() == "auto":
@@ -87,6 +88,11 @@ def as_model(model: Model | Kinetics | str) -> Model:
                 + suggest(others[1], EFFECTS)
             )
         return reduce(Model.__add__, effects, combine(found, Poisson()))
+    if effects and others == [""]:
+        whole = "+".join(["continuous", *(effect.name for effect in effects)])
+        raise InputError(
+            f'{shown(model)} is only an effect. Add it to a kinetics, as in "{whole}".'
+        )
     if "->" in others[0] and ":" not in others[0]:
         raise InputError(f'There is no model {shown(model)}. Did you mean "scheme:{others[0]}"?')
     raise InputError(f"There is no model {shown(model)}. {suggest(others[0], KINETICS)}")

@@ -32,7 +32,7 @@ _BLOCK, _LONGEST_BLOCK = 0.5, 32
 _USUAL_DIFFUSION = 4e-5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Drift(Effect):
     """Add it to a model if the focus or the laser drifts: ``"continuous+drift"``.
 
@@ -88,7 +88,7 @@ class Drift(Effect):
 
     def given(self, data: Summary, exact: bool) -> "Drift":
         """An equal effect whose lattice suits these traces."""
-        return Drift(data.information, exact).near(_USUAL_DIFFUSION)
+        return Drift(information=data.information, exact=exact).near(_USUAL_DIFFUSION)
 
     def guesses(self, n_bins: int) -> Points:
         drift, part = np.meshgrid([0.01, 0.04, 0.15, 0.4], [0.02, 0.3])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
@@ -93,6 +93,7 @@ class PowerLaw(Counted):
     """
 
     times: str | None = None
+    _: KW_ONLY
     _hidden: int = field(default=_QUICK, compare=False)
     _n_bins: int = field(default=_LONG, compare=False)
 
@@ -124,13 +125,13 @@ class PowerLaw(Counted):
     def suited_to(self, data: Summary, exact: bool) -> Kinetics:
         n_bins = max(map(len, data.traces))
         hidden = _FINE if exact else _QUICK_IF_LONG if n_bins > _LONG else _QUICK
-        return PowerLaw(self.times, hidden, n_bins)
+        return PowerLaw(self.times, _hidden=hidden, _n_bins=n_bins)
 
     def exponential(self, side: str) -> Kinetics:
         """The kinetics in which the times of that side are exponential."""
         if self.times:
             return Continuous()
-        return PowerLaw(_SIDES[side == "off"], self._hidden, self._n_bins)
+        return PowerLaw(_SIDES[side == "off"], _hidden=self._hidden, _n_bins=self._n_bins)
 
     def _mixtures(self, points: Points) -> list[tuple[Floats, Floats]]:
         """For each side, its states' exit rates and the chances that a visit draws them."""
