@@ -2,12 +2,13 @@
 
 import json
 import pickle
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from oracles import RATES
+from oracles import RATES, quietly
 from scipy import integrate, stats
 
 import blinklib as bl
@@ -119,6 +120,12 @@ def test_saved_and_pickled(posterior, tmp_path):
     posterior.save(tmp_path / "dot.npz")
     for copy in (bl.load(tmp_path / "dot.npz"), pickle.loads(pickle.dumps(posterior))):
         assert (copy.model, str(copy)) == (bl.PowerLaw("off"), str(posterior))
+
+
+def test_with_no_cutoff_the_mean_time_is_a_limit():
+    known = DOT | {"exponent_off": (1.5, 2.2), "cutoff_off": np.inf}
+    text = str(quietly(bl.fit, dot().between(None, 0.3), "power-law:off", **known))
+    assert re.search(r"mean off time +> \d", text)
 
 
 def test_exponential_times_need_no_power_law():

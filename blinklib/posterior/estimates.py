@@ -265,6 +265,8 @@ class Estimates(ABC):
 def cells(quantiles: Floats, limit: str | None, sd: float | None = None) -> tuple[str, str, str]:
     """The median, sd and interval, rounded to the uncertainty. A limit is shown as a limit."""
     low, median, high = quantiles
+    if not limit and low < high == np.inf:  # as the mean time of a power law with no cutoff may be
+        return f"> {roughly(low)}", "", ""
     if limit:
         texts = {
             "lower": f"> {roughly(low, high - low)}",
@@ -273,7 +275,7 @@ def cells(quantiles: Floats, limit: str | None, sd: float | None = None) -> tupl
         return texts.get(limit, "not determined"), "", ""
     if low == high:
         return f"{median:.6g}", "", ""
-    step = min(median - low, high - median) / 2
+    step = (min(median - low, high - median) or high - low) / 2
     interval = f"{rounded(low, step)} to {rounded(high, step)}"
     return rounded(median, step), "" if sd is None else rounded(sd, step), interval
 
