@@ -68,6 +68,16 @@ def test_one_trace_that_contradicts_its_start():
         bl.fit(trace, initial=[0, 1])
 
 
+@pytest.mark.parametrize("initial", [[0.25, 0.75], [0, 1]])
+def test_the_states_of_many_shots_are_those_of_each(shots, initial):
+    some = [shot.between(None, 0.001 * (1 + n % 5)) for n, shot in enumerate(shots[:40])]
+    together = bl.infer_states(bl.fit(some, initial=initial, **TRUTH))
+    for shot, states in zip(some, together, strict=True):
+        alone = bl.infer_states(bl.fit(shot, initial=initial, **TRUTH))
+        assert states.probabilities == pytest.approx(alone.probabilities, abs=1e-7)
+        assert states.on_fraction == pytest.approx(alone.on_fraction, abs=1e-7)
+
+
 def test_a_grid_over_the_start(shots, posterior):
     low, high = posterior.interval("initial_on")
     axes = posterior.mode() | {"initial_on": np.linspace(0.65, 0.85, 81)}

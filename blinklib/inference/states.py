@@ -21,6 +21,8 @@ from .scene import Scene, draw_factors
 _MAX_PATH_BINS = 2 * 10**9  # at a byte each
 # Draws of a drift. Their mean is then good to an eighth of its standard deviation.
 _DRIFTS = 64
+# More traces are smoothed in one pass, since making its tables takes a shot far longer than that.
+_MOST_ALONE = 30
 
 
 def infer_states(posterior: Posterior) -> States | list[States]:
@@ -43,7 +45,14 @@ def infer_states(posterior: Posterior) -> States | list[States]:
     True
     """
     posterior = as_posterior(posterior)
-    found = [_infer(posterior, trace) for trace in as_list(posterior.trace)]
+    traces = as_list(posterior.trace)
+    many = len(traces) > _MOST_ALONE and len({trace.bin_width for trace in traces}) == 1
+    if many and not posterior.model.drift:
+        sums = _smoothed(posterior, scene := Scene.of(posterior, traces))
+        firsts = zip([0, *scene.joints + 1], traces, strict=True)
+        parts = ((trace, sums[first : first + len(trace)]) for first, trace in firsts)
+        return [States(posterior, trace, own[:, :-1], own[:, -1]) for trace, own in parts]
+    found = [_infer(posterior, trace) for trace in traces]
     return found if isinstance(posterior.trace, list) else found[0]
 
 
@@ -214,15 +223,22 @@ def by_bin(posterior: Posterior, trace: Trace, by_block: Floats) -> Floats:
 
 
 def _infer(posterior: Posterior, trace: Trace) -> States:
-    (scene, drift), members = averaged_scene(posterior, trace), posterior.model.kinetics.members
-    sums = np.empty((len(trace), posterior.model.n_states + 1))
+    scene, drift = averaged_scene(posterior, trace)
+    sums = _smoothed(posterior, scene)
+    return States(posterior, trace, sums[:, :-1], sums[:, -1], drift)
+
+
+def _smoothed(posterior: Posterior, scene: Scene) -> Floats:
+    """``[bin, shown state]``, with the on-fraction as a last column."""
+    members = posterior.model.kinetics.members
+    sums = np.empty((len(scene.symbols), posterior.model.n_states + 1))
     points, weights = smoother.averaged_points(posterior, scene, per_reading=40)
     for bins, part, _ in smoother.sweep(scene, points, weights, partial(_on_weighted, posterior)):
         if len(members) > members.shape[1]:
             part = np.column_stack([part[:, :-1] @ members, part[:, -1]])
         sums[bins] = np.minimum(part / part[:, :-1].sum(axis=1, keepdims=True), 1)
     sums.flags.writeable = False
-    return States(posterior, trace, sums[:, :-1], sums[:, -1], drift)
+    return sums
 
 
 def _on_weighted(posterior: Posterior, readings: Floats, points: Points) -> Floats:
