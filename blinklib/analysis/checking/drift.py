@@ -69,8 +69,9 @@ class _Scan:
         residuals, n = self.residuals, self.edges[-1]
         first, last = self.edges[[self.first[place], self.last[place]]]
         if len(residuals.joints):
-            ends = (residuals.located(edge)[0] for edge in (first, last))
-            return "From trace {} to trace {}".format(*ends), f"{cause} Fit those traces apart."
+            ends = [residuals.called(residuals.located(edge)[0]) for edge in (first, last - 1)]
+            when = f"In {ends[0]}" if ends[0] == ends[1] else "From {} to {}".format(*ends)
+            return when, f"{cause} Fit those traces apart."
         digits = max(1 - int(np.floor(np.log10(residuals.trace.duration / _BLOCKS))), 0)
 
         def time(edge: int) -> str:

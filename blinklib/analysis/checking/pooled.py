@@ -43,6 +43,10 @@ def _differences(residuals: Residuals, which: Ints) -> Finding:
     sizes, sums = np.bincount(which), np.bincount(which, scores)
     squares, freedom = np.sum(sums**2 / np.maximum(sizes, 1)), np.count_nonzero(sizes) - 1
     scatter = float(np.sqrt(max(squares - freedom, 0) / len(scores)))
-    seen = f"From trace to trace, the {residuals.noun} scatter by {scatter:.2f} of the noise."
+    furthest = residuals.called(int(np.argmax(sums**2 / np.maximum(sizes, 1))))
+    seen = (
+        f"From trace to trace, the {residuals.noun} scatter by {scatter:.2f} of the noise, and "
+        f"{furthest} is the furthest from the rest."
+    )
     remedy = "Fit them one by one with bl.fit_many, and combine those with bl.fit_trend."
     return Finding(float(chdtrc(max(freedom, 1), squares)), scatter > _LARGE, seen, remedy)

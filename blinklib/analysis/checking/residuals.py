@@ -24,6 +24,7 @@ class Residuals:
 
     trace: Trace  # several are joined, with a missing bin between each two
     joints: Ints  # those bins
+    names: list[str | None]  # of each trace
     model: Model
     point: Points  # the posterior's mode, per bin
     levels: Floats  # the mean reading at each
@@ -64,6 +65,7 @@ class Residuals:
         return cls(
             trace,
             scene.joints,
+            [each.name for each in traces],
             model,
             point,
             means[: len(levels)],
@@ -124,6 +126,10 @@ class Residuals:
         """A bin's trace, and its place in that."""
         which = int(np.searchsorted(self.joints, place))
         return which, int(place - (self.joints[which - 1] + 1 if which else 0))
+
+    def called(self, which: int) -> str:
+        """One of the traces, as a message names it."""
+        return f"trace {which}" + f" ({self.names[which]})" * bool(self.names[which])
 
     def time(self, place: float) -> float:
         """A bin's time on the trace's clock."""
