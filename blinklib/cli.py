@@ -111,6 +111,12 @@ def _parser() -> argparse.ArgumentParser:
         metavar="flat|log",
         help="of rates with no --prior: flat (the default), or flat in the logarithm",
     )
+    add(
+        "--initial",
+        metavar="fit|P,P",
+        help="how each trace starts: a probability for each state, such as 1,0 for off, or 'fit' "
+        "for prepared shots; default: as in the long run",
+    )
     add("--together", action="store_true", help="one fit for all the traces given")
     add("--seed", type=int, help="of the sampler; default: 0")
     add = analyse.add_argument_group("many files").add_argument

@@ -43,17 +43,16 @@ rebin = 1  # sum every so many bins
 model = "continuous"  # or "single-step", "states:3", "continuous+spikes", "scheme:dark<->on", ...
 prior = {}  # known values and ranges, such as {"background": 1200, "rate_on": (0, 500)}
 default_priors = "flat"  # of the other rates; "log" is flat in the logarithm
+initial = None  # how a trace starts: each state's probability, such as (1, 0), or "fit" for shots
 seed = 0  # of the sampler
 loaded = None  # a list of bl.Trace that are in memory already, in place of reading data
 
 # %%
-import textwrap
 import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 from IPython.display import Image, Markdown, display
 from matplotlib.ticker import EngFormatter
 
@@ -124,7 +123,8 @@ trace = traces if together else traces[0]
 # ## The answer
 
 # %%
-posterior = bl.fit(trace, model, default_priors=default_priors, seed=seed, **bl.parse_priors(prior))
+settings = {"initial": initial, "default_priors": default_priors, "seed": seed}
+posterior = bl.fit(trace, model, **settings, **bl.parse_priors(prior))
 posterior
 
 # %% [markdown]
@@ -132,22 +132,8 @@ posterior
 # 95%. So the check asks whether that model describes this trace.
 
 # %%
-check = bl.check(posterior, seed=seed)
-chosen = 0  # the trace whose check and states are drawn
-if together:
-    tables = [one.table.assign(name=each.name) for one, each in zip(check, traces, strict=True)]
-    rows = pd.concat(tables, keys=range(len(tables)), names=["trace"]).reset_index()
-    failures = rows[~rows["passed"]].sort_values("p_value", kind="stable")
-    print(f"{failures['trace'].nunique():,} of {len(traces):,} traces failed their own check.")
-    print("With a right model up to one in twenty does. Distrust the rates if clearly more do,")
-    print(f"or if a p-value is below {0.005 / len(traces):.1g}.")
-    for row in failures.head(10).itertuples():
-        print(f"- Trace {row.trace} ({row.name}) failed {row.check}, with p = {row.p_value:.1g}.")
-    chosen = next(iter(failures["trace"]), 0)
-    for message in failures["message"][:1]:
-        print(textwrap.fill(f"Of the first: {message}", 90))
-    print(f"The figures of the check and the states show trace {chosen} ({traces[chosen].name}).")
-None if together else check
+check = bl.check(posterior, seed=seed, pooled=True)  # several traces are checked as a whole
+check
 
 # %% [markdown]
 # ## The trace, and how it was read
@@ -275,7 +261,7 @@ if posterior.names:
 # unexplained, against time.
 
 # %%
-show("check", bl.plot.check(check[chosen] if together else check), "The data against the model")
+show("check", bl.plot.check(check), "The data against the model")
 
 # %% [markdown]
 # ## The states
@@ -286,7 +272,9 @@ show("check", bl.plot.check(check[chosen] if together else check), "The data aga
 
 # %%
 states = bl.infer_states(posterior)
-drawn = states[chosen] if together else states
+drawn = states[0] if together else states
+if together:
+    print(f"The figure shows the first trace ({drawn.trace.name}).")
 switches, n_bins = np.flatnonzero(np.diff(drawn.probabilities.argmax(axis=1))), len(drawn.trace)
 dwell = n_bins / (len(switches) + 1)  # in bins
 length = int(max(np.clip(20 * dwell, 100, 1500), 8 * dwell))

@@ -142,11 +142,11 @@ def test_an_analog_trace_keeps_its_off_level():
 def test_effects_add_up_in_any_order():
     model = bl.Bleaching() + bl.Drift() + bl.Continuous() + bl.ExcessNoise()
     assert model.name == "continuous+noise+drift+bleaching"
-    with pytest.raises(bl.InputError, match="has Drift.. already"):
+    with pytest.raises(bl.InputError, match=r"has Drift\(\) already"):
         model + bl.Drift()
     with pytest.raises(bl.InputError, match=r'only an effect.*"continuous\+drift"'):
         bl.fit([1, 2], "drift")
     with pytest.raises(TypeError):  # a model holds no values
         bl.Drift(0.2)
-    with pytest.raises(bl.InputError, match="drift_time=0.001 is not a possible time"):
+    with pytest.raises(bl.InputError, match=r"drift_time=0\.001 is not a possible time"):
         bl.simulate(MODEL, 10, bin_width="10 ms", **MOLECULE | {"drift_time": 0.001})

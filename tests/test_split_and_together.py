@@ -9,17 +9,17 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from runs import batch, contents, in_this_process, table, write_table, write_trace
+from runs import TRUTH, batch, contents, in_this_process, table, write_table, write_trace
 
 import blinklib as bl
 from blinklib.errors import warn
 from blinklib.workbook.batch import jobs, options
+from blinklib.workbook.batch.analysis import read_back
 from blinklib.workbook.batch.jobs import Job, Part
 from blinklib.workbook.batch.naming import FolderNames
 from blinklib.workbook.batch.options import Options
 from blinklib.workbook.batch.spool import spool
 from blinklib.workbook.template import notebook_folder
-from blinklib.workbook.verdict import check_columns, check_text
 
 NAMES = ["dot1", "dot2", "dot3"]
 SPLIT = ["wide.csv", "--split", "columns"]
@@ -200,8 +200,8 @@ def test_traces_together_get_one_fit(given, file, folder, done, capsys):
     (row,) = bl.load_results("results").itertuples()
     assert row.posterior.log_evidence == expected.log_evidence
     assert (row.file, row.folder, row.n_bins, row.n_traces) == (file, folder, 1800, 3)
-    assert (row.check, row.n_failed_checks) == ("passed", 0)
-    assert f"{expected}\nCheck passed: 0 of 3 traces failed" in capsys.readouterr().out
+    assert row.check == "passed"
+    assert f"{expected}\n{bl.check(expected, pooled=True)}" in capsys.readouterr().out
     assert batch(*given, "--together", "--without", "1:2") == 0
     assert len(done) == 1
 
@@ -257,33 +257,52 @@ def test_one_trace_that_bleaches_fails_the_group_and_is_named(done, capsys):
     frame.to_csv("wide.csv", index=False)
     batch(*SPLIT, "--together")
     assert "drift" in table()["check"][0]
-    assert "most clearly trace 1 (dot2)" in " ".join(capsys.readouterr().out.split())
+    assert "trace 1 (dot2)" in " ".join(capsys.readouterr().out.split())
     assert "1 doubtful" in Path("results/index.html").read_text(encoding="utf-8")
 
 
-def checks(p_values):
-    p_values = np.asarray(p_values)
-    columns = {"check": "drift", "passed": p_values >= 0.01, "p_value": p_values, "message": "Oh."}
-    return pd.DataFrame({"trace": range(len(p_values))} | columns)
+def test_single_checks_that_a_notebook_wrote_still_open(done):
+    traces = [bl.read(f"shots/{seed}.csv") for seed in range(3)]
+    traces[2] = bl.Trace(np.append(traces[2].counts, 900), traces[2].bin_width)
+    posterior = bl.fit(traces, **TRUTH)
+    bl.write_results("own", posterior, check=bl.check(posterior))
+    checks = read_back(Path("own"))[1]
+    assert len(checks) == 5
+    assert not checks["passed"]["outliers"]
+    assert checks["message"]["outliers"].startswith("Trace 2: ")
+
+
+def test_prepared_shots(done, capsys):
+    rng, setting = np.random.default_rng(0), {"bin_width": 0.01, "initial": [0.1, 0.9]}
+    values = TRUTH | {"rate_on": 4, "rate_off": 20}
+    counts = [
+        bl.simulate("continuous", 5, seed=rng, **setting, **values).counts for _ in range(600)
+    ]
+    np.savetxt("rows.csv", counts, "%d", ",")
+    call = ["rows.csv", "--split", "rows", "--bin-width", "10ms", "--together"]
+    assert batch(*call) == 0
+    assert table()["warnings"][0] == "wrong_start"
+    assert "drift" in table()["check"][0]
+    assert "Fit the start too" in " ".join(capsys.readouterr().out.split())
+    assert batch(*call, "--initial", "fit", "--prior", "initial_on=0.5:1") == 0
+    row = table().fillna("").iloc[0]
+    assert (row["warnings"], row["check"]) == ("", "passed")
+    assert row["initial_on_low"] < 0.9 < row["initial_on_high"]
+
+
+def test_a_manifest_gives_the_start_only_under_its_dashes(done):
+    rows = ['shots/0.csv,"0.5,0.5",x', 'shots/1.csv,"0,25; 0,75",y', "shots/2.csv,,z"]
+    Path("plan.csv").write_text("\n".join(["file,--initial,initial", *rows]))
+    assert batch("--manifest", "plan.csv") == 0
+    results = bl.load_results("results")
+    starts = [np.array(each.initial).tolist() for each in results["posterior"]]
+    assert starts == [[0.5, 0.5], [0.25, 0.75], None]
+    assert results["initial"].tolist() == ["x", "y", "z"]
 
 
 @pytest.mark.parametrize(
-    ("p_values", "verdict"),
-    [
-        ([0.008], "failed: drift"),
-        ([0.002] * 2 + [0.5] * 98, "passed"),
-        ([1e-6] + [0.5] * 99, "failed: drift"),
-        ([0.008] * 8 + [0.5] * 92, "failed: drift"),
-    ],
+    ("initial", "words"), [("on", 'Give "fit", or a probability'), ("1,0,0", "not 2 probabilities")]
 )
-def test_a_group_fails_only_beyond_chance(p_values, verdict):
-    n_failed = sum(p < 0.01 for p in p_values)
-    assert check_columns(checks(p_values)) == {"check": verdict, "n_failed_checks": n_failed}
-    assert check_text(checks(p_values)).startswith("Check passed") == (verdict == "passed")
-
-
-def test_a_large_group_of_right_traces_fails_no_more_often_than_one():
-    rng = np.random.default_rng(0)
-    verdicts = [check_columns(checks(rng.random(300)))["check"] for _ in range(600)]
-    # At 1%, 13 or more of 600 have a chance below 1%. Failing with any one trace would give 570.
-    assert len(verdicts) - verdicts.count("passed") < 13
+def test_a_wrong_initial_is_a_wrong_call(initial, words, done, capsys):
+    assert batch("shots", "--initial", initial) == 2
+    assert words in capsys.readouterr().err

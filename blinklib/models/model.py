@@ -270,11 +270,14 @@ class Model:
 
     def starting(self, initial: ArrayLike | str | None) -> tuple[Model, Start]:
         """The model for the user's ``initial``, and that as the probabilities of its states."""
-        if isinstance(initial, str) and initial != "fit":
-            raise InputError(
-                f'initial={shown(initial)} is not known. Give "fit", or a probability for each of '
-                f"the states {', '.join(self.kinetics.states)}."
-            )
+        if isinstance(initial, str) and initial != "fit":  # as the command line has it
+            try:
+                initial = [float(part) for part in initial.strip("()[] ").split(",")]
+            except ValueError:
+                raise InputError(
+                    f'initial={shown(initial)} is not known. Give "fit", or a probability for each '
+                    f"of the states {', '.join(self.kinetics.live.states)}, with commas between."
+                ) from None
         if isinstance(initial, str) or (initial is None and self.fits_start):
             return self.changed(fits_start=True), "fit"
         values = self._checked_initial(initial)

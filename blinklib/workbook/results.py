@@ -60,7 +60,7 @@ def write_results(
         raise InputError(f"{folder} is a file. Give a folder for the results.")
     frames = {
         "states.csv": _stacked(states, States, posterior, _states_frame),
-        "check.csv": check_frame(check, posterior),
+        "check.csv": _check_frame(check, posterior),
     }
     summary = posterior.summary()
     summary["limit"] = [posterior.limits.get(name, "") for name in summary.index]
@@ -71,7 +71,7 @@ def write_results(
             write_csv(folder / name, frame)
 
 
-def check_frame(check: Check | list[Check] | None, posterior: Posterior) -> pd.DataFrame | None:
+def _check_frame(check: Check | list[Check] | None, posterior: Posterior) -> pd.DataFrame | None:
     """What ``check.csv`` holds."""
     frame = _stacked(check, Check, posterior, lambda one: one.table.reset_index())
     if frame is not None and isinstance(check, list):

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...analysis.checking import check
+from ...analysis.checking import check_together
 from ...errors import InputError, NotebookError, collected_warnings
 from ...files import digest, new_folder
 from ...inference.fitting import fit
@@ -15,8 +15,7 @@ from ...inference.priors import parse_priors, settle_priors
 from ...inference.states import infer_states
 from ...posterior.posterior import Posterior, load
 from ...trace import Trace, as_list
-from ..results import check_frame, result_row, write_results
-from ..verdict import check_columns
+from ..results import result_row, write_results
 from .jobs import Job
 from .reading import read_traces
 from .thumbnail import outline
@@ -56,17 +55,20 @@ class Analysis(Task[Outcome]):
                 from .report import run_report, write_page
 
                 # Bad input should not have to wait for a kernel.
-                settle_priors(Likelihood(trace, options.model, None), parse_priors(options.prior))
-                del trace
+                likelihood = Likelihood(trace, options.model, options.initial)
+                settle_priors(likelihood, parse_priors(options.prior))
+                del trace, likelihood
                 report = run_report(job, traces, made, self.scratch)
                 posterior, checks = _written_by_notebook(made)
             else:
                 del traces
                 posterior = fit(trace, options.model, **options.fit_keywords())
-                checked = check(posterior, seed=options.seed)
+                checked = check_together(posterior, options.seed)
                 write_results(made, posterior, states=infer_states(posterior), check=checked)
-                checks = check_frame(checked, posterior)
-        row = {"message": _message(doubts), **result_row(posterior), **check_columns(checks)}
+                checks = checked.table
+        failed = " ".join(checks.index[~checks["passed"]])
+        row = {"message": _message(doubts), **result_row(posterior)}
+        row["check"] = f"failed: {failed}" if failed else "passed"
         if self.reports:
             write_page(job, report, row, made)
         files = {path.name: digest(path) for path in sorted(made.iterdir())}
@@ -75,9 +77,12 @@ class Analysis(Task[Outcome]):
 
 
 def read_back(folder: Path) -> tuple[Posterior, pd.DataFrame]:
-    """A result's posterior, and its ``check.csv``."""
-    checks = pd.read_csv(folder / "check.csv", converters={"name": str})
-    return load(folder / "posterior.npz"), checks
+    """A result's posterior, and its check's table."""
+    checks = pd.read_csv(folder / "check.csv")
+    if "trace" in checks:  # a notebook has checked each trace by itself, and the worst counts
+        checks["message"] = "Trace " + checks["trace"].astype(str) + ": " + checks["message"]
+        checks = checks.sort_values(["passed", "p_value"]).drop_duplicates("check")
+    return load(folder / "posterior.npz"), checks.set_index("check")
 
 
 def _cut(job: Job, traces: list[Trace]) -> Trace | list[Trace]:

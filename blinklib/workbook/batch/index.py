@@ -86,9 +86,8 @@ def _row(entry: Entry, name: str, labels: list[str], settings: list[str]) -> str
     word, doubts = verdict(entry), escape(" ".join(in_words(entry.row)))
     own = [f"{label}: {entry.labels[label]}" for label in labels if entry.labels.get(label)]
     notes = ["; ".join(each) for each in (own, settings) if each]
-    if "n_failed_checks" in entry.row:
-        count = f"{entry.row['n_failed_checks']:,} of {entry.row['n_traces']:,} traces"
-        notes.append(f"One fit; {count} failed their own check.")
+    if "n_traces" in entry.row:
+        notes.append(f"One fit of {entry.row['n_traces']:,} traces.")
     remarks = "".join(f"<small>{escape(each)}</small>" for each in notes)
     file = f'<td class="file">{_link(name, entry)}{remarks}</td>'
     if not entry.ok:

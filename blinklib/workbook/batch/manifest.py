@@ -90,6 +90,8 @@ def _parsed(option: str, unit: str, cell: str, defaults: Options) -> Any:
         return [*defaults.without, *own]
     if option == "together":  # the name of the row's group, or none
         return "" if cell.lower() in _NO else TOGETHER if cell.lower() in _YES else cell
+    if option == "initial":  # beside semicolons, a comma is a decimal one
+        return cell.replace(",", ".").replace(";", ",") if ";" in cell else cell
     if option == "column":
         numbers = re.fullmatch(r"\d+(\.0)?([\s,;+]+\d+)*", cell)
         return re.findall(r"(?<![.\d])\d+", cell) if numbers else re.split(r"\s*[+;]\s*", cell)

@@ -41,6 +41,7 @@ class Options:
     split: str | None = None
     together: bool = False
     default_priors: str = "flat"
+    initial: str | None = None
 
     def __post_init__(self) -> None:
         width_in_seconds(self.bin_width)
@@ -57,6 +58,8 @@ class Options:
             raise InputError("--split is empty. Give columns, rows, or a label column's heading.")
         # Whether the trace is analog shows only once it is read, so either kind may take them.
         model, priors = as_model(self.model), parse_priors(self.prior)
+        if self.initial is not None:
+            model = model.starting(self.initial)[0]
         try:
             _check_priors(model.as_analog(self.unit == ANALOG), priors)
         except InputError as refusal:
@@ -87,6 +90,7 @@ class Options:
         """What `fit` takes beside the trace and the model."""
         return {
             "seed": self.seed,
+            "initial": self.initial,
             "default_priors": self.default_priors,
             **parse_priors(self.prior),
         }

@@ -11,8 +11,8 @@ from .jobs import TOGETHER, Job
 from .ledger import Entry
 
 # The columns that follow those of release 0.1.0, if a row has them. Any others come last.
-_LATER = ("model", "column", "trace", "n_traces", "n_failed_checks", "options", "folder")
-_WHOLE_NUMBERS = ("n_bins", "n_traces", "n_failed_checks")
+_LATER = ("model", "column", "trace", "n_traces", "options", "folder")
+_WHOLE_NUMBERS = ("n_bins", "n_traces")
 # A manifest's column of such a name sets that option, and so says the same as the result.
 _OPTIONS = ("model", "column")
 

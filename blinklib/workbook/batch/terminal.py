@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ..verdict import check_text
+from ...analysis.checking import as_text
 from . import overview
 from .analysis import read_back
 from .ledger import OUTDATED, Entry
@@ -40,7 +40,7 @@ class Terminal:
             has_report = "report.html" in entry.files
             where = f"Report: {folder / 'report.html'}" if has_report else f"In {folder}"
             posterior, checks = read_back(folder)
-            tqdm.write(f"{title}\n{warning}{posterior}\n{check_text(checks)}\n{where}\n")
+            tqdm.write(f"{title}\n{warning}{posterior}\n{as_text(checks)}\n{where}\n")
         elif doubts := overview.doubts(entry):
             tqdm.write(f"{title}: {'; '.join(doubts)}")
 
