@@ -2,12 +2,13 @@
 
 import json
 import pickle
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from oracles import RATES
+from oracles import RATES, quietly
 from scipy import integrate, stats
 
 import blinklib as bl
@@ -53,7 +54,7 @@ def test_reference_values(case):
     ],
 )
 def test_the_closed_form_equals_the_recursion_for_any_kinetics(times, values):
-    model = bl.PowerLaw(times, 5 if times else 3)  # the recursion is compiled for six states anyway
+    model = bl.PowerLaw(times, _hidden=5 if times else 3)  # other tests compile six states too
     point = model.one_point(values | LEVELS, None)
     nodes = model.tables(np.arange(30.0)).plan(point).nodes
     expected = Kinetics.weights(model, nodes, point)
@@ -119,6 +120,12 @@ def test_saved_and_pickled(posterior, tmp_path):
     posterior.save(tmp_path / "dot.npz")
     for copy in (bl.load(tmp_path / "dot.npz"), pickle.loads(pickle.dumps(posterior))):
         assert (copy.model, str(copy)) == (bl.PowerLaw("off"), str(posterior))
+
+
+def test_with_no_cutoff_the_mean_time_is_a_limit():
+    known = DOT | {"exponent_off": (1.5, 2.2), "cutoff_off": np.inf}
+    text = str(quietly(bl.fit, dot().between(None, 0.3), "power-law:off", **known))
+    assert re.search(r"mean off time +> \d", text)
 
 
 def test_exponential_times_need_no_power_law():
