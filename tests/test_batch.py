@@ -141,7 +141,7 @@ def test_mixed_models_share_the_derived_columns(done):
     assert found["on_fraction"].tolist() == [1, 2, 4]
     assert found["mean_on_time"].tolist() == pytest.approx([0.2, 0.1, 0.05])
     derived = pd.read_csv(Path("results", found["folder"][0], "derived.csv"), index_col="quantity")
-    assert derived["high"]["on_fraction"] == pytest.approx(found["result_on_fraction_high"][0])
+    assert derived["median"]["on_fraction"] == pytest.approx(found["result_on_fraction"][0])
     assert derived["median"]["mean_off_time"] == pytest.approx(1 / found["rate_on"][0], rel=0.01)
 
 

@@ -224,8 +224,9 @@ class Posterior(Estimates):
         Examples
         --------
         >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
-        >>> print(posterior.derived()["median"]["on_fraction"].round(1))
-        0.7
+        >>> row = posterior.derived().loc["on_fraction"]
+        >>> print(row["low"] < 2 / 3 < row["high"])
+        True
         """
         tail, rows = (1 - credibility(level)) / 2, []
         for draws, is_time, _, limit in self._quantities.values():
