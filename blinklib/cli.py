@@ -96,9 +96,9 @@ def _parser() -> argparse.ArgumentParser:
     add = analyse.add_argument_group("inference").add_argument
     add(
         "--model",
-        help="continuous (the default), single-step, multi-step:16, states:3, states:0,0,1, or "
-        'states and arrows of your own, such as "scheme:dark2<->dark1<->bright"; add '
-        "effects as in continuous+noise+spikes",
+        help="continuous (the default); auto, to search for a model that fits; single-step, "
+        "multi-step:16, states:3, states:0,0,1, power-law, or states and arrows of your own, such as "
+        '"scheme:dark2<->dark1<->bright"; add effects with +noise, +spikes, +drift and +bleaching',
     )
     add(
         "--prior",
@@ -109,7 +109,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--default-priors",
         metavar="flat|log",
-        help="of rates with no --prior: flat (the default), or flat in the logarithm",
+        help="of rates with no --prior: flat, or flat in the logarithm; default: flat, and log with --model auto",
     )
     add(
         "--initial",

@@ -40,14 +40,15 @@ start = None  # leave out what comes before this time
 stop = None  # leave out what comes from this time on
 without = []  # stretches to treat as missing, such as ["2:2.5"] or [("10 ms", "30 ms")]
 rebin = 1  # sum every so many bins
-model = "continuous"  # or "single-step", "states:3", "continuous+spikes", "scheme:dark<->on", ...
+model = "continuous"  # "auto" searches for one; or "states:3", "power-law", "continuous+drift", ...
 prior = {}  # known values and ranges, such as {"background": 1200, "rate_on": (0, 500)}
-default_priors = "flat"  # of the other rates; "log" is flat in the logarithm
+default_priors = None  # of the other rates: "flat" or "log"; None is "log" for "auto", else "flat"
 initial = None  # how a trace starts: each state's probability, such as (1, 0), or "fit" for shots
 seed = 0  # of the sampler
 loaded = None  # a list of bl.Trace that are in memory already, in place of reading data
 
 # %%
+import textwrap
 import warnings
 from pathlib import Path
 
@@ -123,17 +124,23 @@ trace = traces if together else traces[0]
 # ## The answer
 
 # %%
-settings = {"initial": initial, "default_priors": default_priors, "seed": seed}
-posterior = bl.fit(trace, model, **settings, **bl.parse_priors(prior))
-posterior
+searching = isinstance(model, str) and model.strip().lower() == "auto"
+settings = {"initial": initial, "seed": seed, **bl.parse_priors(prior)}
+settings["default_priors"] = default_priors or ("log" if searching else "flat")
+selection = bl.select_model(trace, **settings) if searching else None
+posterior = selection.posterior if searching else bl.fit(trace, model, **settings)
+if searching or posterior.model.name.startswith(("states", "scheme")):
+    show("scheme", bl.plot.scheme(posterior).figure, "The states, with the rates on their arrows")
+selection or posterior
 
 # %% [markdown]
 # Given the model and the priors below, each interval holds the true value with a probability of
 # 95%. So the check asks whether that model describes this trace.
 
 # %%
-check = bl.check(posterior, seed=seed, pooled=True)  # several traces are checked as a whole
-check
+# Several traces are checked as a whole.
+check = selection.check if searching else bl.check(posterior, seed=seed, pooled=True)
+None if searching else check
 
 # %% [markdown]
 # ## The trace, and how it was read
@@ -220,7 +227,7 @@ that fluctuation, relative to the light.""",
 cosmic ray. Those bins do not count as switches.""",
     "drift": """The brightness also wanders slowly, as when the focus drifts. `drift` is the
 relative size of those changes, and `drift_time` is how long they last. Often the trace determines
-only `drift`² / `drift_time`.""",
+only `drift`² / `drift_time`. The levels are their averages over the trace.""",
     "bleaching": """From any state the emitter may bleach for good, at the rate `rate_bleach`. The
 signal is then `level_bleached`, which counts as off. One trace holds one such event at most, so
 that rate is rough.""",
@@ -232,8 +239,6 @@ standard deviation is `noise_off` at the lowest level and `noise_on` at the high
 parts = posterior.model.name.split("+") + ["analog"] * traces[0].analog
 paragraphs = [ABOUT.get(part) or ABOUT.get(part.partition(":")[0], "") for part in parts]
 display(Markdown("\n\n".join(paragraphs)))
-if parts[0].startswith(("states", "scheme")):
-    show("scheme", bl.plot.scheme(posterior).figure, "The states, with the rates on their arrows")
 
 # %% [markdown]
 # The priors were:
@@ -281,10 +286,25 @@ length = int(max(np.clip(20 * dwell, 100, 1500), 8 * dwell))
 first = max(min(switches[0] - length // 10, n_bins - length), 0) if len(switches) else 0
 edges = np.append(drawn.trace.times, np.inf)[[first, min(first + length, n_bins)]]
 show("states", bl.plot.states(drawn, start=edges[0], stop=edges[1]), "The inferred states")
+if {"drift", "bleaching"} & {*parts} and length < n_bins:
+    show("course", bl.plot.states(drawn), "The inferred states and brightness of the whole trace")
+
+# %%
+if searching and "no_blinking" not in posterior.warnings:  # these take seconds
+    figure, (left, right) = plt.subplots(1, 2, figsize=(7.2, 2.9))
+    bl.plot.correlation(posterior, ax=left)
+    bl.plot.dwell_times(drawn, ax=right, seed=seed)
+    show("time_scales", figure, "The correlation function and the dwell times, with the model's")
+
+# %% [markdown]
+# ## For a paper's methods
+
+# %%
+print(textwrap.fill(posterior.describe(), 90))
 
 # %%
 if out is not None:
-    bl.write_results(out, posterior, states=states, check=check)
+    bl.write_results(out, posterior, states=states, check=check, selection=selection)
 print(f"Analysed with blinklib {bl.__version__}, seed {seed}.")
 
 # %% [markdown] tags=["notebook-only"]
@@ -295,5 +315,7 @@ print(f"Analysed with blinklib {bl.__version__}, seed {seed}.")
 #   and double.)
 # - Set `model = "single-step"`, which is an ordinary hidden Markov model. On a fast emitter its
 #   answer is precise and wrong.
+# - If the check fails on your trace, set `model = "auto"`. It searches for a model that passes, and
+#   says how far that moves the answer.
 # - If you have measured the background, give it, and see the other intervals shrink. For the
 #   simulated trace, that is `prior = {"background": 3}`.

@@ -10,12 +10,15 @@ import orjson
 import pandas as pd
 
 from ..analysis.checking import Check
+from ..analysis.selection import Selection
 from ..errors import InputError, shown
 from ..files import PathLike, as_path, replacing
 from ..inference.states import States
 from ..posterior.posterior import Posterior, as_posterior
 from ..readers.numerals import is_number
 from ..trace import as_list
+
+CONCLUSION = "conclusion.txt"
 
 
 def write_results(
@@ -24,6 +27,7 @@ def write_results(
     *,
     states: States | list[States] | None = None,
     check: Check | list[Check] | None = None,
+    selection: Selection | None = None,
 ) -> None:
     """Write the data files of a result, as ``blinklib analyse`` does.
 
@@ -40,11 +44,13 @@ def write_results(
     check : Check or list of Check, optional
         From ``check(posterior)``. Gives ``check.csv``. For a list of traces, both tables begin
         with the column ``trace``, which counts from 0, and this one ends with the trace's ``name``.
+    selection : Selection, optional
+        From `select_model`. Gives its table as ``selection.csv``, and ``conclusion.txt``.
 
     Raises
     ------
     InputError
-        If ``folder`` is a file, or if ``states`` or ``check`` belongs to another posterior.
+        If ``folder`` is a file, or if one of the last three belongs to another posterior.
 
     Examples
     --------
@@ -60,6 +66,7 @@ def write_results(
         raise InputError(f"{folder} is a file. Give a folder for the results.")
     frames = {
         "states.csv": _stacked(states, States, posterior, _states_frame),
+        "selection.csv": _stacked(selection, Selection, posterior, lambda one: one.table),
         "check.csv": _check_frame(check, posterior),
     }
     summary = posterior.summary()
@@ -70,6 +77,9 @@ def write_results(
     for name, frame in frames.items():
         if frame is not None:
             write_csv(folder / name, frame)
+    if selection:
+        with replacing(folder / CONCLUSION) as file:
+            file.write(f"{selection.conclusion}\n".encode())
 
 
 def _check_frame(check: Check | list[Check] | None, posterior: Posterior) -> pd.DataFrame | None:

@@ -6,7 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from ...advice import for_the_command_line
 from ...analysis.checking import check_together
+from ...analysis.selection import select_model
 from ...errors import InputError, NotebookError, collected_warnings
 from ...files import digest, new_folder
 from ...inference.fitting import fit
@@ -17,6 +19,7 @@ from ...posterior.posterior import Posterior, load
 from ...trace import Trace, as_list
 from ..results import result_row, write_results
 from .jobs import Job
+from .options import Options
 from .reading import read_traces
 from .thumbnail import outline
 from .workers import Task
@@ -50,22 +53,18 @@ class Analysis(Task[Outcome]):
         traces, doubts = read_traces(job)
         trace = _cut(job, traces)
         made = new_folder(self.scratch)
-        with collected_warnings():  # the posterior keeps its own
+        with collected_warnings(), for_the_command_line():  # the posterior keeps its warnings
             if self.reports:
                 from .report import run_report, write_page
 
                 # Bad input should not have to wait for a kernel.
-                likelihood = Likelihood(trace, options.model, options.initial)
-                settle_priors(likelihood, parse_priors(options.prior))
-                del trace, likelihood
+                _check_fit(trace, options)
+                del trace
                 report = run_report(job, traces, made, self.scratch)
                 posterior, checks = _written_by_notebook(made)
             else:
                 del traces
-                posterior = fit(trace, options.model, **options.fit_keywords())
-                checked = check_together(posterior, options.seed)
-                write_results(made, posterior, states=infer_states(posterior), check=checked)
-                checks = checked.table
+                posterior, checks = _numbers(trace, options, made)
         failed = " ".join(checks.index[~checks["passed"]])
         row = {"message": _message(doubts), **result_row(posterior)}
         row["check"] = f"failed: {failed}" if failed else "passed"
@@ -74,6 +73,29 @@ class Analysis(Task[Outcome]):
         files = {path.name: digest(path) for path in sorted(made.iterdir())}
         units = {name: posterior.unit(name) for name in posterior.model.parameters}
         return Outcome(made, files, data, units, row, outline(as_list(posterior.trace)[0]))
+
+
+def _check_fit(trace: Trace | list[Trace], options: Options) -> None:
+    likelihood = Likelihood(trace, options.first_model, options.initial)
+    priors = parse_priors(options.prior)
+    if options.searches:
+        priors = {name: each for name, each in priors.items() if name in likelihood.model.defined}
+    settle_priors(likelihood, priors)
+
+
+def _numbers(
+    trace: Trace | list[Trace], options: Options, folder: Path
+) -> tuple[Posterior, pd.DataFrame]:
+    """The data files that the notebook would write."""
+    keywords = options.fit_keywords()
+    if selection := select_model(trace, **keywords) if options.searches else None:
+        posterior, checked = selection.posterior, selection.check
+    else:
+        posterior = fit(trace, options.model, **keywords)
+        checked = check_together(posterior, options.seed)
+    states = infer_states(posterior)
+    write_results(folder, posterior, states=states, check=checked, selection=selection)
+    return posterior, checked.table
 
 
 def read_back(folder: Path) -> tuple[Posterior, pd.DataFrame]:

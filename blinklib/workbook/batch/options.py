@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ...analysis.selection import check_prior_names
 from ...errors import InputError, shown, whole_number
 from ...inference.priors import checked_default, parse_priors
-from ...models import Model, as_model
+from ...models import Continuous, Model, as_model
 from ...readers import checked_time_unit, read, read_many
 from ...readers.analog import ANALOG
 from ...readers.counts import checked_unit
@@ -40,14 +41,14 @@ class Options:
     without: list[str] = field(default_factory=list)
     split: str | None = None
     together: bool = False
-    default_priors: str = "flat"
+    default_priors: str | None = None  # "log" for a search, and otherwise "flat"
     initial: str | None = None
 
     def __post_init__(self) -> None:
         width_in_seconds(self.bin_width)
         checked_time_unit(self.time_unit)
         checked_unit(self.unit)
-        checked_default(self.default_priors)
+        checked_default(self._default_priors)
         whole_number("rebin", self.rebin, 1)
         whole_number("seed", self.seed, 0)
         if not _in_order(self.start, self.stop):
@@ -56,6 +57,10 @@ class Options:
             _ends(stretch)
         if self.split is not None and not self.split.strip():
             raise InputError("--split is empty. Give columns, rows, or a label column's heading.")
+        if self.searches:
+            check_prior_names(parse_priors(self.prior), None, self.unit in (None, ANALOG))
+            Continuous().starting(self.initial)
+            return
         # Whether the trace is analog shows only once it is read, so either kind may take them.
         model, priors = as_model(self.model), parse_priors(self.prior)
         if self.initial is not None:
@@ -67,6 +72,21 @@ class Options:
                 _check_priors(model.as_analog(self.unit in (None, ANALOG)), priors)
             except InputError:
                 raise refusal from None
+
+    @property
+    def searches(self) -> bool:
+        return self.model.strip().lower() == "auto"
+
+    @property
+    def first_model(self) -> Model:
+        """The model, or that from which a search starts."""
+        return Continuous() if self.searches else as_model(self.model)
+
+    @property
+    def _default_priors(self) -> str:
+        if self.default_priors is None:
+            return "log" if self.searches else "flat"
+        return self.default_priors
 
     def changed(self) -> dict[str, Any]:
         """The options that are not at their defaults."""
@@ -87,11 +107,11 @@ class Options:
         return trace.rebin(self.rebin)
 
     def fit_keywords(self) -> dict[str, Any]:
-        """What `fit` takes beside the trace and the model."""
+        """What `fit` and `select_model` take beside the trace and the model."""
         return {
             "seed": self.seed,
             "initial": self.initial,
-            "default_priors": self.default_priors,
+            "default_priors": self._default_priors,
             **parse_priors(self.prior),
         }
 

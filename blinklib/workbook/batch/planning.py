@@ -9,7 +9,6 @@ from functools import cache
 from pathlib import Path
 
 from ...files import digest
-from ...models import as_model
 from ...version import __version__
 from ..template import PACKAGED
 from .headings import sets_option
@@ -47,7 +46,7 @@ def plan(jobs: Sequence[Job], out: Path, ledger: Ledger, reports: bool) -> Plan:
         entry.members = its_keys if job.group else []
         entry.current = _holds(entry, job, out / entry.folder, reports)
         if not entry.current:
-            entry.parameters = list(as_model(job.options.model).parameters)
+            entry.parameters = list(job.options.first_model.parameters)
         planned.append(entry)
     kept, dropped = _sort_others(planned, out, ledger)
     ledger.rewrite()

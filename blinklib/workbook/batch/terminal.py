@@ -1,12 +1,15 @@
 """What a run says."""
 
 import sys
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
 from tqdm import tqdm
 
+from ...advice import for_the_command_line
 from ...analysis.checking import as_text
+from ..results import CONCLUSION
 from . import overview
 from .analysis import read_back
 from .ledger import OUTDATED, Entry
@@ -40,7 +43,14 @@ class Terminal:
             has_report = "report.html" in entry.files
             where = f"Report: {folder / 'report.html'}" if has_report else f"In {folder}"
             posterior, checks = read_back(folder)
-            tqdm.write(f"{title}\n{warning}{posterior}\n{as_text(checks)}\n{where}\n")
+            choice = ""
+            if searched := CONCLUSION in entry.files:
+                choice = (
+                    textwrap.fill((folder / CONCLUSION).read_text(encoding="utf-8"), 100) + "\n"
+                )
+            with for_the_command_line():
+                verdict = as_text(checks, searched)
+            tqdm.write(f"{title}\n{warning}{choice}{posterior}\n{verdict}\n{where}\n")
         elif doubts := overview.doubts(entry):
             tqdm.write(f"{title}: {'; '.join(doubts)}")
 
