@@ -124,6 +124,14 @@ def test_a_fit_finds_the_rates_and_the_brightness(posterior):
     plt.close("all")
 
 
+def test_a_fast_drift_does_not_pass_for_switching_in_longer_bins():
+    drift = {"drift": 0.25, "drift_time": 300}
+    trace = bl.simulate(MODEL, 4000, seed=0, **DIM | drift)
+    row = bl.check(bl.fit(trace, MODEL, **drift)).table.loc["bin_width"]
+    assert row["tested"]
+    assert row["passed"]
+
+
 def test_saved_and_pickled(posterior, tmp_path):
     posterior.save(tmp_path / "molecule.npz")
     expected = bl.infer_states(posterior).brightness

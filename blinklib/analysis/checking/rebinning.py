@@ -113,7 +113,12 @@ def _peak(posterior: Posterior, residuals: Residuals, factor: int) -> tuple[Targ
         else:
             priors[name] = Prior(0, _HEADROOM * max(1, *like))
     longer = [trace.rebin(factor) for trace in traces]
-    target = Target(Likelihood(longer, model, posterior.initial), known, priors)
+    likelihood = Likelihood(longer, model, posterior.initial)
+    if drift := likelihood.model.drift:
+        # In blocks that are too long for this drift, its changes would pass for switches.
+        drift = drift.near(2 * factor * known["drift"] ** 2 / known["drift_time"])
+        likelihood = likelihood.under(likelihood.model.changed(drift=drift), likelihood.initial)
+    target = Target(likelihood, known, priors)
     # A value on a limit lies at infinity in the box's coordinates.
     low, high = target.box.low, target.box.high
     gap = np.minimum(0.01 / len(values), 1e-4 * (high - low))
