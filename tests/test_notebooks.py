@@ -12,6 +12,7 @@ import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
 import pytest
+from oracles import master_equation
 
 import blinklib as bl
 from blinklib.cli import main
@@ -158,6 +159,16 @@ def test_the_planned_length_gives_the_planned_scatter():
     )
     scatter = np.std([np.log(bl.find_mode(each, "continuous")["rate_off"]) for each in traces])
     assert scatter == pytest.approx(0.1, rel=0.25)  # 60 traces give it to 9%
+
+
+def test_the_readout_s_errors_against_every_record():
+    found = run_here("readout", n_shots=200, n_steps=4, n_draws=2)
+    table = master_equation(20, **{name: 1e-4 * value for name, value in found["truth"].items()})
+    records = np.einsum("aij,bjk,ckl,dlm->abcdi", table, table, table, table, optimize=True)
+    assert found["true"][1, -1] == pytest.approx(records.min(axis=-1).sum() / 2, rel=1e-3)
+    said_on = np.indices(records.shape[:-1]).sum(axis=0) > found["thresholds"][-1]
+    wrong = np.where(said_on, records[..., 0], records[..., 1])
+    assert found["true"][0, -1] == pytest.approx(wrong.sum() / 2, rel=1e-6)
 
 
 def test_the_start_links_every_notebook():

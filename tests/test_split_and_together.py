@@ -285,8 +285,9 @@ def test_prepared_shots(done, capsys):
     assert "drift" in table()["check"][0]
     assert "Fit the start too" in " ".join(capsys.readouterr().out.split())
     assert batch(*call, "--initial", "fit", "--prior", "initial_on=0.5:1") == 0
-    row = table().fillna("").iloc[0]
-    assert (row["warnings"], row["check"]) == ("", "passed")
+    row = table().iloc[0]
+    assert pd.isna(row["warnings"])
+    assert row["check"] == "passed"
     assert row["initial_on_low"] < 0.9 < row["initial_on_high"]
 
 
