@@ -1,9 +1,14 @@
 """Values that the edge of a prior holds in place, so that the data give only a limit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..errors import InputError
 from ..models import Dimension
+from ..models.kinetics.jumps import reachable
+from ..posterior.densities import Draws
+from ..posterior.derived import shift
 from ..posterior.estimates import PROBES, cuts_off, limit_from
 from ..posterior.posterior import Posterior
 from ..sampling.priors import Prior
@@ -34,8 +39,13 @@ def pressing(posterior: Posterior, target: Target) -> dict[str, str]:
     return found
 
 
-def held(posterior: Posterior, target: Target, pressed: dict[str, str]) -> dict[str, str]:
-    """The other parameters that move when the fit is repeated with those priors wider."""
+def held(
+    posterior: Posterior, target: Target, pressed: dict[str, str]
+) -> tuple[dict[str, str], dict[str, str]]:
+    """The other parameters that move when the fit is repeated with those priors wider.
+
+    With them comes the posterior's ``_refitted``.
+    """
     # With a drift, the draws' levels are not the posterior's, which are averages over the trace.
     others = [
         name
@@ -44,7 +54,7 @@ def held(posterior: Posterior, target: Target, pressed: dict[str, str]) -> dict[
         and not (target.model.drift and target.model.defined[name].dimension in _LEVELS)
     ]
     if not pressed or not others:
-        return {}
+        return {}, {}
     # A ridge that one rate's top cuts short would otherwise end at the next one's.
     defined = target.model.defined
     rising = {defined[name].dimension for name, limit in pressed.items() if limit != "upper"}
@@ -58,7 +68,7 @@ def held(posterior: Posterior, target: Target, pressed: dict[str, str]) -> dict[
         wider = Target(target.likelihood, target.known, priors)
         sample = draw(wider, np.random.default_rng(0), rough=True).sample
     except InputError:  # too fast to tabulate, so nothing can be vouched for
-        return dict.fromkeys(others, "none")
+        return dict.fromkeys(others, "none"), {}
     ends, found = np.array([0.025, 0.975]), {}
     for name in others:
         after = quantile(sample.x[:, target.names.index(name)], sample.weights, ends)
@@ -66,7 +76,13 @@ def held(posterior: Posterior, target: Target, pressed: dict[str, str]) -> dict[
             posterior.quantile(name, ends), after, has_zero=not defined[name].shifts
         ):
             found[name] = limit
-    return found
+    wide = replace(posterior, _density=Draws(sample.x, sample.weights, sample.x[0], wider.box))
+    tested = {name: limit for name, limit in pressed.items() if limit == "lower"} | found
+    derived = {
+        name: shift(each.draws, wide._quantities[name].draws)
+        for name, each in posterior._quantities.items()
+    }
+    return found, tested | derived
 
 
 def in_words(posterior: Posterior, target: Target, name: str, limit: str) -> str:
@@ -105,7 +121,7 @@ def in_words(posterior: Posterior, target: Target, name: str, limit: str) -> str
 def expected(target: Target, pressed: dict[str, str]) -> dict[str, str]:
     """The limits that are an answer, and no reason to doubt the rest.
 
-    An effect may be absent, and a cutoff or the time of a drift may lie beyond the trace.
+    An effect or a scheme's arrow may be absent, and a cutoff or a drift may outlast the trace.
     """
     usual, found = Target.of(target.likelihood, {}, "log").priors, {}
     for name, limit in pressed.items():
@@ -116,7 +132,8 @@ def expected(target: Target, pressed: dict[str, str]) -> dict[str, str]:
             )
             harmless = wide and limit in parameter.may_end
         else:
-            harmless = bool(parameter.sizes) and limit != "lower" and reaches_none(target, name)
+            optional = parameter.sizes or (limit == "upper" and _is_optional(target, name))
+            harmless = bool(optional) and limit != "lower" and reaches_none(target, name)
         if harmless:
             found[name] = limit
     # What describes an absent effect could be anything.
@@ -129,6 +146,15 @@ def expected(target: Target, pressed: dict[str, str]) -> dict[str, str]:
     if found.get("drift_time") == "lower" and "drift" in target.names:
         found.setdefault("drift", "lower")
     return found
+
+
+def _is_optional(target: Target, name: str) -> bool:
+    """Whether all states can still be reached without this rate."""
+    live = target.model.kinetics.live
+    if name not in live.transitions:
+        return False
+    arrows = (live.rates(live.typical_point) > 0) & ~live.transitions[name]
+    return bool(reachable(arrows).all())
 
 
 def reaches_none(target: Target, name: str) -> bool:

@@ -1,6 +1,6 @@
 """Reasons not to take a posterior at face value."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -65,21 +65,22 @@ def with_warnings(
     undetermined = _none(finding.undetermined if finding else [])
     pressed = {name: limit for name, limit in pressed.items() if name not in undetermined}
     sentences += [limits.in_words(posterior, target, *each) for each in pressed.items()]
-    held = {k: v for k, v in limits.held(posterior, target, pressed).items() if k not in idle}
-    if held := {k: v for k, v in held.items() if k not in undetermined}:
+    held, refitted = limits.held(posterior, target, pressed)
+    refitted = {k: v for k, v in refitted.items() if k not in idle | undetermined}
+    if held := {k: v for k, v in held.items() if k not in idle | undetermined}:
         sentences.append(
             f"That edge also holds {listed(list(held))} in place: with a wider range the value "
             "moves, so there too the data give only a limit."
         )
     if sentences:
         warnings["prior_limit"] = " ".join(sentences)
-    if not finding and (rare := _rarely_seen(posterior, target)):
+    if not finding and (rare := _rarely_seen(posterior, target, idle)):
         warnings["few_switches"] = (
             f"The trace seems to hold fewer than {FEW_SWITCHES} switches for {listed(rare)}. A "
             "rate from so few is rough, and leans on its prior. Measure for longer, or fit several "
             "traces together."
         ) + _one_step(target, nested, best)
-    posterior = replace(posterior, limits=pressed | held | idle | undetermined)
+    posterior = replace(posterior, limits=pressed | held | idle | undetermined, _refitted=refitted)
     if not finding:
         warnings |= pooling.wrong_start(posterior, target) | pooling.unlike_traces(
             posterior, target
@@ -171,7 +172,7 @@ def _unconstrained(target: Target, nested: Nested, best: float) -> float:
     return max(rival.log_likelihood for rival in rivals)
 
 
-def _rarely_seen(posterior: Posterior, target: Target) -> list[str]:
+def _rarely_seen(posterior: Posterior, target: Target, idle: Collection[str]) -> list[str]:
     """The free rates whose median number of switches, in the time observed, is small."""
     model, initial = target.model, target.likelihood.initial
     x, switches = posterior._density.sample(500, np.random.default_rng(0)), np.zeros(1)
@@ -184,10 +185,10 @@ def _rarely_seen(posterior: Posterior, target: Target) -> list[str]:
             decay = np.eye(model.kinetics.size) - generator(rates) * n_bins / len(data.symbols)
             occupied = np.linalg.solve(decay.swapaxes(1, 2), occupied[..., None])[..., 0]
         switches = switches + n_bins * occupied[..., None] * rates
-    return [
-        name
-        for name, which in model.kinetics.transitions.items()
-        if name in target.names
-        and not model.defined[name].sizes
-        and np.median(switches[:, which].sum(axis=1)) < FEW_SWITCHES
-    ]
+    kinetics, rare = model.kinetics, []
+    for name, which in kinetics.transitions.items():
+        # An arrow that may be absent is rare only if all the ways out of its state are.
+        counted = which.any(axis=1, keepdims=True) | which if name in idle else which
+        if name in target.names and not model.defined[name].sizes:
+            rare += [name] * bool(np.median(switches[:, counted].sum(axis=1)) < FEW_SWITCHES)
+    return rare

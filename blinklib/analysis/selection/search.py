@@ -1,7 +1,6 @@
 """The search among models: steepest ascent in the evidence, less a margin for each addition."""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -83,26 +82,46 @@ class Search:
 
     def _screen_all(self, models: Iterable[Model]) -> bool:
         """Whether any was new. The dear ones wait if a cheap one has already won."""
-        new, best = [model for model in models if model.name not in self.tried], self.ranked[0]
-        self.exhausted |= bool(new) and len(self.tried) >= MOST_SCREENED
-        new = sorted(new, key=_dearness)[: max(MOST_SCREENED - len(self.tried), 0)]
-        for model in new:
+        best, before = self.ranked[0], len(self.tried)
+        for model in sorted(models, key=_dearness):
             leader = self.ranked[0]
             if leader is not best and _dearness(model) > 8 * _dearness(leader.target.model):
                 break
-            self.screen(model)
-        return bool(new)
+            if model.name in self.tried or not self._has_hope(model, best.target.model):
+                continue
+            if self._has_room():
+                self.screen(model, self.ranked[0])
+        return len(self.tried) > before
 
-    def screen(self, model: Model) -> Candidate:
-        """Find a model's peaks."""
-        best = [each for each in self.ranked[:1] if each.peaks]
-        rival = best[0].target.log_likelihood_at(best[0].peaks[0]) - _HOPELESS if best else -np.inf
+    def _has_room(self) -> bool:
+        self.exhausted = len(self.tried) >= MOST_SCREENED
+        return not self.exhausted
+
+    def _has_hope(self, model: Model, best: Model) -> bool:
+        """A drift explains some of what more states would, so they have to win without it first."""
+        if not (model.drift and best.drift) or additions(model) < additions(best):
+            return True
+        pair: list[Candidate] = []
+        for each in (best.changed(drift=None), model.changed(drift=None)):
+            if each.name not in self.tried and self._has_room():
+                self.screen(each, *pair)
+            pair += [self.tried[each.name]] if each.name in self.tried else []
+        return len(pair) == 2 and self.score(pair[1]) >= self.score(pair[0]) - _LAPLACE_ERROR
+
+    def screen(self, model: Model, best: Candidate | None = None) -> Candidate:
+        """Find a model's peaks, unless they are far below the ``best`` one's."""
+        rival = -np.inf
+        if best and best.peaks:
+            rival = best.target.log_likelihood_at(best.peaks[0]) - _HOPELESS
         target, priors = self._target(model)
         peaks = []
-        with suppress(InputError if best else ()):  # it may find these counts impossible
+        try:
             peaks = target.peaks(rival=rival) if target.names else []
             if peaks and (raised := self._with_higher_tops(target, peaks[0].u)):
                 target, peaks = raised, raised.peaks()
+        except InputError:  # it may find these counts impossible
+            if not self.tried:
+                raise
         found = Candidate(target, peaks, priors, self.default_priors, self.seed)
         self.tried[target.model.name] = found
         self.advance()
@@ -110,7 +129,7 @@ class Search:
 
     def _target(self, model: Model) -> tuple[Target, dict[str, Any]]:
         initial, priors = self.initial, dict(self.priors)
-        if np.shape(initial) == (2,) and len(model.kinetics.live.states) > 2:
+        if np.asarray(initial).shape == (2,) and len(model.kinetics.live.states) > 2:
             initial, priors["initial_on"] = "fit", np.asarray(initial)[1]
         likelihood = Likelihood(self.trace, model, initial)
         priors = {name: value for name, value in priors.items() if name in likelihood.model.defined}
@@ -129,11 +148,11 @@ class Search:
             return None
         rates = [k for k in target.names if k in live.transitions and self.priors.get(k) is None]
         pressed = [k for k in rates if u[target.names.index(k)] > logit(_NEAR_TOP)]
-        brief = sum((live.transitions[name].any(axis=1) for name in pressed), np.zeros(live.size))
+        origins = {name: int(live.transitions[name].any(axis=1).argmax()) for name in rates}
         raised = {
             name: Prior(prior.low, _RAISED * prior.high, logarithmic=prior.logarithmic)
             for name in rates
-            if (prior := target.priors[name]) and brief @ live.transitions[name].any(axis=1)
+            if (prior := target.priors[name]) and origins[name] in map(origins.get, pressed)
         }
         if not raised:
             return None
