@@ -97,8 +97,8 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--model",
         help="continuous (the default); auto, to search for a model that fits; single-step, "
-        "multi-step:16, states:3, states:0,0,1, power-law, or states and arrows of your own, such as "
-        '"scheme:dark2<->dark1<->bright"; add effects with +noise, +spikes, +drift and +bleaching',
+        "multi-step:16, states:3, states:0,0,1, power-law, or states and arrows of your own, such "
+        'as "scheme:dark2<->dark1<->bright"; add +noise, +spikes, +drift or +bleaching',
     )
     add(
         "--prior",
@@ -109,7 +109,8 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--default-priors",
         metavar="flat|log",
-        help="of rates with no --prior: flat, or flat in the logarithm; default: flat, and log with --model auto",
+        help="of rates with no --prior: flat, or flat in the logarithm; default: flat, and log "
+        "with --model auto",
     )
     add(
         "--initial",

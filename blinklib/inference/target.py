@@ -60,6 +60,7 @@ class Target:
             if coordinates.names:
                 self.transforms.append(Named(coordinates, self))
         self._own_transforms, self._peaks = len(self.transforms), list[Peak]()
+        self.near: Mapping[str, float] = {}  # a related model's peak, as one more place to start
         self._of_drift: DriftCoordinates | None = None
         self._free = [self.model.parameters.index(name) for name in self.names]
         self._fixed = np.array([[known.get(name, 0.0)] for name in self.model.parameters])
@@ -201,6 +202,10 @@ class Target:
         """Rough explanations, moved inside the priors."""
         rng, simpler = np.random.default_rng(0), self.simpler
         families = self._from_simpler(simpler) if simpler else self._from_histograms(rng)
+        if shared := self.near.keys() & {*self.names}:
+            families.append(family := np.array([each[len(each) // 2] for each in families]))
+            for name in shared:
+                family[:, self.names.index(name)] = self.near[name]
         if not self._in_order(np.concatenate(families)).any() and self._log_constant > -np.inf:
             families.append(self.draw_prior(64, rng))
         x = np.concatenate(families)

@@ -28,6 +28,7 @@ __all__ = [
     "Detector",
     "Dimension",
     "Drift",
+    "Effect",
     "ExcessNoise",
     "Kinetics",
     "Model",

@@ -265,8 +265,6 @@ class Estimates(ABC):
 def cells(quantiles: Floats, limit: str | None, sd: float | None = None) -> tuple[str, str, str]:
     """The median, sd and interval, rounded to the uncertainty. A limit is shown as a limit."""
     low, median, high = quantiles
-    if not limit and low < high == np.inf:  # as the mean time of a power law with no cutoff may be
-        return f"> {roughly(low)}", "", ""
     if limit and low < np.inf:
         texts = {
             "lower": f"> {roughly(low, high - low)}",

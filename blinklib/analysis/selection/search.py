@@ -114,6 +114,8 @@ class Search:
         if best and best.peaks:
             rival = best.target.log_likelihood_at(best.peaks[0]) - _HOPELESS
         target, priors = self._target(model)
+        if best and best.peaks and best.target.model.kinetics.live == target.model.kinetics.live:
+            target.near = best.at_peak.mode()
         peaks = []
         try:
             peaks = target.peaks(rival=rival) if target.names else []
