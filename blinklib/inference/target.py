@@ -202,10 +202,12 @@ class Target:
         """Rough explanations, moved inside the priors."""
         rng, simpler = np.random.default_rng(0), self.simpler
         families = self._from_simpler(simpler) if simpler else self._from_histograms(rng)
-        if shared := self.near.keys() & {*self.names}:
-            families.append(family := np.array([each[len(each) // 2] for each in families]))
+        if (shared := self.near.keys() & {*self.names}) and (not simpler or "drift" in shared):
+            family = np.array([each[len(each) // 2] for each in families])
             for name in shared:
                 family[:, self.names.index(name)] = self.near[name]
+            # With many states, each further climb takes seconds.
+            families = [*families * (self.model.kinetics.live.size == 2), family]
         if not self._in_order(np.concatenate(families)).any() and self._log_constant > -np.inf:
             families.append(self.draw_prior(64, rng))
         x = np.concatenate(families)

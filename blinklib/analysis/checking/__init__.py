@@ -15,7 +15,7 @@ from ...inference.likelihood import by_bin_width
 from ...posterior.posterior import Posterior, as_posterior
 from ...trace import Trace, as_list
 from .drift import drift
-from .finding import Finding, worst
+from .finding import Finding, not_tested, worst
 from .outliers import outliers
 from .rebinning import bin_width
 from .residuals import Residuals
@@ -140,16 +140,20 @@ def check(
     return checks if isinstance(posterior.trace, list) else checks[0]
 
 
-def check_together(posterior: Posterior, seed: int | np.random.Generator | None) -> Check:
-    """One check of all its traces."""
+def check_together(
+    posterior: Posterior, seed: int | np.random.Generator | None, *, refit: bool = True
+) -> Check:
+    """One check of all its traces. The row ``bin_width`` has to ``refit`` them."""
     sets = by_bin_width(as_list(posterior.trace)).values()
-    return _checked(posterior, list(sets), random_generator(seed))
+    return _checked(posterior, list(sets), random_generator(seed), refit)
 
 
-def _checked(posterior: Posterior, sets: list[list[Trace]], rng: np.random.Generator) -> Check:
+def _checked(
+    posterior: Posterior, sets: list[list[Trace]], rng: np.random.Generator, refit: bool = True
+) -> Check:
     """Each set has one bin width. A row gives the most telling of their findings."""
     each = [Residuals.of(posterior, traces, rng) for traces in sets]
-    found, rows = [_findings(posterior, residuals) for residuals in each], {}
+    found, rows = [_findings(posterior, residuals, refit) for residuals in each], {}
     for name, first in found[0].items():
         tested = [own[name] for own in found if own[name].tested]
         rows[name] = worst(tested, tested[0].seen) if tested[1:] else next(iter(tested), first)
@@ -160,7 +164,7 @@ def _checked(posterior: Posterior, sets: list[list[Trace]], rng: np.random.Gener
     return Check(posterior, table, longest, {name: row.seen for name, row in rows.items()})
 
 
-def _findings(posterior: Posterior, residuals: Residuals) -> dict[str, Finding]:
+def _findings(posterior: Posterior, residuals: Residuals, refit: bool) -> dict[str, Finding]:
     findings = {
         "histogram": histogram(residuals),
         "autocorrelation": autocorrelation(residuals),
@@ -168,5 +172,7 @@ def _findings(posterior: Posterior, residuals: Residuals) -> dict[str, Finding]:
     }
     misfit = not all(each.passed for each in findings.values())
     findings["outliers"] = outliers(residuals, misfit=misfit)
-    findings["bin_width"] = bin_width(posterior, residuals)
+    findings["bin_width"] = (
+        bin_width(posterior, residuals) if refit else not_tested("it was left out")
+    )
     return findings

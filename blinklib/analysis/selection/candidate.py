@@ -60,5 +60,7 @@ class Candidate:
 
     @cached_property
     def first_look(self) -> Check:
-        """A check that needs no sampling."""
-        return self.check if self.is_sampled else check_together(self.at_peak, self.seed)
+        """A check that needs no sampling, and for a dear model no second fit."""
+        if self.is_sampled:
+            return self.check
+        return check_together(self.at_peak, self.seed, refit=self.target.simpler is None)

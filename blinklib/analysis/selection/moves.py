@@ -10,6 +10,8 @@ from ...models import EFFECTS, Continuous, Kinetics, Model, MultiState, PowerLaw
 
 # Five states have up to 25 parameters, and a trace seldom tells them apart.
 MOST_STATES = 4
+# A drift makes each point some fifty times as dear, and four states would then take many minutes.
+_MOST_WITH_DRIFT = 3
 _SIDES = ("off", "on")
 
 
@@ -37,7 +39,8 @@ def neighbours(model: Model, hints: Collection[str]) -> list[Model]:
         found += [
             _built(each, [*effects, name]) for each in fewer for name in usable if name in hints
         ]
-    return list(dict.fromkeys(found))
+    kept = (k for k in found if not k.drift or len(k.kinetics.live.states) <= _MOST_WITH_DRIFT)
+    return list(dict.fromkeys(kept))
 
 
 def _built(kinetics: Kinetics, effects: list[str]) -> Model:
