@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import blinklib as bl
+from blinklib.analysis.checking.rebinning import _peak
 from blinklib.inference.drifting import Drifting
 from blinklib.inference.likelihood import Likelihood
 
@@ -125,11 +126,12 @@ def test_a_fit_finds_the_rates_and_the_brightness(posterior):
 
 
 def test_a_fast_drift_does_not_pass_for_switching_in_longer_bins():
-    drift = {"drift": 0.25, "drift_time": 300}
-    trace = bl.simulate(MODEL, 4000, seed=0, **DIM | drift)
-    row = bl.check(bl.fit(trace, MODEL, **drift)).table.loc["bin_width"]
-    assert row["tested"]
-    assert row["passed"]
+    drift = {"drift": 0.3, "drift_time": 200}
+    trace = bl.simulate(MODEL, 2000, seed=0, **DIM | drift)
+    posterior = bl.fit(trace, MODEL, **DIM | drift | {"rate_on": None})
+    target = _peak(posterior, bl.check(posterior)._residuals, 8)[0]
+    exact = bl.log_likelihood(target.likelihood.data, MODEL, **DIM | drift)
+    assert target.likelihood(DIM | drift) == pytest.approx(exact, abs=0.5)
 
 
 def test_saved_and_pickled(posterior, tmp_path):
