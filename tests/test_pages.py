@@ -12,7 +12,7 @@ import pytest
 from runs import TRUTH, batch, in_this_process, write_trace
 
 import blinklib as bl
-from blinklib.models import DETECTORS, KINETICS
+from blinklib.models import EFFECTS, KINETICS
 from blinklib.workbook.batch import index, thumbnail
 from blinklib.workbook.batch.doubts import in_words
 from blinklib.workbook.batch.ledger import Ledger
@@ -76,7 +76,7 @@ def test_a_thumbnail_shows_when_a_dim_trace_bleached_and_its_gap():
     assert thumbnail.outline(bl.Trace([0])).startswith("M0 0v1M1")
 
 
-@pytest.mark.parametrize("name", [*KINETICS, *(f"continuous+{each}" for each in DETECTORS)])
+@pytest.mark.parametrize("name", [*KINETICS, *(f"continuous+{each}" for each in EFFECTS)])
 def test_a_report_explains_its_own_model_and_no_other(name):
     model, shown = bl.models.as_model(name), []
     values = {"posterior": type("Fitted", (), {"model": model}), "traces": [bl.Trace([1, 2])]}

@@ -31,6 +31,8 @@ DEPTH = 25
 _NO_GAIN = 2
 # A simpler model matters if it reaches into the 95% interval, and so holds this much of the mass.
 _TAIL = 0.025
+# A step of this many standard errors, or a loss of this much log-likelihood, is beyond doubt.
+_CLEAR_STEP = 10
 
 
 class Fitted(NamedTuple):
@@ -83,7 +85,7 @@ class Nested:
     """The rivals of a target whose best log-likelihood is about ``best``."""
 
     def __init__(self, target: Target, best: float) -> None:
-        self.target, self._to_reach = target, best - DEPTH
+        self.target, self.best, self._to_reach = target, best, best - DEPTH
         self._rivals: dict[Any, Rival] = {}
 
     @cached_property
@@ -99,9 +101,13 @@ class Nested:
         return Rival(Target(steady, {"level": float(photons / time)}, {}), self._to_reach)
 
     @cached_property
-    def one_step(self) -> Rival:
-        """An emitter that does not blink, but bleaches."""
-        return self._of(self.target.model.changed(kinetics=Bleachable(Steady()), fits_start=False))
+    def is_one_step(self) -> bool:
+        """Whether an emitter that does not blink, but bleaches, explains the trace about as well."""
+        model, data = self.target.model, self.target.likelihood.summary
+        if model.bleaches or data.traces[1:] or data.one_step[1] < _CLEAR_STEP:
+            return False
+        rival = self._of(model.changed(kinetics=Bleachable(Steady()), fits_start=False))
+        return rival.log_likelihood > self.best - _CLEAR_STEP
 
     @cached_property
     def without_effects(self) -> list[Rival]:

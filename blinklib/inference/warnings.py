@@ -43,7 +43,7 @@ def with_warnings(
         return _issued(posterior, {**found, "prior_limit": sentence}, _none(target.names))
     finding, sentences = nested.finding(fitted), []
     if finding and finding.code == "no_blinking":
-        return _steady(posterior, target, nested, best, {**found, finding.code: finding.sentence})
+        return _steady(posterior, target, nested, {**found, finding.code: finding.sentence})
 
     found, pressed = {**found, **_digitiser(posterior, target)}, limits.pressing(posterior, target)
     idle = limits.expected(target, pressed)
@@ -79,7 +79,7 @@ def with_warnings(
             f"The trace seems to hold fewer than {FEW_SWITCHES} switches for {listed(rare)}. A "
             "rate from so few is rough, and leans on its prior. Measure for longer, or fit several "
             "traces together."
-        ) + _one_step(target, nested, best)
+        ) + _one_step(nested)
     posterior = replace(posterior, limits=pressed | held | idle | undetermined, _refitted=refitted)
     if not finding:
         warnings |= pooling.wrong_start(posterior, target) | pooling.unlike_traces(
@@ -89,7 +89,7 @@ def with_warnings(
 
 
 def _steady(
-    posterior: Posterior, target: Target, nested: Nested, best: float, warnings: dict[str, str]
+    posterior: Posterior, target: Target, nested: Nested, warnings: dict[str, str]
 ) -> Posterior:
     """For a trace that does not blink. It may still bleach."""
     undetermined, times = _none(target.names), posterior._inferred.get("bleach_time")
@@ -103,19 +103,17 @@ def _steady(
         )
         for name in ("rate_bleach", "level_bleached"):
             undetermined.pop(name, None)
-    elif hint := _one_step(target, nested, best):
+    elif hint := _one_step(nested):
         warnings["no_blinking"] = "With these values the model cannot switch." + hint
     return _issued(posterior, warnings, undetermined)
 
 
-def _one_step(target: Target, nested: Nested, best: float) -> str:
+def _one_step(nested: Nested) -> str:
     """A sentence, if a single step down explains the trace as well as the model does."""
-    data, model = target.likelihood.summary, target.model
-    (place, size), trace = data.one_step, data.traces[0]
-    if model.bleaches or data.traces[1:] or size < _FAR_WORSE:
+    if not nested.is_one_step:
         return ""
-    if nested.one_step.log_likelihood < best - _FAR_WORSE:
-        return ""
+    data, model = nested.target.likelihood.summary, nested.target.model
+    place, trace = data.one_step[0], data.traces[0]
     time = trace.times[np.flatnonzero(~trace._missing)[place]]
     return (
         f" The trace is one step down near {time:.4g} {'s' if trace.bin_width else 'bins'}, as "

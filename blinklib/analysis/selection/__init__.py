@@ -82,9 +82,12 @@ def select_model(
     with progress_bar("models", unit="model") as advance:
         search = Search(trace, initial, default_priors, seed, priors, advance)
         first, *_ = map(search.screen, models)
-        if "no_blinking" not in first.posterior.warnings and candidates is None:
-            search.explore()
-        chosen = _passing(search, search.settle())
+        _ = first.posterior  # the others are measured against it
+        chosen = None if candidates is not None else search.without_blinking()
+        if chosen is None:
+            if candidates is None:
+                search.explore()
+            chosen = _passing(search, search.settle())
     tried = list(search.tried.values())
     for sentence in chosen.posterior.warnings.values():
         warn(sentence)

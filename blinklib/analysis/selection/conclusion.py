@@ -102,9 +102,15 @@ def _matters(plain: Posterior, chosen: Posterior) -> str:
         verdict = "The choice hardly matters" if within else "The choice matters a little"
         moved = f"both {both} by under {np.floor(100 * largest) + 1:.0f}%"
     else:
-        moved = listed([f"{words[name]} by {each:+.0%}" for name, each in changes.items()])
+        moved = listed([f"{words[name]} {_by(each)}" for name, each in changes.items()])
     errors = ", which is less than their errors" * within
     return f"{verdict}: {opening[0].lower()}{opening[1:]} moves {moved}{errors}."
+
+
+def _by(change: float) -> str:
+    if -0.5 < change < 1:
+        return f"by {change:+.0%}"
+    return f"{'up' if change > 0 else 'down'} {float(f'{max(1 + change, 1 / (1 + change)):.2g}'):g}-fold"
 
 
 def _across_the_same_gap(plain: Posterior, chosen: Posterior) -> pd.DataFrame | None:

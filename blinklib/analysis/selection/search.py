@@ -10,8 +10,10 @@ from scipy.special import logit
 from ...arrays import Floats
 from ...errors import InputError
 from ...inference.likelihood import Likelihood
+from ...inference.nested import Nested
 from ...inference.target import Target
-from ...models import Model
+from ...models import Bleaching, Model, PowerLaw
+from ...sampling.importance import laplace
 from ...sampling.priors import Prior
 from ...trace import Traces
 from .candidate import Candidate
@@ -47,11 +49,22 @@ class Search:
         self._raised: dict[str, dict[str, Prior]] = {}  # by kinetics
 
     def score(self, candidate: Candidate) -> float:
-        return candidate.log_evidence - MARGIN * additions(candidate.target.model)
+        model = candidate.target.model
+        # A power law with a drift takes minutes to sample, so in a tie its rival is taken.
+        dear = bool(model.drift) and isinstance(model.kinetics.live, PowerLaw)
+        return candidate.log_evidence - MARGIN * (additions(model) + dear)
 
     @property
     def ranked(self) -> list[Candidate]:
         return sorted(self.tried.values(), key=self.score, reverse=True)
+
+    def without_blinking(self) -> Candidate | None:
+        """The answer at once, if the first model shows the trace to be steady, or one step."""
+        (first,) = self.tried.values()
+        best = first.target.log_likelihood_at(first.peaks[0]) if first.peaks else -np.inf
+        if Nested(first.target, best).is_one_step:
+            first = self.screen(first.target.model + Bleaching())
+        return first if "no_blinking" in first.posterior.warnings else None
 
     def explore(self) -> None:
         """From what has been tried, until no neighbour of the best model is better."""
@@ -120,7 +133,13 @@ class Search:
         try:
             peaks = target.peaks(rival=rival) if target.names else []
             if peaks and (raised := self._with_higher_tops(target, peaks[0].u)):
-                target, peaks = raised, raised.peaks()
+                # A state that the trace hardly needs fills any prior, and is only dearer then.
+                if laplace(raised.peaks()[0]) > laplace(peaks[0]) + _LAPLACE_ERROR:
+                    live = target.model.kinetics.live
+                    self._raised[live.name] = {
+                        k: v for k, v in raised.priors.items() if v != target.priors[k]
+                    }
+                    target, peaks = raised, raised.peaks()
         except InputError:  # it may find these counts impossible
             if not self.tried:
                 raise
@@ -158,7 +177,6 @@ class Search:
         }
         if not raised:
             return None
-        self._raised[live.name] = raised
         higher = Target(target.likelihood, target.known, target.priors | raised)
         higher.start_from(target.box.back(u[None]))
         return higher
