@@ -1,7 +1,7 @@
 """Draws from a posterior: which sampler serves, and where it starts."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..sampling.emulation import emulated_sample
 from ..sampling.importance import WANTED_SIZE, Sample, around_peaks, importance_sample
 from ..sampling.mixture import Mixture
 from ..sampling.smc import tempered_sample
+from ..sampling.weights import effective_size
 from .nested import DEPTH, Nested
 from .target import Named, Target
 
@@ -19,6 +20,9 @@ from .target import Named, Target
 _MARGIN = 7
 # Points that outline a plateau: ten times the entries of the largest usual covariance.
 _CLOUD = 1024
+# For a trace that only drifts or bleaches: a short run, and the effective sample size that will do.
+_BRIEFLY: dict[str, Any] = {"rounds": 6, "overtime": 0}
+_FEW = 100
 
 
 class Drawn(NamedTuple):
@@ -41,13 +45,18 @@ def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Dr
         sample = partial(sample, rounds=14, overtime=14, components=2 * size, plenty=plenty)
     if absent := _around_absent(target, nested, best, rng):
         start = start.joined(absent, 0.5)
-    two_states = target.model.kinetics.size == 2 and not target.model.drift
-    if two_states and not target.known and nested.steady.log_likelihood > best - _MARGIN:
-        first = sample(
-            target, start.joined(_around_steady(target, start, rng), 0.5), n=1024, rough=True
-        )
-        # A trace that plainly does not blink shows no values, so its draws need not be precise.
-        if first.usable and nested.steady.mass(first) > 0.5:
+    slow = bool(target.model.drift or target.model.bleaches)
+    free = not target.known.keys() & target.model.kinetics.live.typical_point.keys()
+    if (
+        target.model.kinetics.live.size == 2
+        and free
+        and nested.steady.log_likelihood > best - _MARGIN
+    ):
+        proposal = start.joined(_around_steady(target, start, nested, rng), 0.5)
+        first = sample(target, proposal, n=1024, rough=True, **_BRIEFLY if slow else {})
+        # A trace that plainly does not blink shows no rates, so its draws need not be precise.
+        enough = effective_size(first.weights) > _FEW if slow else first.usable
+        if enough and nested.steady.mass(first) > 0.5:
             return Drawn(first, "importance sampling", True, nested)
     start = start.joined(plateaus, 0.8) if plateaus else start
     if target.simpler:
@@ -92,17 +101,49 @@ def _overlooks_a_guess(target: Target, sample: Sample) -> bool:
     return bool((log_weights > sample.log_evidence + 3).any())
 
 
-def _around_steady(target: Target, peaks: Mixture, rng: np.random.Generator) -> Mixture:
+def _around_steady(
+    target: Target, peaks: Mixture, nested: Nested, rng: np.random.Generator
+) -> Mixture:
     """A proposal for all the ways not to blink, such as never leaving a state.
 
     It is the prior, except in the one coordinate that a peak fixes best: the mean brightness.
     """
+    if (target.model.drift or target.model.bleaches) and nested.steady.peaks:
+        return _around_steady_with_effects(target, nested, rng)
     widths = np.linalg.norm(peaks.factor, axis=2)
     component, axis = np.unravel_index(widths.argmin(), widths.shape)
     under = int(peaks.under[component])
     u = target.transforms[under].forward(target.draw_prior(_CLOUD, rng))[0]
     u[:, axis] = rng.normal(peaks.mean[component, axis], widths[component, axis], _CLOUD)
     return Mixture.around(target.transforms, [(under, u)])
+
+
+def _around_steady_with_effects(
+    target: Target, nested: Nested, rng: np.random.Generator
+) -> Mixture:
+    """The steady emitter's effects and mean brightness, and for the rest ever fainter blinking."""
+    steady, clouds = nested.steady.target, []
+    x = around_peaks(steady, nested.steady.peaks).tailed(heavy=False).draw(_CLOUD, rng)
+    own = {k: steady.units.to(k, v) for k, v in steady.points(x).items()}
+    prior = {
+        k: target.units.to(k, v) for k, v in target.points(target.draw_prior(_CLOUD, rng)).items()
+    }
+    live = target.model.kinetics.live
+    dark, bright = (each.name for each in live.definitions if each.name not in live.transitions)
+    for faintness in (1.0, 0.1, 0.01):
+        points = prior | own
+        levels = live.levels(points)
+        contrast = faintness * (levels[:, 1] - levels[:, 0])
+        off = own["level"] - contrast * live.stationary(points)[:, 1]
+        points |= {"background": off, "fluorescence": contrast}
+        points |= {dark: off, bright: off + contrast} if "background" not in target.names else {}
+        x = target.from_search(points)
+        if len(x := x[target.log_prior(x) > -np.inf]) > 4 * len(target.names):
+            under = min(1, len(target.transforms) - 1)
+            clouds.append((under, target.transforms[under].forward(x)[0]))
+    return Mixture.around(
+        target.transforms, clouds or [(0, target.box.forward(target.draw_prior(_CLOUD, rng))[0])]
+    )
 
 
 def _around_absent(

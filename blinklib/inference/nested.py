@@ -102,7 +102,7 @@ class Nested:
 
     @cached_property
     def is_one_step(self) -> bool:
-        """Whether an emitter that does not blink, but bleaches, explains the trace about as well."""
+        """Whether an emitter that does not blink, but bleaches, explains the trace as well."""
         model, data = self.target.model, self.target.likelihood.summary
         if model.bleaches or data.traces[1:] or data.one_step[1] < _CLEAR_STEP:
             return False

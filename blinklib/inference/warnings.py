@@ -12,7 +12,7 @@ from ..models.kinetics.jumps import generator
 from ..posterior.posterior import Posterior
 from ..sampling.importance import Sample
 from ..trace import as_list
-from ..units import listed, roughly
+from ..units import listed, roughly, rounded
 from . import limits, pooling
 from .history import with_events
 from .nested import Fitted, Nested, Rival
@@ -24,6 +24,8 @@ FEW_SWITCHES = 5
 _FAR_WORSE = 10
 # The part of the readings that may be clipped before the tail of the noise is visibly cut.
 _PILED_UP = 0.01
+# A step that no other follows is bleaching or an off period, and the priors decide between them.
+_MAY_HAVE_BLEACHED = 0.25
 
 
 def with_warnings(
@@ -93,13 +95,17 @@ def _steady(
 ) -> Posterior:
     """For a trace that does not blink. It may still bleach."""
     undetermined, times = _none(target.names), posterior._inferred.get("bleach_time")
-    if times is not None and np.isfinite(np.quantile(times, 0.975, method="nearest")):
-        step = nested.steady.target
+    if times is not None and np.isfinite(times).mean() > _MAY_HAVE_BLEACHED and nested.steady.peaks:
+        step, clock = nested.steady.target, as_list(posterior.trace)[0].bin_width
         level = step.box.back(nested.steady.peaks[0].u)[step.names.index("level")]
+        low, high = np.quantile(times[np.isfinite(times)], [0.025, 0.975])
+        ends = " and ".join(rounded(end, (high - low) / 4) for end in (low, high))
+        doubt = " It could also be the start of one long off period."
         warnings["no_blinking"] = (
-            "The trace is one bleaching step, whose time the table gives. Before it the level is "
-            f"steady at {roughly(level)} {posterior.unit('level_bleached')} and shows no clear "
-            "blinking, so the data do not determine the switching rates."
+            f"The trace is one bleaching step, between {ends} {'s' if clock else 'bins'}."
+            f"{doubt * bool(np.isinf(times).mean() > 0.025)} Before it the level is steady at "
+            f"{roughly(level)} {posterior.unit('level_bleached')} and shows no clear blinking, so "
+            "the data do not determine the switching rates."
         )
         for name in ("rate_bleach", "level_bleached"):
             undetermined.pop(name, None)

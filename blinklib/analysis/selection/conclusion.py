@@ -110,7 +110,8 @@ def _matters(plain: Posterior, chosen: Posterior) -> str:
 def _by(change: float) -> str:
     if -0.5 < change < 1:
         return f"by {change:+.0%}"
-    return f"{'up' if change > 0 else 'down'} {float(f'{max(1 + change, 1 / (1 + change)):.2g}'):g}-fold"
+    factor = float(f"{max(1 + change, 1 / (1 + change)):.2g}")
+    return f"{'up' if change > 0 else 'down'} {factor:g}-fold"
 
 
 def _across_the_same_gap(plain: Posterior, chosen: Posterior) -> pd.DataFrame | None:

@@ -132,14 +132,11 @@ class Search:
         peaks = []
         try:
             peaks = target.peaks(rival=rival) if target.names else []
-            if peaks and (raised := self._with_higher_tops(target, peaks[0].u)):
-                # A state that the trace hardly needs fills any prior, and is only dearer then.
-                if laplace(raised.peaks()[0]) > laplace(peaks[0]) + _LAPLACE_ERROR:
-                    live = target.model.kinetics.live
-                    self._raised[live.name] = {
-                        k: v for k, v in raised.priors.items() if v != target.priors[k]
-                    }
-                    target, peaks = raised, raised.peaks()
+            raised = self._with_higher_tops(target, peaks[0].u) if peaks else None
+            # A state that the trace hardly needs fills any prior, and is only dearer then.
+            if raised and laplace(raised.peaks()[0]) > laplace(peaks[0]) + _LAPLACE_ERROR:
+                tops = {k: v for k, v in raised.priors.items() if v != target.priors[k]}
+                self._raised[model.kinetics.live.name], target, peaks = tops, raised, raised.peaks()
         except InputError:  # it may find these counts impossible
             if not self.tried:
                 raise
