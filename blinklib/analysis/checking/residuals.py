@@ -41,6 +41,10 @@ class Residuals:
     def of(cls, posterior: Posterior, traces: list[Trace], rng: np.random.Generator) -> "Residuals":
         """For traces of one bin width. All is given one draw of any drift, which keeps it valid."""
         model, point = posterior.model, posterior._at_mode(traces[0].bin_width)
+        if "rate_bleach" in posterior.names:
+            # Its mode is the bottom of its prior, where the one step would be a great surprise.
+            rate = posterior.quantile("rate_bleach", [0.5])
+            point = {**point, "rate_bleach": rate * (traces[0].bin_width or 1)}
         scene, trace = Scene.drawn(posterior, traces, point, rng), _joined(traces)
         seen, belief = np.flatnonzero(~trace._missing), filtered(scene, point)
         sides = [_sides(model, scene.readings[part], own) for part, own in scene.parts(point)]
