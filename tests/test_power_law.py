@@ -109,6 +109,14 @@ def test_users_see_only_on_and_off(posterior):
     plt.close("all")
 
 
+def test_the_model_s_histogram_follows_the_trace(posterior):
+    (line,) = bl.plot.histogram(posterior).lines
+    counts, expected = line.get_data()
+    seen = np.count_nonzero(posterior.trace.counts.compressed() > 7)
+    assert expected[counts > 7].sum() == pytest.approx(seen, rel=0.05)
+    plt.close("all")
+
+
 def test_the_axis_of_a_time_holds_its_interval(posterior):
     (ax,) = bl.plot.marginals(posterior, "onset_off")
     low, high = posterior.interval("onset_off")

@@ -109,17 +109,17 @@ def _spike_bins(posterior: Posterior) -> list[list[int]]:
 def expected_readings(posterior: Posterior, traces: list[Trace], readings: Floats) -> Floats:
     """How often traces of one bin width should show each of these, at the posterior's mode.
 
-    Where the long run says little about a trace, the states and any drift are a draw of its own.
+    Where the long run says little about a trace, each bin is predicted from those before it.
     """
     model, point = posterior.model, posterior._at_mode(traces[0].bin_width)
     n_seen = sum(np.count_nonzero(~trace._missing) for trace in traces)
     parts = [(point, n_seen * model.kinetics.stationary(point)[0])]
     if not model.is_stationary or posterior.initial is not None:
-        scene = Scene.drawn(posterior, traces, point, rng := np.random.default_rng(0))
-        (path,), parts = smoother.draw_paths(posterior, traces, 1, rng, scene), []
+        scene = Scene.drawn(posterior, traces, point, np.random.default_rng(0))
+        beliefs, parts = smoother.filtered(scene, point), []
         seen = ~np.isnan(np.append(scene.readings, np.nan))[scene.symbols]
         for symbols, own in scene.parts(point):
             there = seen & (scene.symbols >= symbols.start) & (scene.symbols < symbols.stop)
-            parts.append((own, np.bincount(path[there], minlength=model.kinetics.size)))
+            parts.append((own, there @ beliefs))
     tables = model.tables(readings)
     return np.asarray(sum(np.exp(tables.logarithms(own)[0]).sum(axis=2) @ at for own, at in parts))
