@@ -177,6 +177,6 @@ for name, found in usual.items():
 #
 # Things to try:
 #
-# - Set `cutoff_off` to 10,000 s, far beyond the trace. The table then gives only a lower limit.
+# - Set `cutoff_off` to 1 s, well within the trace. The table then gives it a value, not a limit.
 # - Halve the `fluorescence`. The thresholds find more false switches, and the intervals still hold
 #   the truth.
