@@ -84,6 +84,8 @@ def simulate(
     factors = np.broadcast_to(1.0, n_bins)
     if model.drift:
         factors = model.drift.draw(n_bins, point, rng)
+        # As in a fit, the levels are their averages over the time before any bleaching.
+        factors /= factors[: max(np.sum(states < len(model.kinetics.live.states)), 1)].mean()
         point = model.brightened(point, factors)
         zero = model.kinetics.levels(point)[:, 0] * model.detector.analog
         brightness = zero + factors * (brightness - zero)

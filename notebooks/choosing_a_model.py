@@ -79,16 +79,18 @@ bl.check(plain)
 # An addition that the trace does not need leaves $\ln Z$ about where it was, so each has to raise
 # it by 2.5 to be kept. The best model so far is then extended in turn, or loses what has become
 # idle, until nothing more wins. Most models are only *screened*, by the height and the curvature of
-# their peak. The table lists them in the order in which they were tried.
+# their peak. `selection.table` lists them all. These are the ones that took the lead in turn, with
+# their gains in $\ln Z$ to the nearest ten:
 
 # %%
 selection = bl.select_model(trace)
 steps = selection.table.set_index("model")
-steps[["gain", "sampled", "chosen"]].round({"gain": -1})
+leaders = steps[steps["gain"] > steps["gain"].cummax().shift(fill_value=-10) + 5]
+pd.concat([leaders, steps[steps["chosen"]]])[["gain"]].drop_duplicates().round(-1)
 
 # %% [markdown]
-# Early on, a third level gains much, since it can stand in for either effect. It loses to the
-# effects themselves. This is the result:
+# Further levels gain much at first, since they can stand in for a drift. They are dropped once the
+# drift itself is in the model. This is the result:
 
 # %%
 posterior = selection.posterior
@@ -121,8 +123,8 @@ table.T.round(2)
 # and `blinklib analyse --model auto` begins its report with it.
 
 # %%
-verdict = next(part for part in selection.conclusion.split(". ") if part.startswith("The "))
-print(textwrap.fill(verdict + ".", 90))
+verdict = next(part for part in selection.conclusion.split(". ") if part.startswith("The choice"))
+print(textwrap.fill(verdict, 90))
 for name in ("rate_on", "rate_off"):
     low, high = posterior.interval(name)
     print(
@@ -133,8 +135,8 @@ for name in ("rate_on", "rate_off"):
 # ## Conclusion
 #
 # A failed check says that the model is wrong, and not by how much the rates are. The search tells
-# both. Bleaching matters, since it passes for a long off time. A drift fails the check just as
-# clearly, and hardly moves the rates.
+# both. A misfit that the check sees at once may move the rates by less than their errors, or by a
+# large factor, and only a fit of the better model shows which.
 #
 # Things to try:
 #

@@ -12,7 +12,7 @@ from ..sampling.weights import quantile
 from ..trace import Trace, as_list
 from . import smoother
 from .drifting import Drifting
-from .likelihood import Likelihood
+from .likelihood import Likelihood, by_bin_width
 from .scene import Scene
 from .states import averaged_scene
 
@@ -29,7 +29,7 @@ _MOST_TIMES = 20
 def with_mean_levels(
     posterior: Posterior, likelihood: Likelihood, rng: np.random.Generator
 ) -> Posterior:
-    """With a drift, each draw's levels become their averages over the traces.
+    """With a drift, each draw's levels become their averages over the traces, until they bleach.
 
     The sampler's are those about which the drift would wander in an endless trace. A slow drift
     leaves them wide open, while the trace fixes its own levels well.
@@ -38,19 +38,22 @@ def with_mean_levels(
     if model.drift is None or not isinstance(density, Draws):
         return posterior
     (x, weights), block = density.support(_ANCHORED, rng), model.drift.block
+    groups = by_bin_width(as_list(posterior.trace))
     sums, n_bins = np.zeros((2, len(x))), 0
     for data in likelihood.sets:
-        lengths = [len(symbols) for symbols in data.symbols]
+        lengths = _before_bleaching(posterior, groups[data.bin_width], rng)
         drifting, n_bins = (
             Drifting(model, model.drift, posterior.initial, data),
             n_bins + sum(lengths),
         )
-        parts = min(1 + len(x) * sum(lengths) // block // _MOST_BLOCKS, len(x))
+        parts = min(1 + len(x) * len(data.in_a_row[0]) // block // _MOST_BLOCKS, len(x))
         for part in np.array_split(np.arange(len(x)), parts):
             paths = drifting.factors(posterior._points(x[part], data.bin_width), rng)
             for path, n in zip(paths, lengths, strict=True):
                 bins = np.minimum(block, n - np.arange(0, n, block))
-                sums[:, part] += np.einsum("kpb,b->kp", [path, path**2], bins)
+                sums[:, part] += np.einsum(
+                    "kpb,b->kp", np.array([path, path**2])[..., : len(bins)], bins
+                )
     mean, square = sums / n_bins
     spread = np.sqrt(np.maximum(square / mean**2 - 1, 0))
     inferred = {"brightness_sd": quantile(spread, weights, _QUANTILES)}
@@ -63,6 +66,22 @@ def with_mean_levels(
     x = np.column_stack([points[name] for name in posterior.names])
     x = x.clip(density.box.low, density.box.high)
     return replace(posterior, _density=Draws(x, weights / weights.sum(), density.top, density.box))
+
+
+def _before_bleaching(
+    posterior: Posterior, traces: list[Trace], rng: np.random.Generator
+) -> list[int]:
+    """How many bins each trace has in a likely path. After those, the drift hardly shows."""
+    if not posterior.model.bleaches:
+        return [len(trace) for trace in traces]
+    at_mode = replace(posterior, _density=Draws.at(np.array([*posterior.mode().values()])))
+    (path,) = smoother.draw_paths(at_mode, traces, 1, rng)
+    parts = np.split(path, np.cumsum([len(trace) + 1 for trace in traces[:-1]], dtype=int))
+    live = posterior.model.kinetics.live.size
+    return [
+        max(int(np.sum(part[: len(trace)] < live)), 1)
+        for part, trace in zip(parts, traces, strict=True)
+    ]
 
 
 def with_events(posterior: Posterior) -> Posterior:

@@ -95,14 +95,13 @@ class Drift(Effect):
         return {"drift": drift.ravel(), "drift_time": part.ravel() * n_bins}
 
     def draw(self, n_bins: int, point: Points, rng: np.random.Generator) -> Floats:
-        """The factor in each bin. Its mean is 1, so that the levels are those of the trace."""
+        """The factor in each bin."""
         from scipy.signal import lfilter
 
         decay = 1 / point["drift_time"].item()
         kicks = rng.standard_normal(n_bins) * point["drift"].item()
         kicks[1:] *= math.sqrt(-math.expm1(-2 * decay))
-        factors = np.exp(lfilter([1.0], [1.0, -math.exp(-decay)], kicks))
-        return np.asarray(factors / factors.mean())
+        return np.asarray(np.exp(lfilter([1.0], [1.0, -math.exp(-decay)], kicks)))
 
     def near(self, diffusion: float) -> "Drift":
         """With blocks for that diffusion. Blocks for each point would make the likelihood jump."""

@@ -28,6 +28,11 @@ class Draws:
     box: Box
     _marginals: dict[Columns, tuple[list[Floats], Floats]] = field(default_factory=dict)
 
+    @classmethod
+    def at(cls, point: Floats) -> "Draws":
+        """With all the mass on one point."""
+        return cls(point[None], np.ones(1), point, Box(point, point))
+
     def quantile(self, column: int, q: Floats) -> Floats:
         return np.interp(q, *self._distributions[column])
 

@@ -65,8 +65,8 @@ def autocorrelation(residuals: Residuals) -> Finding:
             f"Over {span}, the unexplained part of the {residuals.noun} varies {power:.2f} times "
             "as much as it should."
         )
-        # The sums were scaled, so too much at one time scale also shows as too little at others.
-        remedy = too_little if power * variance < 1 - _VARIANCE_OFF else too_much
+        # The sums were scaled, so too much at one time scale shows as too little at the others.
+        remedy = too_little if variance < 1 - _VARIANCE_OFF else too_much
         findings.append(
             Finding(_both_tails(pairs, pairs * power), abs(power - 1) > 0.15, seen, remedy)
         )

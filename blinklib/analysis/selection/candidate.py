@@ -54,8 +54,7 @@ class Candidate:
     @cached_property
     def at_peak(self) -> Posterior:
         """A stand-in for the posterior, with all its mass on the highest peak."""
-        x = self.target.box.back(self.peaks[0].u[None])
-        point = Draws(x, np.ones(1), x[0], self.target.box)
+        point = Draws.at(self.target.box.back(self.peaks[0].u))
         return posterior_of(self.target, point, "peak", self.log_evidence, None, None)
 
     @cached_property
