@@ -89,8 +89,8 @@ leaders = steps[steps["gain"] > steps["gain"].cummax().shift(fill_value=-10) + 5
 pd.concat([leaders, steps[steps["chosen"]]])[["gain"]].drop_duplicates().round(-1)
 
 # %% [markdown]
-# Further levels gain much at first, since they can stand in for a drift. They are dropped once the
-# drift itself is in the model. This is the result:
+# Excess noise or a third level gains much at first, since either can stand in for the real
+# effects. They lose to the effects themselves. This is the result:
 
 # %%
 posterior = selection.posterior

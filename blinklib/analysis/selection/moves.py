@@ -25,20 +25,16 @@ def additions(model: Model) -> int:
 def neighbours(model: Model, hints: Collection[str]) -> list[Model]:
     """With one of the hinted additions, with one thing less, or with a rival explanation."""
     live, effects = model.kinetics.live, model.effects
-    others = [[*effects, name] for name in EFFECTS if name in hints and name not in effects]
+    impossible = ["noise"] * model.detector.analog
+    others = [[*effects, name] for name in EFFECTS if name in {*hints} - {*effects, *impossible}]
     others += [[each for each in effects if each != name] for name in effects]
-    found = [
-        _built(live, each) for each in others if not ("noise" in each and model.detector.analog)
-    ]
+    found = [_built(live, each) for each in others]
     found += [_built(kinetics, effects) for kinetics in _kinetics(live, hints)]
-    # A level that came first may have stood in for an effect.
-    if len(live.states) > 2:
-        fewer = [each for each in _kinetics(live, ()) if max(each.ranks) < max(live.ranks)]
-        swaps = [name for name in ("noise", "drift", "bleaching", "spikes") if name not in effects]
-        usable = [name for name in swaps if not (name == "noise" and model.detector.analog)]
-        found += [
-            _built(each, [*effects, name]) for each in fewer for name in usable if name in hints
-        ]
+    # A level may stand in for an effect, and then leaves no hint of it.
+    swaps = [name for name in EFFECTS if name in {*hints, "noise"} - {*effects, *impossible}]
+    for fewer in _kinetics(live, ()) if len(live.states) > 2 else ():
+        if max(fewer.ranks) < max(live.ranks):
+            found += [_built(fewer, [*effects, name]) for name in swaps]
     kept = (k for k in found if not k.drift or len(k.kinetics.live.states) <= _MOST_WITH_DRIFT)
     return list(dict.fromkeys(kept))
 

@@ -180,5 +180,5 @@ class Search:
 
 
 def _dearness(model: Model) -> int:
-    """Roughly, the work for one point."""
-    return model.kinetics.size**2 * (25 if model.drift else 1)
+    """The order in which to screen. A drift comes early, since levels would stand in for it."""
+    return model.kinetics.size**2 * (8 if model.drift else 1)
