@@ -291,9 +291,10 @@ if {"drift", "bleaching"} & {*parts} and length < n_bins:
 
 # %%
 if searching and "no_blinking" not in posterior.warnings:  # these take seconds
-    figure, (left, right) = plt.subplots(1, 2, figsize=(7.2, 2.9))
-    bl.plot.correlation(posterior, ax=left)
-    bl.plot.dwell_times(drawn, ax=right, seed=seed)
+    display(Markdown("The correlation function and the dwell times, each beside the model's:"))
+    figure, (upper, lower) = plt.subplots(2, figsize=(5.5, 6))
+    bl.plot.correlation(posterior, ax=upper)
+    bl.plot.dwell_times(drawn, ax=lower, seed=seed)
     show("time_scales", figure, "The correlation function and the dwell times, with the model's")
 
 # %% [markdown]

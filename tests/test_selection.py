@@ -7,12 +7,14 @@ import pandas as pd
 import pytest
 from misfits import PLAIN, THREE_LEVELS, TWO_DARK, WRONG, means, two_states
 from oracles import quietly
+from runs import batch, in_this_process, table
 
 import blinklib as bl
 from blinklib import advice
 from blinklib.analysis.selection import search
 from blinklib.analysis.selection.hints import EVERYTHING
 from blinklib.analysis.selection.moves import additions, neighbours
+from blinklib.cli import main
 from blinklib.models import as_model
 
 NOISY = PLAIN | {"fluorescence": 100, "noise": 0.15}
@@ -44,13 +46,13 @@ def test_screening_agrees_with_sampling_and_is_repeatable():
     trace = bl.simulate("states:0,0,1", 5000, seed=0, **TWO_DARK)
     models = ["states:0,0,1", "continuous+noise", "continuous"]
     selection = selected(trace, candidates=models)
-    table = selection.table
-    pd.testing.assert_frame_equal(table, selected(trace, candidates=models).table)
-    assert table["model"][0] == "continuous"
-    assert not table["sampled"].all()
-    assert [each.model.name for each in selection.posteriors] == table["model"].tolist()
-    direct = [quietly(bl.fit, trace, each, default_priors="log") for each in table["model"]]
-    np.testing.assert_allclose(table["log_evidence"], [k.log_evidence for k in direct], atol=1)
+    tried = selection.table
+    pd.testing.assert_frame_equal(tried, selected(trace, candidates=models).table)
+    assert tried["model"][0] == "continuous"
+    assert not tried["sampled"].all()
+    assert [each.model.name for each in selection.posteriors] == tried["model"].tolist()
+    direct = [quietly(bl.fit, trace, each, default_priors="log") for each in tried["model"]]
+    np.testing.assert_allclose(tried["log_evidence"], [k.log_evidence for k in direct], atol=1)
     assert "The choice" in selection.conclusion
     assert "states:0,0,1" in selection._repr_html_()
 
@@ -177,3 +179,36 @@ def test_advice_speaks_python_or_options(python, options):
     with advice.for_the_command_line():
         assert advice.worded(python) == options
     assert advice.worded(python) == python
+
+
+def test_the_command_searches_and_writes_the_same_with_or_without_a_report(
+    tmp_path, monkeypatch, capsys
+):
+    noisy = bl.simulate("continuous+noise", 800, seed=0, **NOISY).counts
+    np.savetxt(tmp_path / "noisy.txt", noisy, "%d")
+    in_this_process(tmp_path, monkeypatch)
+    assert batch("noisy.txt") == 0
+    said = " ".join(capsys.readouterr().out.split())
+    assert "use --model auto" in said
+    assert "bl." not in said
+
+    assert batch("noisy.txt", "--model", "auto", "--prior", "level_0=5") == 0
+    assert "The model is continuous+noise" in capsys.readouterr().out
+    row = table().iloc[0]
+    assert (row["model"], row["check"]) == ("continuous+noise", "passed")
+    assert row["noise_low"] < NOISY["noise"] < row["noise_high"]
+    assert batch("noisy.txt", "--model", "auto", "--prior", "backgrund=5") == 2
+
+    assert main(["analyse", "noisy.txt", "--model", "auto", "--out", "reports"]) == 0
+    for name in ("selection.csv", "conclusion.txt", "summary.csv", "check.csv"):
+        written = [(tmp_path / out / "noisy" / name).read_text() for out in ("results", "reports")]
+        assert written[0] == written[1]
+    page = (tmp_path / "reports" / "noisy" / "report.html").read_text(encoding="utf-8")
+    parts = (
+        "The model is continuous+noise",
+        "Check passed",
+        "These models were tried",
+        "how it was read",
+    )
+    places = [page.index(part) for part in parts]
+    assert places == sorted(places)

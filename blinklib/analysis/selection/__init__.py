@@ -24,6 +24,11 @@ from .conclusion import conclusion, headlines
 from .moves import additions, every_parameter
 from .search import MARGIN, Search
 
+_TRIED = (
+    f"These models were tried. Each addition has to gain {MARGIN} in log evidence. Of a model that "
+    "was only screened, the table gives the values at its peak."
+)
+
 
 def select_model(
     trace: Traces,
@@ -139,8 +144,8 @@ class Selection:
 
     def _repr_html_(self) -> str:
         tried = self._shown().to_html(index=False, border=0)
-        parts = (self.posterior._repr_html_(), self.check._repr_html_(), tried)
-        return "\n".join([f"<p><b>{escape(self.conclusion)}</b></p>", *parts])
+        parts = (self.posterior._repr_html_(), self.check._repr_html_(), f"<p>{_TRIED}</p>")
+        return "\n".join([f"<p><b>{escape(self.conclusion)}</b></p>", *parts, tried])
 
     def _shown(self) -> pd.DataFrame:
         table, unit = self.table, "s" if as_list(self.posterior.trace)[0].bin_width else "bins"
