@@ -192,7 +192,7 @@ def test_the_command_searches_and_writes_the_same_with_or_without_a_report(
     assert "use --model auto" in said
     assert "bl." not in said
 
-    assert batch("noisy.txt", "--model", "auto", "--prior", "level_0=5") == 0
+    assert batch("noisy.txt", "--model", "auto", "--prior", "drift=0.1:0.5") == 0
     assert "The model is continuous+noise" in capsys.readouterr().out
     row = table().iloc[0]
     assert (row["model"], row["check"]) == ("continuous+noise", "passed")
