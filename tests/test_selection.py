@@ -161,7 +161,7 @@ def test_the_advice_keeps_the_good_part():
     assert 1100 < left[0] < 2400
     assert len(left) > 7500
     for seed in range(4):
-        assert len(kept(WRONG["power-law dark times"][1](np.random.default_rng(seed)))) > 6600
+        assert len(kept(WRONG["power-law dark times"][1](np.random.default_rng(seed)))) == 10_000
 
 
 @pytest.mark.parametrize(
@@ -212,3 +212,16 @@ def test_the_command_searches_and_writes_the_same_with_or_without_a_report(
     )
     places = [page.index(part) for part in parts]
     assert places == sorted(places)
+
+
+@pytest.mark.parametrize("default_priors", ["flat", "log"])
+def test_no_warning_advises_the_model_that_the_evidence_rejects(measured, default_priors):
+    trace = bl.read(next(measured.glob("azurin/*100mV*.pt3")), bin_width="1 ms").between(
+        None, 12.54
+    )
+    two, three = (
+        quietly(bl.fit, trace, each, default_priors=default_priors)
+        for each in ("continuous", "states:0,0,1")
+    )
+    assert three.log_evidence > two.log_evidence + search.MARGIN
+    assert "spare_state" not in three.warnings

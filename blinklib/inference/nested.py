@@ -20,7 +20,7 @@ from ..models.kinetics.bleaching import Bleachable
 from ..models.kinetics.identifiability import inseparable
 from ..models.kinetics.network import Network
 from ..models.kinetics.steady import Steady
-from ..sampling.importance import Sample
+from ..sampling.importance import Sample, laplace
 from ..sampling.mode import Peak
 from ..sampling.weights import quantile
 from .target import Target
@@ -31,6 +31,8 @@ DEPTH = 25
 _NO_GAIN = 2
 # A simpler model matters if it reaches into the 95% interval, and so holds this much of the mass.
 _TAIL = 0.025
+# In log evidence: what an addition has to gain. Under logarithmic priors an idle one costs little.
+MARGIN = 2.5
 # A step of this many standard errors, or a loss of this much log-likelihood, is beyond doubt.
 _CLEAR_STEP = 10
 
@@ -143,9 +145,39 @@ class Nested:
     def finding(self, fitted: Fitted | Sample) -> Finding | None:
         """The first simpler model that explains the trace as well, in words."""
         for rival, finding in self._candidates(fitted):
-            if rival.mass(fitted) > _TAIL:
+            if rival.mass(fitted) > _TAIL and not self._loses(rival, finding, fitted):
                 return finding
         return None
+
+    def _loses(self, rival: Rival, finding: Finding, fitted: Fitted | Sample) -> bool:
+        """Whether the evidence rejects a smaller model, which a warning must then not advise.
+
+        That can be judged under the default priors alone, which suit both models.
+        """
+        if (
+            finding.code in ("no_blinking", "inseparable_rates")
+            or isinstance(fitted, Fitted)
+            or not rival.peaks
+        ):
+            return False
+        target, live = self.target, self.target.model.kinetics.live
+        own = [target.priors.get(each.name) for each in live.definitions]
+        rates = (prior for prior, each in zip(own, live.definitions, strict=True) if each.switches)
+        kind = "log" if any(prior and prior.logarithmic for prior in rates) else "flat"
+        usual = Target.of(target.likelihood, {}, kind).priors
+        for prior, each in zip(own, live.definitions, strict=True):
+            if not prior or prior.low > usual[each.name].low or prior.high < usual[each.name].high:
+                return False
+        # The rival has flat priors on its own rates, so its peaks are weighed again.
+        x, flat = rival.target.box.back(np.array([peak.u for peak in rival.peaks])), rival.target
+        fair, moving = (
+            Target.of(flat.likelihood, {}, kind).priors,
+            flat.model.kinetics.live.transitions,
+        )
+        same = {name: fair[name] if name in moving else each for name, each in flat.priors.items()}
+        masses = np.array([*map(laplace, rival.peaks)]) - flat.log_prior(x)
+        masses += Target(flat.likelihood, flat.known, same).log_prior(x)
+        return bool(fitted.log_evidence > np.logaddexp.reduce(masses) + MARGIN > -np.inf)
 
     def _candidates(self, fitted: Fitted | Sample) -> Iterator[tuple[Rival, Finding]]:
         target, kinetics = self.target, self.target.model.kinetics.live

@@ -1,5 +1,7 @@
 """Whether some stretch of the trace differs from the rest."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.special import chdtrc, xlogy
 
@@ -64,7 +66,7 @@ class _Scan:
     def _place(self, first: int, last: int) -> int:
         return int(np.flatnonzero((self.first == first) & (self.last == last))[0])
 
-    def words(self, place: int, cause: str) -> tuple[str, str]:
+    def words(self, place: int, cause: str, *, may_cut: bool = True) -> tuple[str, str]:
         """When the stretch is, and what to do. No advice loses more than a third of the trace."""
         residuals, n = self.residuals, self.edges[-1]
         first, last = self.edges[[self.first[place], self.last[place]]]
@@ -85,6 +87,8 @@ class _Scan:
                 f'The emitter seems to have bleached. Fit model="{model.name}", or only the part '
                 f"before, with trace.between(None, {time(cut)})."
             )
+        if not may_cut:
+            return when, cause
         if last - first > 2 * n / 3:  # it is the two ends that differ
             call = f"between({time(first)}, {time(last)})"
             return when, f"{cause} If the measurement is at fault there, fit trace.{call}."
@@ -107,8 +111,9 @@ class _Scan:
             return False
         is_on = kinetics.is_on @ kinetics.members > 0
         after = residuals.paths[0, cut + len(residuals.trace) // _BLOCKS :]
-        varieties = (dwell_variety(residuals, int(state)) for state in np.flatnonzero(~is_on))
-        return not is_on[after].any() and all(not each or each[1] < 3 for each in varieties)
+        return not (
+            is_on[after].any() or _has_long_tail(residuals, np.flatnonzero(~is_on).tolist())
+        )
 
     def _is_odd(self, first: int, last: int, *usual: int) -> bool:
         """Whether these bins are far brighter or dimmer than predicted, beside the usual ones."""
@@ -119,6 +124,11 @@ class _Scan:
         return bool(
             len(own) and len(other) and abs(own.mean() - other.mean()) * len(own) ** 0.5 > 5
         )
+
+
+def _has_long_tail(residuals: Residuals, states: Iterable[int]) -> bool:
+    """Whether some state's times are clearly too varied. A long stay is then no fault."""
+    return any((dwell_variety(residuals, state) or (0, 0))[1] > 3 for state in states)
 
 
 def _brightness(residuals: Residuals, scan: _Scan) -> Finding:
@@ -156,7 +166,9 @@ def _switching(residuals: Residuals, scan: _Scan, state: int) -> Finding:
     name = residuals.model.kinetics.in_words(state)
     name = name if name.startswith("state ") else f"the {name} state"
     when, remedy = scan.words(
-        place, "The emitter may have bleached, or have rare long stays, as under a power law."
+        place,
+        "The emitter may have bleached, or have rare long stays, as under a power law.",
+        may_cut=not _has_long_tail(residuals, range(residuals.model.n_states)),
     )
     factor = max(inside / outside, outside / inside)
     seen = (

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, shown, suggest, warn, whole_number
+from ...inference.nested import MARGIN
 from ...inference.priors import checked_default
 from ...models import Continuous, Kinetics, Model, as_model
 from ...parallel import progress_bar
@@ -22,7 +23,7 @@ from ..checking import Check
 from .candidate import Candidate
 from .conclusion import conclusion, headlines
 from .moves import additions, every_parameter
-from .search import MARGIN, Search
+from .search import Search
 
 _TRIED = (
     f"These models were tried. Each addition has to gain {MARGIN} in log evidence. Of a model that "

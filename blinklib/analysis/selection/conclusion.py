@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...inference.nested import MARGIN
 from ...models import Model, PowerLaw
 from ...posterior.derived import times_in_and_out
 from ...posterior.posterior import Posterior
@@ -10,7 +11,7 @@ from ...trace import as_list
 from ...units import listed
 from .candidate import Candidate
 from .moves import additions
-from .search import MARGIN, MOST_SCREENED
+from .search import MOST_SCREENED
 
 HEADLINES = {"mean_on_time": "the mean on time", "mean_off_time": "the mean off time"}
 _EFFECTS = {"noise": "excess noise", "spikes": "spikes", "drift": "drift", "bleaching": "bleaching"}

@@ -10,7 +10,7 @@ from scipy.special import logit
 from ...arrays import Floats
 from ...errors import InputError
 from ...inference.likelihood import Likelihood
-from ...inference.nested import Nested
+from ...inference.nested import MARGIN, Nested
 from ...inference.target import Target
 from ...models import Bleaching, Model, PowerLaw
 from ...sampling.importance import laplace
@@ -20,8 +20,6 @@ from .candidate import Candidate
 from .hints import EVERYTHING, hints
 from .moves import additions, neighbours
 
-# In log evidence. Under priors flat in the logarithm, an idle addition costs next to nothing.
-MARGIN = 2.5
 # The bounds on the search: models that are screened, and those that are sampled.
 MOST_SCREENED, MOST_SAMPLED = 40, 6
 # How far Laplace's approximation may fall short. A model that trails by more is not sampled.
