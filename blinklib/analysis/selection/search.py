@@ -48,9 +48,9 @@ class Search:
 
     def score(self, candidate: Candidate) -> float:
         model = candidate.target.model
-        # A power law with a drift takes minutes to sample, so in a tie its rival is taken.
-        dear = bool(model.drift) and isinstance(model.kinetics.live, PowerLaw)
-        return candidate.log_evidence - MARGIN * (additions(model) + dear)
+        # A power law stands for many lifetimes, so it has to beat two of them by the margin too.
+        law = isinstance(model.kinetics.live, PowerLaw)
+        return candidate.log_evidence - MARGIN * (additions(model) + law)
 
     @property
     def ranked(self) -> list[Candidate]:
