@@ -108,6 +108,15 @@ def test_a_prior_applies_to_each_model_that_has_its_name():
     assert three.known == {"initial_on": 0.5}
 
 
+@pytest.mark.parametrize("effect", ["drift", "bleaching"])
+def test_an_idle_effect_may_be_all_that_is_free(effect):
+    trace = bl.simulate("continuous", 300, seed=0, **PLAIN)
+    plain = bl.fit(trace, **PLAIN)
+    posterior = quietly(bl.fit, trace, f"continuous+{effect}", **PLAIN)
+    assert -2 < posterior.log_evidence - plain.log_evidence < 1
+    assert selected(trace, **PLAIN).posterior.known == PLAIN
+
+
 def test_the_top_is_raised_for_a_brief_state():
     brief = {"rate_02": 0.02, "rate_12": 25, "rate_20": 0.02, "rate_21": 3}
     trace = bl.simulate("states:0,0,1", 2000, seed=0, level_0=10, level_1=1000, **brief)

@@ -152,9 +152,10 @@ def _around_absent(
     """A proposal for each effect that the trace may not need, and whose values are then free."""
     clouds = []
     for rival in nested.without_effects:
-        if rival.log_likelihood > best - _MARGIN and rival.peaks:
-            fewer = rival.target
-            x = around_peaks(fewer, rival.peaks).tailed(heavy=False).draw(_CLOUD, rng)
+        if rival.log_likelihood > best - _MARGIN:
+            fewer, x = rival.target, np.empty((_CLOUD, 0))
+            if fewer.names:  # else only the effect's own values are free
+                x = around_peaks(fewer, rival.peaks).tailed(heavy=False).draw(_CLOUD, rng)
             points = {**target.points(target.draw_prior(_CLOUD, rng)), **fewer.points(x)}
             x = np.column_stack([points[name] for name in target.names])
             if len(x := x[target.log_prior(x) > -np.inf]) > 4 * len(target.names):

@@ -52,6 +52,8 @@ class Rival:
 
     @cached_property
     def peaks(self) -> list[Peak]:
+        if not self.target.names:
+            return []
         with suppress(InputError):  # it may find these counts impossible
             return self.target.peaks(rival=self.to_reach)
         return []

@@ -61,7 +61,8 @@ class Search:
     def without_blinking(self) -> Candidate | None:
         """The answer at once, if the first model shows the trace to be steady, or one step."""
         (first,) = self.tried.values()
-        best = first.target.log_likelihood_at(first.peaks[0]) if first.peaks else -np.inf
+        # It has no peaks if all its values are known, and then its evidence is its likelihood.
+        best = first.target.log_likelihood_at(first.peaks[0]) if first.peaks else first.log_evidence
         if Nested(first.target, best).is_one_step:
             first = self.screen(first.target.model + Bleaching())
         return first if "no_blinking" in first.posterior.warnings else None
