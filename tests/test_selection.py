@@ -117,6 +117,13 @@ def test_an_idle_effect_may_be_all_that_is_free(effect):
     assert selected(trace, **PLAIN).posterior.known == PLAIN
 
 
+def test_a_start_in_the_command_lines_words_serves_any_number_of_states():
+    trace = bl.simulate("continuous", 300, initial=(0, 1), seed=0, **PLAIN)
+    models = ["continuous", "states:0,0,1"]
+    text, pair = (selected(trace, candidates=models, initial=k) for k in ("0,1", (0, 1)))
+    pd.testing.assert_frame_equal(text.table, pair.table)
+
+
 def test_the_top_is_raised_for_a_brief_state():
     brief = {"rate_02": 0.02, "rate_12": 25, "rate_20": 0.02, "rate_21": 3}
     trace = bl.simulate("states:0,0,1", 2000, seed=0, level_0=10, level_1=1000, **brief)

@@ -1,6 +1,7 @@
 """The search among models: steepest ascent in the evidence, less a margin for each addition."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...errors import InputError
 from ...inference.likelihood import Likelihood
 from ...inference.nested import Nested
 from ...inference.target import Target
-from ...models import Bleaching, Model, PowerLaw
+from ...models import Bleaching, Continuous, Model, PowerLaw
 from ...sampling.importance import laplace
 from ...sampling.priors import Prior
 from ...trace import Traces
@@ -148,6 +149,9 @@ class Search:
 
     def _target(self, model: Model) -> tuple[Target, dict[str, Any]]:
         initial, priors = self.initial, dict(self.priors)
+        if isinstance(initial, str):  # as the command line has it
+            with suppress(InputError):  # it may suit a candidate with more states
+                initial = Continuous().starting(initial)[1]
         if np.asarray(initial).shape == (2,) and len(model.kinetics.live.states) > 2:
             initial, priors["initial_on"] = "fit", np.asarray(initial)[1]
         likelihood = Likelihood(self.trace, model, initial)
