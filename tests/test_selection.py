@@ -106,6 +106,7 @@ def test_a_prior_applies_to_each_model_that_has_its_name():
     two, three = selection.posteriors
     assert (two.known, three.priors["level_2"]) == ({"background": 5}, (25, 35))
     assert three.known == {"initial_on": 0.5}
+    assert "What you gave for background was not used" in selection.conclusion
 
 
 @pytest.mark.parametrize("effect", ["drift", "bleaching"])

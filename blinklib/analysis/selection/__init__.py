@@ -101,7 +101,7 @@ def select_model(
         replace(chosen.check, _searched=True),
         _table(chosen, tried),
         _Posteriors(tried),
-        conclusion(chosen, tried, search.exhausted),
+        conclusion(chosen, tried, search.exhausted, priors),
     )
 
 

@@ -1,5 +1,8 @@
 """What a search has found, in words."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -34,7 +37,9 @@ def in_words(model: Model) -> str:
     return listed(parts) if parts else "two plain states"
 
 
-def conclusion(chosen: Candidate, tried: list[Candidate], exhausted: bool) -> str:
+def conclusion(
+    chosen: Candidate, tried: list[Candidate], exhausted: bool, given: Mapping[str, Any]
+) -> str:
     """The choice, whether it matters, what ties with it, and what is left unexplained."""
     posterior, first = chosen.posterior, tried[0]
     if "no_blinking" in posterior.warnings:
@@ -51,6 +56,11 @@ def conclusion(chosen: Candidate, tried: list[Candidate], exhausted: bool) -> st
             f"above that of {first.name}.",
             _matters(first.posterior, posterior),
         ]
+    if unused := [k for k, v in given.items() if v is not None and k not in model.defined]:
+        sentences.append(
+            f"What you gave for {listed(unused)} was not used, since this model has no such "
+            "parameter."
+        )
     rivals = sorted((each for each in tried if each is not chosen), key=lambda k: -k.log_evidence)
     for tie in rivals:
         simpler = additions(tie.target.model) <= additions(model)
