@@ -52,8 +52,8 @@ def conclusion(
         sentences = [f"The model is {model.name}, with {in_words(model)}: {why}."]
     else:
         sentences = [
-            f"The model is {model.name}, with {in_words(model)}. Its log evidence is {lead:.1f} "
-            f"above that of {first.name}.",
+            f"The model is {model.name}, with {in_words(model)}. Its log evidence is "
+            f"{abs(lead):.1f} {'below' if lead < 0 else 'above'} that of {first.name}.",
             _matters(first.posterior, posterior),
         ]
     if unused := [k for k, v in given.items() if v is not None and k not in model.defined]:
