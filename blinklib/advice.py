@@ -12,6 +12,8 @@ _OPTIONS = {
     rf"trace\.between\({_NUMBER}, None\)": r"--start \1",
     rf"trace\.between\(None, {_NUMBER}\)": r"--stop \1",
     rf"trace\.between\({_NUMBER}, {_NUMBER}\)": r"--start \1 --stop \2",
+    # Without the "=", a negative start would be taken for another option.
+    rf"trace\.without\((?=-){_NUMBER}, {_NUMBER}\)": r"--without=\1:\2",
     rf"trace\.without\({_NUMBER}, {_NUMBER}\)": r"--without \1:\2",
     r"trace\.rebin\((\d+)\)": r"--rebin \1",
     r"bl\.select_model\(trace\)": "--model auto",

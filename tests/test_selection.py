@@ -186,6 +186,7 @@ def test_the_advice_keeps_the_good_part():
     [
         ("fit the rest: trace.between(6.5, None).", "fit the rest: --start 6.5."),
         ("trace.between(None, 12), or trace.without(2, 2.5)", "--stop 12, or --without 2:2.5"),
+        ("trace.without(-1.5, 2)", "--without=-1.5:2"),
         ('Fit model="continuous+spikes", or', "Fit --model continuous+spikes, or"),
         ('model="scheme:dark<->on+spikes"', '--model "scheme:dark<->on+spikes"'),
         ("with rate_off=(0, 5e+06).", "with --prior rate_off=0:5e+06."),
