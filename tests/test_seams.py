@@ -127,6 +127,27 @@ def test_they_get_the_same_warnings():
     assert list(quietly(bl.fit, one_emitter, Pair()).warnings) == ["spare_state"]
 
 
+@dataclass(frozen=True)
+class Even(Kinetics):
+    """Two states with one rate, and one parameter for both levels."""
+
+    name = "even"
+    definitions = (Pair.definitions[0], Pair.definitions[2])
+    states, ranks = ("off", "on"), (0, 1)
+
+    def rates(self, points):
+        return points["rate_on"][..., None, None] * (1 - np.eye(2))
+
+    def levels(self, points):
+        return points["each"][..., None] * np.array([0.8, 1])
+
+
+def test_bleaching_needs_no_parameter_for_each_level():
+    steady = np.random.default_rng(0).poisson(5, 120)
+    posterior = quietly(bl.fit, steady, models.as_model(Even()) + bl.Bleaching())
+    assert "no_blinking" in posterior.warnings
+
+
 class Dimmer(bl.Continuous):
     def levels(self, points):
         return super().levels(points) / 2

@@ -129,14 +129,15 @@ def _around_steady_with_effects(
         k: target.units.to(k, v) for k, v in target.points(target.draw_prior(_CLOUD, rng)).items()
     }
     live = target.model.kinetics.live
-    dark, bright = (each.name for each in live.definitions if each.name not in live.transitions)
+    names = [each.name for each in live.definitions if each.name not in live.transitions]
     for faintness in (1.0, 0.1, 0.01):
         points = prior | own
         levels = live.levels(points)
         contrast = faintness * (levels[:, 1] - levels[:, 0])
         off = own["level"] - contrast * live.stationary(points)[:, 1]
         points |= {"background": off, "fluorescence": contrast}
-        points |= {dark: off, bright: off + contrast} if "background" not in target.names else {}
+        if "background" not in target.names and len(names) == 2:
+            points |= {names[0]: off, names[1]: off + contrast}
         x = target.from_search(points)
         if len(x := x[target.log_prior(x) > -np.inf]) > 4 * len(target.names):
             under = min(1, len(target.transforms) - 1)
