@@ -106,6 +106,23 @@ def test_a_prior_applies_to_each_model_that_has_its_name():
     two, three = selection.posteriors
     assert (two.known, three.priors["level_2"]) == ({"background": 5}, (25, 35))
     assert three.known == {"initial_on": 0.5}
+    assert "What you gave for background was not used" in selection.conclusion
+
+
+@pytest.mark.parametrize("effect", ["drift", "bleaching"])
+def test_an_idle_effect_may_be_all_that_is_free(effect):
+    trace = bl.simulate("continuous", 300, seed=0, **PLAIN)
+    plain = bl.fit(trace, **PLAIN)
+    posterior = quietly(bl.fit, trace, f"continuous+{effect}", **PLAIN)
+    assert -2 < posterior.log_evidence - plain.log_evidence < 1
+    assert selected(trace, **PLAIN).posterior.known == PLAIN
+
+
+def test_a_start_in_the_command_lines_words_serves_any_number_of_states():
+    trace = bl.simulate("continuous", 300, initial=(0, 1), seed=0, **PLAIN)
+    models = ["continuous", "states:0,0,1"]
+    text, pair = (selected(trace, candidates=models, initial=k) for k in ("0,1", (0, 1)))
+    pd.testing.assert_frame_equal(text.table, pair.table)
 
 
 def test_the_top_is_raised_for_a_brief_state():
@@ -169,6 +186,7 @@ def test_the_advice_keeps_the_good_part():
     [
         ("fit the rest: trace.between(6.5, None).", "fit the rest: --start 6.5."),
         ("trace.between(None, 12), or trace.without(2, 2.5)", "--stop 12, or --without 2:2.5"),
+        ("trace.without(-1.5, 2)", "--without=-1.5:2"),
         ('Fit model="continuous+spikes", or', "Fit --model continuous+spikes, or"),
         ('model="scheme:dark<->on+spikes"', '--model "scheme:dark<->on+spikes"'),
         ("with rate_off=(0, 5e+06).", "with --prior rate_off=0:5e+06."),
@@ -197,7 +215,8 @@ def test_the_command_searches_and_writes_the_same_with_or_without_a_report(
     row = table().iloc[0]
     assert (row["model"], row["check"]) == ("continuous+noise", "passed")
     assert row["noise_low"] < NOISY["noise"] < row["noise_high"]
-    assert batch("noisy.txt", "--model", "auto", "--prior", "backgrund=5") == 2
+    for wrong in ("backgrund=5", "rate_on=-3"):
+        assert batch("noisy.txt", "--model", "auto", "--prior", wrong) == 2
 
     assert main(["analyse", "noisy.txt", "--model", "auto", "--out", "reports"]) == 0
     for name in ("selection.csv", "conclusion.txt", "summary.csv", "check.csv"):

@@ -23,6 +23,8 @@ _CLOUD = 1024
 # For a trace that only drifts or bleaches: a short run, and the effective sample size that will do.
 _BRIEFLY: dict[str, Any] = {"rounds": 6, "overtime": 0}
 _FEW = 100
+# With more parameters than this, tempering can take many minutes.
+_MOST_TEMPERED = 8
 
 
 class Drawn(NamedTuple):
@@ -72,6 +74,8 @@ def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Dr
     )
     if complete and (quick.usable if many or rough else quick.precise):
         return Drawn(quick, "importance sampling", True, nested)
+    if target.hurried and size > _MOST_TEMPERED:
+        return Drawn(quick, "importance sampling", quick.usable, nested)
     rough = rough or (not target.known and nested.steady.mass(quick) > 0.5)
     robust, converged = tempered_sample(target, quick.proposal, rng, rough=rough)
     return Drawn(robust, "tempering", converged, nested)
@@ -129,14 +133,15 @@ def _around_steady_with_effects(
         k: target.units.to(k, v) for k, v in target.points(target.draw_prior(_CLOUD, rng)).items()
     }
     live = target.model.kinetics.live
-    dark, bright = (each.name for each in live.definitions if each.name not in live.transitions)
+    names = [each.name for each in live.definitions if each.name not in live.transitions]
     for faintness in (1.0, 0.1, 0.01):
         points = prior | own
         levels = live.levels(points)
         contrast = faintness * (levels[:, 1] - levels[:, 0])
         off = own["level"] - contrast * live.stationary(points)[:, 1]
         points |= {"background": off, "fluorescence": contrast}
-        points |= {dark: off, bright: off + contrast} if "background" not in target.names else {}
+        if "background" not in target.names and len(names) == 2:
+            points |= {names[0]: off, names[1]: off + contrast}
         x = target.from_search(points)
         if len(x := x[target.log_prior(x) > -np.inf]) > 4 * len(target.names):
             under = min(1, len(target.transforms) - 1)
@@ -152,9 +157,10 @@ def _around_absent(
     """A proposal for each effect that the trace may not need, and whose values are then free."""
     clouds = []
     for rival in nested.without_effects:
-        if rival.log_likelihood > best - _MARGIN and rival.peaks:
-            fewer = rival.target
-            x = around_peaks(fewer, rival.peaks).tailed(heavy=False).draw(_CLOUD, rng)
+        if rival.log_likelihood > best - _MARGIN:
+            fewer, x = rival.target, np.empty((_CLOUD, 0))
+            if fewer.names:  # else only the effect's own values are free
+                x = around_peaks(fewer, rival.peaks).tailed(heavy=False).draw(_CLOUD, rng)
             points = {**target.points(target.draw_prior(_CLOUD, rng)), **fewer.points(x)}
             x = np.column_stack([points[name] for name in target.names])
             if len(x := x[target.log_prior(x) > -np.inf]) > 4 * len(target.names):

@@ -135,7 +135,9 @@ class States:
     def _interval(self, level: float, wanted: slice) -> tuple[Floats, Floats]:
         tail, model = (1 - level) / 2, self.posterior.model
         scene = Scene.rounded(self.posterior, self.trace, self.brightness)
-        points, weights = smoother.averaged_points(self.posterior, scene, per_reading=400)
+        # With over two levels, each point reweights many simulated paths for each reading.
+        most = 64 if max(model.kinetics.ranks) > 1 else 4096
+        points, weights = smoother.averaged_points(self.posterior, scene, 400, most)
         parts, ends = list(scene.parts(points)), np.empty((2, len(self.trace)))
 
         @lru_cache(maxsize=1)

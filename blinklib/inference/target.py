@@ -61,6 +61,7 @@ class Target:
                 self.transforms.append(Named(coordinates, self))
         self._own_transforms, self._peaks = len(self.transforms), list[Peak]()
         self.near: Mapping[str, float] = {}  # a related model's peak, as one more place to start
+        self.hurried = False  # whether a warning is better than a sampler that may take an hour
         self._of_drift: DriftCoordinates | None = None
         self._free = [self.model.parameters.index(name) for name in self.names]
         self._fixed = np.array([[known.get(name, 0.0)] for name in self.model.parameters])

@@ -1,5 +1,8 @@
 """What a search has found, in words."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -35,23 +38,33 @@ def in_words(model: Model) -> str:
     return listed(parts) if parts else "two plain states"
 
 
-def conclusion(chosen: Candidate, tried: list[Candidate], exhausted: bool) -> str:
+def conclusion(
+    chosen: Candidate, tried: list[Candidate], exhausted: bool, given: Mapping[str, Any]
+) -> str:
     """The choice, whether it matters, what ties with it, and what is left unexplained."""
     posterior, first = chosen.posterior, tried[0]
     if "no_blinking" in posterior.warnings:
         return posterior.warnings["no_blinking"]
     model, lead = posterior.model, chosen.log_evidence - first.log_evidence
+    whole = in_words(model)
+    if model.effects and model.kinetics.live.size == 2:
+        whole = f"two states{' and' if len(model.effects) == 1 else ','} {whole}"
     if chosen is first:
         others = f"none of the {len(tried) - 1} others that were tried is" if tried[2:] else ""
         others = others or ("the other one tried is not" if tried[1:] else "")
         why = f"{others} clearly better" if others else "nothing in the trace points to another"
-        sentences = [f"The model is {model.name}, with {in_words(model)}: {why}."]
+        sentences = [f"The model is {model.name}, with {whole}: {why}."]
     else:
         sentences = [
-            f"The model is {model.name}, with {in_words(model)}. Its log evidence is {lead:.1f} "
-            f"above that of {first.name}.",
+            f"The model is {model.name}, with {whole}. Its log evidence is "
+            f"{abs(lead):.1f} {'below' if lead < 0 else 'above'} that of {first.name}.",
             _matters(first.posterior, posterior),
         ]
+    if unused := [k for k, v in given.items() if v is not None and k not in model.defined]:
+        sentences.append(
+            f"What you gave for {listed(unused)} was not used, since this model has no such "
+            "parameter."
+        )
     rivals = sorted((each for each in tried if each is not chosen), key=lambda k: -k.log_evidence)
     for tie in rivals:
         simpler = additions(tie.target.model) <= additions(model)

@@ -1,6 +1,7 @@
 """The search among models: steepest ascent in the evidence, less a margin for each addition."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...errors import InputError
 from ...inference.likelihood import Likelihood
 from ...inference.nested import MARGIN, Nested
 from ...inference.target import Target
-from ...models import Bleaching, Model, PowerLaw
+from ...models import Bleaching, Continuous, Model, PowerLaw
 from ...sampling.importance import laplace
 from ...sampling.priors import Prior
 from ...trace import Traces
@@ -48,9 +49,10 @@ class Search:
 
     def score(self, candidate: Candidate) -> float:
         model = candidate.target.model
-        # A power law stands for many lifetimes, so it has to beat two of them by the margin too.
-        law = isinstance(model.kinetics.live, PowerLaw)
-        return candidate.log_evidence - MARGIN * (additions(model) + law)
+        # A power law stands for many lifetimes, and a fourth level brings seven parameters.
+        live = model.kinetics.live
+        double = isinstance(live, PowerLaw) or max(live.ranks) > 2
+        return candidate.log_evidence - MARGIN * (additions(model) + double)
 
     @property
     def ranked(self) -> list[Candidate]:
@@ -59,7 +61,8 @@ class Search:
     def without_blinking(self) -> Candidate | None:
         """The answer at once, if the first model shows the trace to be steady, or one step."""
         (first,) = self.tried.values()
-        best = first.target.log_likelihood_at(first.peaks[0]) if first.peaks else -np.inf
+        # It has no peaks if all its values are known, and then its evidence is its likelihood.
+        best = first.target.log_likelihood_at(first.peaks[0]) if first.peaks else first.log_evidence
         if Nested(first.target, best).is_one_step:
             first = self.screen(first.target.model + Bleaching())
         return first if "no_blinking" in first.posterior.warnings else None
@@ -138,6 +141,7 @@ class Search:
         except InputError:  # it may find these counts impossible
             if not self.tried:
                 raise
+        target.hurried = True
         found = Candidate(target, peaks, priors, self.default_priors, self.seed)
         self.tried[target.model.name] = found
         self.advance()
@@ -145,6 +149,9 @@ class Search:
 
     def _target(self, model: Model) -> tuple[Target, dict[str, Any]]:
         initial, priors = self.initial, dict(self.priors)
+        if isinstance(initial, str):  # as the command line has it
+            with suppress(InputError):  # it may suit a candidate with more states
+                initial = Continuous().starting(initial)[1]
         if np.asarray(initial).shape == (2,) and len(model.kinetics.live.states) > 2:
             initial, priors["initial_on"] = "fit", np.asarray(initial)[1]
         likelihood = Likelihood(self.trace, model, initial)

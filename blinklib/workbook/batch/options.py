@@ -60,6 +60,9 @@ class Options:
         if self.searches:
             check_prior_names(parse_priors(self.prior), None, self.unit in (None, ANALOG))
             Continuous().starting(self.initial)
+            priors = parse_priors(self.prior)
+            plain = Continuous().as_analog(self.unit in (None, ANALOG))
+            _check_priors(plain, {k: v for k, v in priors.items() if k in plain.defined})
             return
         # Whether the trace is analog shows only once it is read, so either kind may take them.
         model, priors = as_model(self.model), parse_priors(self.prior)
