@@ -135,7 +135,7 @@ class Search:
             peaks = target.peaks(rival=rival) if target.names else []
             raised = self._with_higher_tops(target, peaks[0].u) if peaks else None
             # A state that the trace hardly needs fills any prior, and is only dearer then.
-            if raised and laplace(raised.peaks()[0]) > laplace(peaks[0]) + _LAPLACE_ERROR:
+            if raised and laplace(raised.peaks()[0]) > laplace(peaks[0]):
                 tops = {k: v for k, v in raised.priors.items() if v != target.priors[k]}
                 self._raised[model.kinetics.live.name], target, peaks = tops, raised, raised.peaks()
         except InputError:  # it may find these counts impossible
