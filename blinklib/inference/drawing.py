@@ -13,8 +13,9 @@ from ..sampling.importance import WANTED_SIZE, Sample, around_peaks, importance_
 from ..sampling.mixture import Mixture
 from ..sampling.smc import tempered_sample
 from ..sampling.weights import effective_size
+from .joint import Named
 from .nested import DEPTH, Nested
-from .target import Named, Target
+from .target import Target
 
 # In the log evidence: what lies further below it holds under a thousandth of the mass.
 _MARGIN = 7

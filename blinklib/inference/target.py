@@ -1,30 +1,27 @@
-"""Likelihood times prior, as the samplers see it: a function of ``[point, free parameter]``."""
+"""A posterior density with the search for its peaks: where to start, and where that leads."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Points
+from ..arrays import Floats
 from ..errors import InputError
 from ..models import Continuous, Model, PowerLaw, Start
 from ..models.drift_coordinates import DriftCoordinates
-from ..models.kinetics.base import Coordinates
 from ..sampling.mode import Peak, climb
 from ..sampling.priors import Prior
-from ..sampling.transforms import Box, Transform
 from .bleaching import around_bleaching
 from .drifting import Drifting
+from .joint import Joint, Named
 from .likelihood import Likelihood
 from .priors import settle_priors
 from .search_units import SearchUnits
 
 # For a kinetics with no guesses of its own: this many searches, each from the best of 256 points.
 _RANDOM_FAMILIES = 8
-# Draws that measure the ordered part of the priors: to 3% for five levels.
-_ORDER_DRAWS = 2**17
 # In the log density: a peak that is so much lower than another holds no mass.
 _APART = 15
 
@@ -36,35 +33,16 @@ class Guesses(NamedTuple):
     ends: list[int]  # where each family ends
 
 
-class Target:
-    """A `Density`. Its points are in the user's units."""
+class Target(Joint):
+    """It keeps its guesses and its peaks, once it has them."""
 
     def __init__(
         self, likelihood: Likelihood, known: dict[str, float], priors: dict[str, Prior]
     ) -> None:
-        self.likelihood, self.model = likelihood, likelihood.model
-        self.known, self.priors, self.names = known, priors, tuple(priors)
-        loose = (
-            place
-            for place, (name, prior) in enumerate(priors.items())
-            if self.model.defined[name].may_end and prior.low > 0
-        )
-        low, high = np.array([(p.low, p.high) for p in priors.values()]).reshape(-1, 2).T
-        self.box = Box(low, high, tuple(loose))
-        self.units = SearchUnits.of(likelihood, likelihood.sets[0].bin_width)
-        self.scales = np.array([self.units.scales[name] for name in self.names])
-        self.offsets = np.array([self.units.offsets[name] for name in self.names])
-        self.known_per_bin = {k: self.units.to(k, np.asarray(v)) for k, v in known.items()}
-        self.transforms: list[Transform] = [self.box]
-        for coordinates in self.model.kinetics.coordinates(self.known_per_bin):
-            if coordinates.names:
-                self.transforms.append(Named(coordinates, self))
+        super().__init__(likelihood, known, priors)
         self._own_transforms, self._peaks = len(self.transforms), list[Peak]()
         self.near: Mapping[str, float] = {}  # a related model's peak, as one more place to start
         self.hurried = False  # whether a warning is better than a sampler that may take an hour
-        self._of_drift: DriftCoordinates | None = None
-        self._free = [self.model.parameters.index(name) for name in self.names]
-        self._fixed = np.array([[known.get(name, 0.0)] for name in self.model.parameters])
 
     @classmethod
     def of(
@@ -95,54 +73,6 @@ class Target:
         else:
             return None
         return self.under(model, self.likelihood.initial, self.model.parameters)
-
-    @property
-    def given(self) -> dict[str, Any]:
-        """Every parameter's prior, as `fit` takes it."""
-        both = {**self.known, **{name: prior.given for name, prior in self.priors.items()}}
-        return {name: both[name] for name in self.model.parameters}
-
-    def points(self, x: Floats) -> Points:
-        known = {name: np.full(len(x), value) for name, value in self.known.items()}
-        return known | dict(zip(self.names, x.T, strict=True))
-
-    def from_search(self, points: Points) -> Floats:
-        """``[point, free parameter]`` from values in the search's units."""
-        x = np.column_stack([points[name] for name in self.names])
-        return np.asarray((x - self.offsets) / self.scales)
-
-    def log_prior(self, x: Floats, whole_box: bool = False) -> Floats:
-        columns = np.ascontiguousarray(x.T)  # a short last axis is slow to reduce
-        inside = ((columns >= self.box.low[:, None]) & (columns <= self.box.high[:, None])).all(0)
-        if not whole_box:
-            inside &= self._in_order(x)
-        out = np.where(inside, self._log_constant, -np.inf)
-        for column, prior in enumerate(self.priors.values()):
-            if not prior.is_flat:
-                out[inside] += prior.log_density(columns[column, inside])
-        # A density may be infinite exactly on its limit, which carries no mass.
-        return np.where(out < np.inf, out, -np.inf)
-
-    def evaluate(
-        self, x: Floats, label: str | None = None, *, whole_box: bool = False
-    ) -> tuple[Floats, Floats]:
-        log_prior = self.log_prior(x, whole_box)
-        inside = log_prior > -np.inf
-        log_likelihood = np.full(len(x), -np.inf)
-        points = self._fixed.repeat(np.count_nonzero(inside), axis=1)
-        points[self._free] = x.compress(inside, axis=0).T
-        log_likelihood[inside] = self.likelihood.scattered(points, label)
-        if self._of_drift:
-            inner = {k: self.units.to(k, v) for k, v in self.points(x[inside]).items()}
-            log_likelihood[inside] += self._of_drift.log_tilt(inner)
-        return log_prior, log_likelihood
-
-    def draw_prior(self, n: int, rng: np.random.Generator) -> Floats:
-        x = np.empty((0, len(self.names)))
-        while len(x) < n:
-            more = self._draw_any(n, rng)
-            x = np.concatenate([x, more[np.full(n, self._in_order(more))]])
-        return x[:n]
 
     def peaks(self, *, of_mass: bool = True, rival: float = -np.inf) -> list[Peak]:
         """Those that the guesses lead to, highest first.
@@ -194,9 +124,6 @@ class Target:
         self.transforms[self._own_transforms :] = [Named(new, self)] if new.names else []
         levels = [name for name in new.names if name != "drift"]
         self._of_drift = new if levels and all(self.priors[k].is_flat for k in levels) else None
-
-    def log_likelihood_at(self, peak: Peak) -> float:
-        return float(self.evaluate(self.box.back(peak.u[None]))[1][0])
 
     @cached_property
     def guesses(self) -> Guesses:
@@ -284,61 +211,6 @@ class Target:
             return units.to(name, np.full(values.shape, self.known[name]))
         low, above_low, below_high, high = units.to(name, self.priors[name].landmarks)
         return np.where(values <= low, above_low, np.where(values >= high, below_high, values))
-
-    def _in_order(self, x: Floats) -> Bools:
-        return self.model.kinetics.in_order(self.points(x), self.known)
-
-    def _draw_any(self, n: int, rng: np.random.Generator) -> Floats:
-        return np.column_stack([prior.quantile(rng.random(n)) for prior in self.priors.values()])
-
-    @cached_property
-    def _log_constant(self) -> float:
-        """The flat priors' log density, raised because only the ordered part is kept."""
-        flat = -sum(np.log(p.high - p.low) for p in self.priors.values() if p.is_flat)
-        if not self._in_order(self.box.high[None]).ndim:
-            return float(flat)
-        kept = self._in_order(self._draw_any(_ORDER_DRAWS, np.random.default_rng(0))).mean()
-        if kept * _ORDER_DRAWS < 1:
-            raise InputError(
-                "These priors do not let the levels ascend, or put the longer-lived of two like "
-                "states first. Give them in that order."
-            )
-        return float(flat - np.log(kept))
-
-
-@dataclass(frozen=True)
-class Named:
-    """The `Transform` for a kinetics' own coordinates, with the box's for what they leave."""
-
-    coordinates: Coordinates
-    target: Target
-
-    @cached_property
-    def _left(self) -> list[int]:
-        return [i for i, name in enumerate(self.target.names) if name not in self.coordinates.names]
-
-    def forward(self, x: Floats) -> tuple[Floats, Floats]:
-        target = self.target
-        points = dict(zip(target.names, (x * target.scales + target.offsets).T, strict=True))
-        with np.errstate(all="ignore"):
-            new, log_jacobian = self.coordinates.forward({**target.known_per_bin, **points})
-        u = np.column_stack([new.get(name, values) for name, values in points.items()])
-        log_jacobian = log_jacobian + np.log(target.scales).sum()
-        if left := self._left:
-            u[:, left], more = target.box[left].forward(x[:, left])
-            log_jacobian = log_jacobian + more - np.log(target.scales[left]).sum()
-        return u, np.where(np.isfinite(log_jacobian), log_jacobian, np.nan)
-
-    def back(self, u: Floats) -> Floats:
-        target = self.target
-        if left := self._left:
-            u = u.copy()
-            u[:, left] = (
-                target.box[left].back(u[:, left]) * target.scales[left] + target.offsets[left]
-            )
-        with np.errstate(all="ignore"):
-            points = self.coordinates.back(dict(zip(target.names, u.T, strict=True)))
-        return target.from_search(points)
 
 
 def impossible(known: Mapping[str, float]) -> InputError:
