@@ -7,8 +7,9 @@ from oracles import RATES, quietly
 from scipy import linalg, special, stats
 
 import blinklib as bl
+from blinklib.inference.joint import Named
 from blinklib.inference.likelihood import Likelihood
-from blinklib.inference.target import Named, Target
+from blinklib.inference.target import Target
 from blinklib.models.kinetics.detour import Detour
 
 LIVELY = dict(

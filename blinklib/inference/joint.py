@@ -151,4 +151,4 @@ class Named:
             )
         with np.errstate(all="ignore"):
             points = self.coordinates.back(dict(zip(target.names, u.T, strict=True)))
-        return target.from_search(points)
+            return target.from_search(points)

@@ -60,6 +60,8 @@ class Candidate:
     @cached_property
     def first_look(self) -> Check:
         """A check that needs no sampling, and for a dear model no second fit."""
-        if self.is_sampled:
-            return self.check
         return check_together(self.at_peak, self.seed, refit=self.target.simpler is None)
+
+    @property
+    def best_check(self) -> Check:
+        return self.check if self.is_sampled else self.first_look

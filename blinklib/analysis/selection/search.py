@@ -71,13 +71,15 @@ class Search:
         """From what has been tried, until no neighbour of the best model is better."""
         while True:
             best = self.ranked[0]
-            if self._screen_all(neighbours(best.target.model, hints(best.first_look))):
+            if self._screen_all(neighbours(best.target.model, hints(best.best_check))):
                 continue
             # The hints can miss, so a model that still fails gets all its neighbours.
-            failed = not best.first_look.passed
+            failed = not best.best_check.passed
             if failed and self._screen_all(neighbours(best.target.model, EVERYTHING)):
                 continue
-            if self.settle() is best:
+            # Once it is sampled, its full check may show more than the first look did.
+            was_sampled = best.is_sampled
+            if self.settle() is best and was_sampled:
                 return
 
     def settle(self) -> Candidate:
