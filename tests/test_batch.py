@@ -182,7 +182,10 @@ def test_a_crash_at_any_step_is_made_good(first_seed, done, monkeypatch):
     batch("a/p2.csv", "--seed", "1", "--out", "unbroken")
     # The runs below differ only in where they are cut off, so one analysis serves them all.
     posterior = bl.fit(bl.read("a/p2.csv"), seed=1)
-    found = {"check": bl.check(posterior, seed=1), "infer_states": bl.infer_states(posterior)}
+    found = {
+        "check_together": bl.check(posterior, seed=1),
+        "infer_states": bl.infer_states(posterior),
+    }
     for name, result in (found | {"fit": posterior}).items():
         monkeypatch.setattr(analysis, name, lambda *_, result=result, **__: result)
     monkeypatch.setattr(run, "FEW", 0)  # nor is its table printed each time

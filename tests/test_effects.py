@@ -84,7 +84,7 @@ def test_one_spelling_whatever_the_order():
         (lambda: bl.Continuous() + bl.SingleStep(), "one kinetics"),
         (lambda: bl.fit([1], "continuous+spike"), "'spike' is no effect. Did you mean spikes"),
         (lambda: bl.fit([1], bl.Spikes()), r"only an effect.*bl.Continuous\(\) \+ bl.Spikes\(\)"),
-        (lambda: bl.fit([1], "noise"), "There is no model"),
+        (lambda: bl.fit([1], "noise"), "is only an effect"),
         (lambda: bl.fit([1], BOTH, spikes=2), "spikes=2 .*0 to 1"),
     ],
 )
@@ -115,7 +115,7 @@ def test_both_are_simulated_fitted_checked_and_saved(tmp_path):
 
 def test_the_check_advises_noise():
     trace = bl.simulate("continuous+noise", 5000, seed=0, noise=0.1, **PLAIN | {"fluorescence": 99})
-    assert "--model continuous+noise" in bl.check(quietly(bl.fit, trace)).table["message"].iloc[0]
+    assert "noise above shot noise" in bl.check(quietly(bl.fit, trace)).table["message"].iloc[0]
 
 
 def test_an_effect_that_is_absent_shows_as_a_limit_and_raises_no_doubt():
@@ -150,13 +150,14 @@ def test_each_trace_of_a_list_has_its_spikes_named():
 @pytest.mark.parametrize("analog", [False, True])
 def test_a_spike_that_the_fit_made_a_level_is_named_first(analog):
     values = two_states(0, 3000).counts.copy()
-    values[1234] = 100_000
+    # An analog fit needs nodes in proportion to the contrast, so a taller spike takes a minute.
+    values[1234] = height = 3000 if analog else 100_000
     check = bl.check(quietly(bl.fit, bl.Trace(values, analog=analog)))
     verdict, first = " ".join(str(check).split()).split(" - ")[:2]
     assert verdict.startswith("Check FAILED (outliers")
     assert first.startswith("outliers: 1 of the bins")
-    assert "bin 1234 with 100000" in first
-    assert "--model continuous+spikes" in first
+    assert f"bin 1234 with {height}" in first
+    assert 'model="continuous+spikes"' in first
 
 
 def test_several_unequal_spikes_are_named_too():

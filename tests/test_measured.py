@@ -117,7 +117,7 @@ def test_a_value_that_another_rate_s_prior_holds_is_a_limit(measured):
 def test_a_dead_start(measured):
     trace = bl.read(next(measured.glob("azurin/*050mV*.pt3")), bin_width="1 ms")
     message = bl.check(bl.fit(trace)).table["message"]["drift"]
-    assert float(re.search(r"--start ([\d.]+\d)", message)[1]) == pytest.approx(3.6, abs=0.15)
+    assert float(re.search(r"between\(([\d.]+), None", message)[1]) == pytest.approx(3.6, abs=0.15)
 
 
 def best(posterior):

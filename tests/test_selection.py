@@ -218,7 +218,8 @@ def test_the_command_searches_and_writes_the_same_with_or_without_a_report(
     for wrong in ("backgrund=5", "rate_on=-3"):
         assert batch("noisy.txt", "--model", "auto", "--prior", wrong) == 2
 
-    assert main(["analyse", "noisy.txt", "--model", "auto", "--out", "reports"]) == 0
+    options = ["--model", "auto", "--prior", "drift=0.1:0.5", "--out", "reports"]
+    assert main(["analyse", "noisy.txt", *options]) == 0
     for name in ("selection.csv", "conclusion.txt", "summary.csv", "check.csv"):
         written = [(tmp_path / out / "noisy" / name).read_text() for out in ("results", "reports")]
         assert written[0] == written[1]

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..arrays import Floats
+from ..parallel import progress_bar
 from .density import Density
 from .importance import USABLE_SIZE, Sample
 from .mixture import Mixture
@@ -47,37 +48,47 @@ def emulated_sample(
     """``sample`` adapts a proposal to a density. Within ``groups`` of columns, it may be curved."""
     first = proposal = proposal.joined(_stretched(proposal, target.box.logarithmic), 0.5)
     x = first.draw(_ROUND, rng)
-    log_prior, log_likelihood = target.evaluate(x, "sampling")
+    log_prior, log_likelihood = target.evaluate(x, "points")
     x, log_prior, log_likelihood = (
         each[log_likelihood > -np.inf] for each in (x, log_prior, log_likelihood)
     )
     # Each round's density times its draws. A draw is weighed against all of them together.
     covers: list[Callable[[Floats], Floats]] = [lambda x: first.log_density(x) + np.log(_ROUND)]
     repeats, log_cover = np.ones(len(x)), covers[0](x)
-    for round_ in range(_MAX_ROUNDS):
-        power = _LATER_POWER if round_ else _FIRST_POWER
-        emulator = _Emulator(target, groups, x, power * log_likelihood, rng)
-        pool, n = sample(emulator, proposal), _ROUND * (1 + round_ // 3)
-        chances = (1 - _DEFENSIVE) * pool.weights + _DEFENSIVE / len(pool.x)
-        chosen, times = np.unique(resample(chances, n, rng), return_counts=True)
-        covers.append(partial(_log_cover, emulator, pool, n))
-        new = pool.x[chosen]
-        log_cover = np.append(
-            np.logaddexp(log_cover, covers[-1](x)),
-            np.logaddexp.reduce([cover(new) for cover in covers]),
-        )
-        x, repeats = np.concatenate([x, new]), np.append(repeats, times)
-        log_prior = np.append(log_prior, pool.log_prior[chosen])
-        log_likelihood = np.append(log_likelihood, target.evaluate(new, "sampling")[1])
-        weights, log_evidence = normalised(log_prior + log_likelihood - log_cover + np.log(repeats))
-        enough = effective_size(weights) > USABLE_SIZE
-        if enough and (weights.max() < _HEAVIEST or round_ > _MAX_ROUNDS / 3):
-            break
-        if pool.usable:
-            shape = Mixture.fitted(
-                target.transforms, pool.x, pool.weights, 2 * x.shape[1], rng, rounds=6, most=4000
+    with progress_bar("sampling", unit="round") as advance:
+        for round_ in range(_MAX_ROUNDS):
+            power = _LATER_POWER if round_ else _FIRST_POWER
+            emulator = _Emulator(target, groups, x, power * log_likelihood, rng)
+            pool, n = sample(emulator, proposal), _ROUND * (1 + round_ // 3)
+            chances = (1 - _DEFENSIVE) * pool.weights + _DEFENSIVE / len(pool.x)
+            chosen, times = np.unique(resample(chances, n, rng), return_counts=True)
+            covers.append(partial(_log_cover, emulator, pool, n))
+            new = pool.x[chosen]
+            log_cover = np.append(
+                np.logaddexp(log_cover, covers[-1](x)),
+                np.logaddexp.reduce([cover(new) for cover in covers]),
             )
-            proposal = shape.joined(first, 0.15).tailed(heavy=True)
+            x, repeats = np.concatenate([x, new]), np.append(repeats, times)
+            log_prior = np.append(log_prior, pool.log_prior[chosen])
+            log_likelihood = np.append(log_likelihood, target.evaluate(new, "points")[1])
+            weights, log_evidence = normalised(
+                log_prior + log_likelihood - log_cover + np.log(repeats)
+            )
+            advance()
+            enough = effective_size(weights) > USABLE_SIZE
+            if enough and (weights.max() < _HEAVIEST or round_ > _MAX_ROUNDS / 3):
+                break
+            if pool.usable:
+                shape = Mixture.fitted(
+                    target.transforms,
+                    pool.x,
+                    pool.weights,
+                    2 * x.shape[1],
+                    rng,
+                    rounds=6,
+                    most=4000,
+                )
+                proposal = shape.joined(first, 0.15).tailed(heavy=True)
     whole = pool.proposal.joined(first, 0.2)
     return Sample(x, weights, log_prior, log_likelihood, float(log_evidence), whole, enough)
 

@@ -17,7 +17,8 @@ from ...files import replacing
 FORMAT_VERSION = 2
 HIDDEN, OUTDATED = ".blinklib", "outdated"
 OVERVIEWS = ("table.csv", "index.html")
-_STEMS = ("report", "summary", "states", "check", "posterior", "trace")
+_STEMS: tuple[str, ...] = ("report", "summary", "states", "check", "posterior", "trace")
+_STEMS += ("derived", "selection", "conclusion", "scheme", "course", "time_scales")
 
 
 class Identity(NamedTuple):

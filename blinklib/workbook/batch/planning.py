@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ...files import digest
 from ...version import __version__
+from ..results import CONCLUSION
 from ..template import PACKAGED
 from .headings import sets_option
 from .jobs import Job
@@ -60,7 +61,7 @@ def source(data: str, job: Job) -> str:
 
 def is_data_file(name: str) -> bool:
     """These come out the same in every run, unlike a report."""
-    return name.endswith((".csv", ".npz"))
+    return name.endswith((".csv", ".npz", CONCLUSION))
 
 
 def _sort_others(
