@@ -110,7 +110,7 @@ bl.plot.save(figure, figure_folder, "drift_and_bleaching")
 #
 # `derived()` has the same rows for every model, so we can set the two fits side by side.
 
-# %%
+# %% tags=["nbval-ignore-output"]
 rows = {"mean_on_time": 1 / blinking["rate_off"], "mean_off_time": 1 / blinking["rate_on"]}
 table = pd.DataFrame({"true": rows})
 for fit in (plain, posterior):
@@ -122,9 +122,11 @@ table.T.round(2)
 # Those are 95% intervals in seconds. `selection.conclusion` puts the comparison into a sentence,
 # and `blinklib analyse --model auto` begins its report with it.
 
-# %%
+# %% tags=["nbval-ignore-output"]
 verdict = next(part for part in selection.conclusion.split(". ") if part.startswith("The choice"))
 print(textwrap.fill(verdict, 90))
+
+# %%
 for name in ("rate_on", "rate_off"):
     low, high = posterior.interval(name)
     print(

@@ -100,7 +100,7 @@ bl.plot.letter(whole, part)
 # The fit needs no threshold, and allows for visits that are shorter than a bin. A cutoff that lies
 # beyond what the trace can show appears as a limit.
 
-# %%
+# %% tags=["nbval-ignore-output"]
 posteriors = {factor: bl.fit(trace.rebin(factor), "power-law") for factor in factors}
 posterior = posteriors[factors[0]]
 posterior
@@ -157,9 +157,8 @@ for name, found in usual.items():
     print(f"{name} is {truth[name]:g}. Thresholds give {found.min():.1f} to {found.max():.1f}.")
     for factor, each in posteriors.items():
         low, high = each.interval(name)
-        print(
-            f"    The fit in {1000 * factor * bin_width:g} ms bins gives {low:.1f} to {high:.1f}."
-        )
+        holds = "holds" if low <= truth[name] <= high else "misses"
+        print(f"    In {1000 * factor * bin_width:g} ms bins, the fit's 95% interval {holds} it.")
 
 # %% [markdown]
 # ## Conclusion
