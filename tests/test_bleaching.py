@@ -113,6 +113,12 @@ def test_a_trace_that_outlasts_the_measurement_gives_a_limit():
     assert row["low"] > 290
 
 
+def test_a_steady_trace_is_no_bleaching_step():
+    posterior = quietly(bl.fit, np.random.default_rng(0).poisson(5, 120), MODEL)
+    assert posterior.warnings["no_blinking"].startswith("The trace shows no clear blinking")
+    assert posterior.limits["level_bleached"] == "none"
+
+
 def test_one_step_gets_that_answer():
     counts = np.random.default_rng(0).poisson(np.repeat([12, 1], [80, 70]))
     posterior = quietly(bl.fit, counts, MODEL)

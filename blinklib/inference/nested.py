@@ -112,6 +112,12 @@ class Nested:
         return rival.log_likelihood > self.best - _CLEAR_STEP
 
     @cached_property
+    def steady_needs_bleaching(self) -> bool:
+        """Whether an emitter that does not blink fits clearly better if it may bleach."""
+        rival = self._of(self.target.model.changed(kinetics=Steady(), fits_start=False))
+        return self.steady.log_likelihood > rival.log_likelihood + _NO_GAIN
+
+    @cached_property
     def without_effects(self) -> list[Rival]:
         """Without the drift, and without the bleaching."""
         target, model, initial = self.target, self.target.model, self.target.likelihood.initial

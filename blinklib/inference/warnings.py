@@ -95,7 +95,13 @@ def _steady(
 ) -> Posterior:
     """For a trace that does not blink. It may still bleach."""
     undetermined, times = _none(target.names), posterior._inferred.get("bleach_time")
-    if times is not None and np.isfinite(times).mean() > _MAY_HAVE_BLEACHED and nested.steady.peaks:
+    # With no step at all, the emitter may still have "bleached" to the level that it had before.
+    if (
+        times is not None
+        and np.isfinite(times).mean() > _MAY_HAVE_BLEACHED
+        and nested.steady.peaks
+        and nested.steady_needs_bleaching
+    ):
         step, clock = nested.steady.target, as_list(posterior.trace)[0].bin_width
         level = step.box.back(nested.steady.peaks[0].u)[step.names.index("level")]
         low, high = np.quantile(times[np.isfinite(times)], [0.025, 0.975])
