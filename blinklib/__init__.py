@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .analysis.analysing import Analysis, analyse
 from .analysis.checking import Check, check
 from .analysis.comparison import compare
 from .analysis.correlation import correlation
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from . import paper, plot, threshold
 
 __all__ = [
+    "Analysis",
     "Bleaching",
     "BlinkWarning",
     "Check",
@@ -58,6 +60,7 @@ __all__ = [
     "Trace",
     "Trend",
     "__version__",
+    "analyse",
     "check",
     "compare",
     "correlation",
@@ -80,8 +83,6 @@ __all__ = [
     "threshold",
     "write_results",
 ]
-
-Posterior._check = check
 
 
 def __getattr__(name: str) -> Any:

@@ -34,7 +34,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"blinklib {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    about = "infer the rates and states of measured traces, and write a report for each"
+    about = "say whether each measured trace blinks and how fast, and write its report"
     analyse = commands.add_parser(
         "analyse",
         help=about,
@@ -96,7 +96,7 @@ def _parser() -> argparse.ArgumentParser:
     add = analyse.add_argument_group("inference").add_argument
     add(
         "--model",
-        help="continuous (the default); auto, to search for a model that fits; single-step, "
+        help="auto (the default), to search for a model that fits; continuous, single-step, "
         "multi-step:16, states:3, states:0,0,1, power-law, or states and arrows of your own, such "
         'as "scheme:dark2<->dark1<->bright"; add +noise, +spikes, +drift or +bleaching',
     )
@@ -108,9 +108,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     add(
         "--default-priors",
-        metavar="flat|log",
-        help="of rates with no --prior: flat, or flat in the logarithm; default: flat, and log "
-        "with --model auto",
+        metavar="log|flat",
+        help="of rates with no --prior: flat in the logarithm (the default), or the paper's flat",
+    )
+    add(
+        "--on",
+        metavar="LEVEL",
+        help="the lowest level that counts as on, by its name or its number from 0; default: the "
+        "split that explains most of the light's variance",
     )
     add(
         "--initial",
@@ -222,14 +227,14 @@ def _analyse(
     from .workbook.batch.run import run
 
     at_once = None if jobs is None else whole_number("jobs", jobs, 1)
-    with collected_warnings() as doubts:
+    with collected_warnings() as warnings:
         work = _work(files, manifest, notebook, given)
         check_notebooks(work, reports=not no_notebooks)
     runs_packaged = not no_notebooks and any(job.notebook is None for job in work)
     if runs_packaged and (edited := edited_copy(notebook_folder())):
-        doubts.append(f"{edited} was edited, and is not used. To run it, give it as --notebook.")
-    for doubt in doubts:
-        print(f"blinklib: {doubt}", file=sys.stderr)
+        warnings.append(f"{edited} was edited, and is not used. To run it, give it as --notebook.")
+    for warning in warnings:
+        print(f"blinklib: {warning}", file=sys.stderr)
     # A queue's time limit then ends the run as tidily as Ctrl-C does.
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -248,10 +253,10 @@ def _work(
     if manifest and files:
         raise InputError(f"{files[0]} is given beside a manifest. List it there instead.")
     if manifest:
-        with collected_warnings() as doubts:
+        with collected_warnings() as warnings:
             work = read_manifest(manifest, options, template)
-        for doubt in doubts:
-            warn(f"{manifest.name}: {doubt}")
+        for warning in warnings:
+            warn(f"{manifest.name}: {warning}")
     elif files:
         distinct: dict[Path, Path] = {}
         for file in (file for each in files for file in expand(each)):

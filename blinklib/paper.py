@@ -214,7 +214,7 @@ def _mode_rates(model: Model, rate_on: float, rate_off: float, seed: int, settin
         span = (0, -np.expm1(-10))
         mode = find_mode(counts, model, p_on=span, p_off=span)
         return np.asarray(-np.log1p([-mode["p_on"], -mode["p_off"]]))
-    mode = find_mode(counts, model)
+    mode = find_mode(counts, model, default_priors="flat")
     return np.array([mode["rate_on"], mode["rate_off"]])
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .arrays import Floats, Ints
 from .errors import random_generator, whole_number
 from .models import Model, as_model
+from .models.split import best_splits, with_split
 from .trace import MAX_BINS, Trace
 from .units import width_in_seconds
 
@@ -77,8 +78,10 @@ def simulate(
     model, width, rng = as_model(model), width_in_seconds(bin_width), random_generator(seed)
     model = model.as_analog(bool(analog) or model.detector.analog)
     n_bins = whole_number("n_bins", n_bins, 1, MAX_BINS)
-    model, start = model.starting(initial)
-    point = model.one_point(parameters, width)
+    model, start = with_split(model, None).starting(initial)
+    point, live = model.one_point(parameters, width), model.kinetics.live
+    if live.lowest_on is None:
+        model = with_split(model, best_splits(model, point, start, n_bins)[0])
     first = rng.choice(model.n_states, p=model.start(point, start)[0] @ model.kinetics.members)
     states, on_fraction, brightness = model.kinetics.draw(n_bins, int(first), point, rng)
     factors = np.broadcast_to(1.0, n_bins)

@@ -348,6 +348,30 @@ def as_list(data: Trace | list[Trace]) -> list[Trace]:
     return [data] if isinstance(data, Trace) else data
 
 
+def joined(traces: list[Trace]) -> Trace:
+    """Traces of one bin width in a row, with a missing bin between each two."""
+    if len(traces) == 1:
+        return traces[0]
+    first, gap = traces[0], np.array([np.nan if traces[0].analog else MISSING])
+    values = np.concatenate([part for each in traces for part in (each._values, gap)][:-1])
+    return first._with(_values=values, _clock=(0.0, first._clock[1]), name=None)
+
+
+def check_unscaled(traces: list[Trace]) -> None:
+    """Refuse counts with a common factor. They are count rates, whose noise is no shot noise."""
+    if traces[0].analog or np.gcd.reduce(traces[0]._values[:1000].clip(0)) == 1:
+        return
+    counts = np.concatenate([np.ma.compressed(trace.values) for trace in traces])
+    factor = int(np.gcd.reduce(counts))
+    # About one in `factor` of true counts is a multiple of it. Equal values show no step at all.
+    if factor > 1 and np.count_nonzero(counts) * math.log(factor) > 20 and np.ptp(counts):
+        raise InputError(
+            f"The counts are all multiples of {factor:,}, so they are no raw photon counts, but "
+            f"probably counts per second. Divide them by {factor:,}, or read the file with "
+            'unit="counts/s".'
+        )
+
+
 def bin_times(chunks: Iterable[Floats], width: float, end: float) -> NDArray[np.int64]:
     """The photons in each whole bin from zero to ``end``, from times in any order."""
     if not 1 <= (length := end / width * (1 + 1e-12)) < MAX_BINS + 1:

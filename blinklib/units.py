@@ -6,6 +6,7 @@ import re
 
 from .errors import InputError, shown
 
+NUMBERS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight")
 _PREFIXES = {"": 0, "m": 3, "u": 6, "µ": 6, "μ": 6, "n": 9, "p": 12}
 _WORDS = {"": 0, "milli": 3, "micro": 6, "nano": 9, "pico": 12}
 

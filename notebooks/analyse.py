@@ -18,7 +18,7 @@
 # # Switching rates of a blinking emitter
 
 # %% [markdown] tags=["notebook-only"]
-# How often does your emitter switch on and off? Set `data` to its file, run all cells, and find
+# Does your emitter blink, and how fast? Set `data` to its file, run all cells, and find
 # [the answer](#The-answer) below.
 #
 # `blinklib analyse FILE` does the same from a terminal, with options of the same names. It runs a
@@ -40,14 +40,16 @@ start = None  # leave out what comes before this time
 stop = None  # leave out what comes from this time on
 without = []  # stretches to treat as missing, such as ["2:2.5"] or [("10 ms", "30 ms")]
 rebin = 1  # sum every so many bins
-model = "continuous"  # "auto" searches for one; or "states:3", "power-law", "continuous+drift", ...
+model = "auto"  # a search; or "continuous", "states:3", "power-law", "continuous+drift", ...
+on = None  # the lowest level that counts as on, such as 2; None lets the trace decide
 prior = {}  # known values and ranges, such as {"background": 1200, "rate_on": (0, 500)}
-default_priors = None  # of the other rates: "flat" or "log"; None is "log" for "auto", else "flat"
+default_priors = "log"  # of the other rates: flat in the logarithm, or the paper's "flat"
 initial = None  # how a trace starts: each state's probability, such as (1, 0), or "fit" for shots
 seed = 0  # of the sampler
 loaded = None  # a list of bl.Trace that are in memory already, in place of reading data
 
 # %%
+import os
 import textwrap
 import warnings
 from pathlib import Path
@@ -60,8 +62,9 @@ from matplotlib.ticker import EngFormatter
 import blinklib as bl
 
 plt.style.use(bl.plot.STYLE)
-# Every doubt appears below, in the notes or under the table.
+# Every warning appears below, under the answer or in the trace's notes.
 warnings.simplefilter("ignore", bl.BlinkWarning)
+os.environ.setdefault("BLINKLIB_ADVICE", "parameters")  # advice names those of the cell above
 MOST_SHOWN = 4  # of traces that are fitted together
 
 
@@ -124,23 +127,11 @@ trace = traces if together else traces[0]
 # ## The answer
 
 # %%
-searching = isinstance(model, str) and model.strip().lower() == "auto"
-settings = {"initial": initial, "seed": seed, **bl.parse_priors(prior)}
-settings["default_priors"] = default_priors or ("log" if searching else "flat")
-selection = bl.select_model(trace, **settings) if searching else None
-posterior = selection.posterior if searching else bl.fit(trace, model, **settings)
-if searching or posterior.model.name.startswith(("states", "scheme")):
-    show("scheme", bl.plot.scheme(posterior).figure, "The states, with the rates on their arrows")
-selection or posterior
-
-# %% [markdown]
-# Given the model and the priors below, each interval holds the true value with a probability of
-# 95%. So the check asks whether that model describes this trace.
-
-# %%
-# Several traces are checked as a whole.
-check = selection.check if searching else bl.check(posterior, seed=seed, pooled=True)
-None if searching else check
+settings = {"on": on, "initial": initial, "default_priors": default_priors, "seed": seed}
+analysis = bl.analyse(trace, model, **settings, **bl.parse_priors(prior))
+posterior, check = analysis.posterior, analysis.check
+traces = posterior.trace if together else [posterior.trace]  # without any stretch that is no data
+analysis
 
 # %% [markdown]
 # ## The trace, and how it was read
@@ -188,57 +179,20 @@ show("trace", figure, "The trace against time, and its histogram")
 # The values come straight from the trace, with no threshold, by the Bayesian method of Geordy et
 # al., *New J. Phys.* **21**, 063001 (2019).
 
-# %% [markdown] tags=["notebook-only"]
-# The next cell has a paragraph for each part that a model's name can have, such as `continuous`
-# and `spikes` in `"continuous+spikes"`. Only those of the model that was fitted are shown.
+# %%
+display(Markdown(posterior.model.describe()))
+if analysis.verdict != "blinks":
+    warning = f"**The verdict is *{analysis.verdict}*, so do not quote the values below.**"
+    display(Markdown(warning))
+if posterior.model.name.startswith(("states", "scheme")):
+    show("scheme", bl.plot.scheme(posterior).figure, "The states, with the rates on their arrows")
+posterior
 
 # %%
-RATES = """`rate_on` is the rate of switching from off to on, so the mean *off* time is its inverse,
-and `rate_off` is the way back."""
-LEVELS = """The detector sees `background` all the time, and `fluorescence` on top while the emitter
-is on."""
-STATES = """The emitter jumps between the states of the diagram at random, at any moment and with no
-memory. Each rate is named from state to state, and each level is the whole signal in its states.
-"On" means any level above the lowest."""
-LAW = """Between the times `onset` and `cutoff`, the number of periods falls as their length to the
-power −`exponent`, and beyond `cutoff` it falls exponentially. A mean time may rest on the cutoff
-more than on the trace. If the true periods have a sharp minimum near one bin, the exponent comes
-out 0.1 to 0.3 too high."""
-ABOUT = {
-    "continuous": f"""The emitter switches on and off at random, at any moment and with no memory,
-so it may switch several times within a bin. {RATES} {LEVELS}""",
-    "single-step": f"""The emitter keeps its state for a whole bin, as in an ordinary hidden Markov
-model. After each bin it switches on with the probability `p_on`, or off with `p_off`. That suits
-only an emitter that stays in each state for many bins. {LEVELS}""",
-    "multi-step": f"""Each bin is cut into equal steps, and the emitter may switch after each, with
-no memory. The rates come out too low unless a step seldom holds a switch. {RATES} {LEVELS}""",
-    "states": STATES,
-    "scheme": STATES,
-    "power-law": f"""The lengths of the on and off periods each follow a power law, so there is no
-single rate. Names that end in `_on` describe the on periods, and those in `_off` the off periods.
-{LAW} {LEVELS}""",
-    "power-law:on": f"""The lengths of the on periods follow a power law, whose parameters end in
-`_on`. {LAW} The off periods are exponential, and end at the rate `rate_on`. {LEVELS}""",
-    "power-law:off": f"""The lengths of the off periods follow a power law, whose parameters end in
-`_off`. {LAW} The on periods are exponential, and end at the rate `rate_off`. {LEVELS}""",
-    "noise": """The light also fluctuates from bin to bin, beyond shot noise. `noise` is the size of
-that fluctuation, relative to the light.""",
-    "spikes": """A fraction `spikes` of the bins shows something other than the emitter, such as a
-cosmic ray. Those bins do not count as switches.""",
-    "drift": """The brightness also wanders slowly, as when the focus drifts. `drift` is the
-relative size of those changes, and `drift_time` is how long they last. Often the trace determines
-only `drift`² / `drift_time`. The levels are their averages over the trace.""",
-    "bleaching": """From any state the emitter may bleach for good, at the rate `rate_bleach`. The
-signal is then `level_bleached`, which counts as off. One trace holds one such event at most, so
-that rate is rough.""",
-    "analog": """The readings are no photon counts, so their noise is taken to be normal. Its
-standard deviation is `noise_off` at the lowest level and `noise_on` at the highest.""",
-}
-
-# %%
-parts = posterior.model.name.split("+") + ["analog"] * traces[0].analog
-paragraphs = [ABOUT.get(part) or ABOUT.get(part.partition(":")[0], "") for part in parts]
-display(Markdown("\n\n".join(paragraphs)))
+if analysis.selection:
+    display(Markdown("A search chose that model."))
+    print(textwrap.fill(analysis.selection.conclusion, 90))
+    display(analysis.selection.table.drop(columns="log_evidence").round({"gain": 1}))
 
 # %% [markdown]
 # The priors were:
@@ -260,7 +214,13 @@ if posterior.names:
 # %% [markdown]
 # ## Does the model describe the trace?
 #
-# The intervals are exact only if it does, which the check above tests. Here are the data
+# The intervals are exact only if it does.
+
+# %%
+check
+
+# %% [markdown]
+# Here are the data
 # (points and bars) against the model (lines and band): (a) the histogram, (b) how long the trace
 # remembers its past, (c) the dwell times in one likely path, and (d) what the model leaves
 # unexplained, against time.
@@ -276,8 +236,7 @@ show("check", bl.plot.check(check), "The data against the model")
 # `states.csv` has every bin.
 
 # %%
-states = bl.infer_states(posterior)
-drawn = states[0] if together else states
+drawn = analysis.states[0] if together else analysis.states
 if together:
     print(f"The figure shows the first trace ({drawn.trace.name}).")
 switches, n_bins = np.flatnonzero(np.diff(drawn.probabilities.argmax(axis=1))), len(drawn.trace)
@@ -286,11 +245,11 @@ length = int(max(np.clip(20 * dwell, 100, 1500), 8 * dwell))
 first = max(min(switches[0] - length // 10, n_bins - length), 0) if len(switches) else 0
 edges = np.append(drawn.trace.times, np.inf)[[first, min(first + length, n_bins)]]
 show("states", bl.plot.states(drawn, start=edges[0], stop=edges[1]), "The inferred states")
-if {"drift", "bleaching"} & {*parts} and length < n_bins:
+if {"drift", "bleaching"} & {*posterior.model.name.split("+")} and length < n_bins:
     show("course", bl.plot.states(drawn), "The inferred states and brightness of the whole trace")
 
 # %%
-if searching and "no_blinking" not in posterior.warnings:  # these take seconds
+if analysis.verdict == "blinks" and posterior.model.name != "continuous":  # these take seconds
     display(Markdown("The correlation function and the dwell times, each beside the model's:"))
     figure, (upper, lower) = plt.subplots(2, figsize=(5.5, 6))
     bl.plot.correlation(posterior, ax=upper)
@@ -301,11 +260,11 @@ if searching and "no_blinking" not in posterior.warnings:  # these take seconds
 # ## For a paper's methods
 
 # %%
-print(textwrap.fill(posterior.describe(), 90))
+print(textwrap.fill(analysis.describe(), 90))
 
 # %%
 if out is not None:
-    bl.write_results(out, posterior, states=states, check=check, selection=selection)
+    bl.write_results(out, analysis)
 print(f"Analysed with blinklib {bl.__version__}, seed {seed}.")
 
 # %% [markdown] tags=["notebook-only"]
@@ -316,7 +275,7 @@ print(f"Analysed with blinklib {bl.__version__}, seed {seed}.")
 #   and double.)
 # - Set `model = "single-step"`, which is an ordinary hidden Markov model. On a fast emitter its
 #   answer is precise and wrong.
-# - If the check fails on your trace, set `model = "auto"`. It searches for a model that passes, and
-#   says how far that moves the answer.
+# - If the model has three levels or more, set `on` to another of them, and see how the mean times
+#   follow.
 # - If you have measured the background, give it, and see the other intervals shrink. For the
 #   simulated trace, that is `prior = {"background": 3}`.

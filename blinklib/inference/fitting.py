@@ -9,32 +9,39 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import warn, whole_number
-from ..models import Continuous, Model
+from ..findings import Finding, Remedy
+from ..models import Continuous, Model, as_model
+from ..models.split import with_split
 from ..posterior.densities import Draws, Grid
 from ..posterior.posterior import Posterior
 from ..sampling.mode import climb, top_of
 from ..sampling.transforms import Box
 from ..sampling.weights import effective_size
-from ..trace import Traces
+from ..trace import Traces, as_list, as_traces, check_unscaled
 from .drawing import draw
 from .history import with_events, with_mean_levels
 from .likelihood import Likelihood
 from .target import Target, impossible
-from .warnings import with_warnings
+from .warnings import issued, with_warnings
 
 _DEFAULT = Continuous()
+_ANOTHER_SEED = Remedy("Compare with another seed, or narrow the priors.")
 
 
 def fit(
     trace: Traces,
     model: Model | str = _DEFAULT,
     *,
+    on: int | str | None = None,
     initial: ArrayLike | str | None = None,
-    default_priors: str = "flat",
+    default_priors: str = "log",
     seed: int | None = 0,
     **priors: Any,
 ) -> Posterior:
     """The posterior of a model's parameters. It needs no ranges and no starting values.
+
+    It fits exactly the model named. `analyse` also finds the model, and says whether the trace
+    supports its numbers.
 
     Parameters
     ----------
@@ -42,14 +49,17 @@ def fit(
         The counts or analog readings. The traces of a list share all parameters.
     model : model or str, default Continuous()
         Such as ``"single-step"`` or ``bl.Scheme("dark2 <-> dark1 <-> bright")``.
+    on : int or str, optional
+        The lowest level that counts as on, by its number from 0 or its name. By default, states
+        named ``dark`` or ``off`` decide, or else the split that explains most of the variance.
     initial : array_like or "fit", optional
         Each state's probability at the start of a trace. By default, the stationary distribution.
         For many prepared shots, ``"fit"`` adds the probability to start on as ``initial_on``.
-    default_priors : {"flat", "log"}, default "flat"
-        For each rate that has no prior of its own. ``"flat"`` is the paper's, from 0 to 10 per bin,
-        and leans high where the data are weak. ``"log"`` is flat in the logarithm, from a tenth of
-        a switch in the whole trace to 10 per bin, and does not. Either way, levels are flat from 0
-        to three times the highest count plus ten.
+    default_priors : {"log", "flat"}, default "log"
+        For each rate that has no prior of its own. ``"log"`` is flat in the logarithm, from a tenth
+        of a switch in the whole trace to 10 per bin. ``"flat"`` is the paper's, from 0 to 10 per
+        bin, and leans high where the data are weak. Either way, levels are flat from 0 to three
+        times the highest count plus ten.
     seed : int or None, default 0
         Of the sampler. The same seed gives the same result, with any number of threads.
     **priors
@@ -76,24 +86,37 @@ def fit(
     --------
     >>> truth = {"rate_on": 30, "rate_off": 20, "fluorescence": 1200, "background": 300}
     >>> trace = bl.simulate("continuous", 10_000, bin_width="10 ms", seed=0, **truth)
-    >>> posterior = bl.fit(trace, default_priors="log", background=300)
+    >>> posterior = bl.fit(trace, background=300)
     >>> low, high = posterior.interval("rate_on")
     >>> low < 30 < high
     True
     """
-    # A fresh seed is recorded like any other, so that every result can be repeated.
-    seed = whole_number(
+    seed = recorded_seed(seed)
+    target = Target.of(likelihood_of(trace, model, initial, on), priors, default_priors)
+    return issued(sampled(target, seed, default_priors, priors))
+
+
+def likelihood_of(
+    trace: Traces, model: Model | str, initial: ArrayLike | str | None, on: int | str | None = None
+) -> Likelihood:
+    """What inference starts from. It refuses counts that cannot be photons."""
+    data = as_traces(trace)
+    check_unscaled(as_list(data))
+    return Likelihood(data, with_split(as_model(model), on), initial)
+
+
+def recorded_seed(seed: int | None) -> int:
+    """A fresh seed is recorded like any other, so that every result can be repeated."""
+    return whole_number(
         "seed", np.random.default_rng().integers(2**32) if seed is None else seed, 0
     )
-    target = Target.of(Likelihood(trace, model, initial), priors, default_priors)
-    if not target.names:
-        return all_known(target)
-    return sampled(target, seed, default_priors, priors)
 
 
 def sampled(target: Target, seed: int, default_priors: str, priors: Mapping[str, Any]) -> Posterior:
-    """What `fit` gives, for a target whose peaks may already be known."""
-    drawn, found = draw(target, rng := np.random.default_rng(seed)), {}
+    """What `fit` gives, for a target whose peaks may already be known. It issues no warning."""
+    if not target.names:
+        return all_known(target)
+    drawn, found = draw(target, rng := np.random.default_rng(seed)), []
     sample = drawn.sample
     best = sample.x[(sample.log_prior + sample.log_likelihood).argmax()]
     (peak,) = climb(
@@ -103,17 +126,17 @@ def sampled(target: Target, seed: int, default_priors: str, priors: Mapping[str,
         tolerance=0.02 if target.simpler else 1e-4,
     )
     if not drawn.converged:
-        found["not_converged"] = (
+        text = (
             "The sampler did not converge (its effective sample size is "
-            f"{effective_size(sample.weights):.0f}), so the intervals may be wrong. Compare with "
-            "another seed, narrow the priors, or use bl.grid_posterior."
+            f"{effective_size(sample.weights):.0f}), so the intervals may be wrong."
         )
+        found.append(Finding("not_converged", text, _ANOTHER_SEED))
     elif not peak.converged:
-        found["not_converged"] = (
+        text = (
             "The search for the maximum was still climbing when it stopped. The intervals do not "
-            "depend on it, but mode(), the check and the BIC do. Compare with another seed, or "
-            "narrow the priors."
+            "depend on it, but mode(), the check and the BIC do."
         )
+        found.append(Finding("not_converged", text, _ANOTHER_SEED))
     kept = sample.weights > 1e-12
     weights = sample.weights[kept] / sample.weights[kept].sum()
     density = Draws(
@@ -125,6 +148,13 @@ def sampled(target: Target, seed: int, default_priors: str, priors: Mapping[str,
     )
     default = default_priors if uses_default else None
     posterior = posterior_of(target, density, drawn.method, sample.log_evidence, seed, default)
+    if (
+        target.model.fits_start
+        and (posterior.model.kinetics.is_on != target.model.kinetics.is_on).any()
+    ):
+        # The probability to start on has to be that of the levels that turn out to be on.
+        likelihood = target.likelihood.under(posterior.model, "fit")
+        return sampled(Target.of(likelihood, priors, default_priors), seed, default_priors, priors)
     posterior = with_mean_levels(posterior, target.likelihood, rng)
     return with_warnings(posterior, target, drawn.nested, sample, found)
 
@@ -134,7 +164,7 @@ def find_mode(
     model: Model | str,
     *,
     initial: ArrayLike | str | None = None,
-    default_priors: str = "flat",
+    default_priors: str = "log",
     **priors: Any,
 ) -> dict[str, float]:
     """The free parameters at the posterior's maximum.
@@ -166,7 +196,7 @@ def find_mode(
     >>> round(bl.find_mode(trace, "single-step")["fluorescence"])
     20
     """
-    target = Target.of(Likelihood(trace, model, initial), priors, default_priors)
+    target = Target.of(likelihood_of(trace, model, initial), priors, default_priors)
     if not target.names:
         return {}
     best = target.peaks(of_mass=False)[0]
@@ -204,4 +234,4 @@ def posterior_of(
         log_evidence=log_evidence,
         _density=density,
         _default_priors=default_priors,
-    )
+    )._with_split()

@@ -10,17 +10,18 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import InputError, shown
+from ..findings import Finding, Remedy
 from ..models import Model
 from ..posterior.densities import Grid
 from ..posterior.posterior import Posterior
 from ..posterior.surfaces import cell_volumes, cell_widths
 from ..sampling.priors import Prior
 from ..trace import Traces
-from .fitting import all_known, posterior_of
+from .fitting import all_known, likelihood_of, posterior_of
 from .likelihood import Likelihood
 from .nested import Fitted, Nested
 from .target import Target, impossible
-from .warnings import with_warnings
+from .warnings import issued, with_warnings
 
 # A marginal's mean relative second difference, which is about (step / sd)² while that is small.
 # Above this, a step is wider than the standard deviation by half.
@@ -64,7 +65,7 @@ def grid_posterior(
     >>> low < trace.truth["p_on"] < high
     True
     """
-    likelihood = Likelihood(trace, model, initial)
+    likelihood = likelihood_of(trace, model, initial)
     likelihood.model.check_names(axes, complete=True)
     values = {name: _axis(likelihood, name, axes[name]) for name in likelihood.model.parameters}
     known = {name: float(value) for name, value in values.items() if not value.ndim}
@@ -96,16 +97,17 @@ def grid_posterior(
     grid = Grid(tuple(free.values()), mass)
 
     posterior = posterior_of(target, grid, "grid", log_evidence, None, "flat")
-    found = {}
+    found = []
     if coarse := [posterior.names[column] for column in _unresolved(grid, curvature)]:
-        found["coarse_grid"] = (
+        text = (
             f"The grid is too coarse in {', '.join(coarse)}: the posterior is thinner than a step, "
-            "so its intervals and contours depend on where the points fall. Use narrower or finer "
-            "axes, or bl.fit, which needs none."
+            "so its intervals and contours depend on where the points fall."
         )
+        remedy = Remedy("Use narrower or finer axes, or bl.fit, which needs none.")
+        found.append(Finding("coarse_grid", text, remedy))
     x, weights = grid.support(1024, np.random.default_rng(0))
     fitted = Fitted(x, weights, likelihood(target.points(x)))
-    return with_warnings(posterior, target, Nested(target, top), fitted, found)
+    return issued(with_warnings(posterior, target, Nested(target, top), fitted, found))
 
 
 def _axis(likelihood: Likelihood, name: str, given: Any) -> Floats:

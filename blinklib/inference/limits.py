@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..findings import Finding, Remedy
 from ..models import Dimension
 from ..models.kinetics.jumps import reachable
 from ..posterior.densities import Draws
@@ -29,11 +30,11 @@ def pressing(posterior: Posterior, target: Target) -> dict[str, str]:
         # Zero, and a probability of one, are nature's limits and not the prior's.
         bottom, top = _possible(target, name)
         values = posterior.quantile(name, PROBES)
-        ends = np.array([prior.low, prior.high])
-        if target.names.index(name) in target.box.logarithmic and prior.logarithmic:
-            values, ends = np.log(values), np.log(ends)
-        at_top = prior.high < top and cuts_off(values, ends[1])
-        at_bottom = prior.low > bottom and cuts_off(values, ends[0])
+        # Under a logarithmic prior, a tail towards zero goes on in the logarithm.
+        below = np.log if prior.logarithmic else np.asarray
+        above = below if target.model.defined[name].may_end else np.asarray
+        at_top = prior.high < top and cuts_off(above(values), float(above(prior.high)))
+        at_bottom = prior.low > bottom and cuts_off(below(values), float(below(prior.low)))
         if at_top or at_bottom:
             found[name] = "none" if at_top and at_bottom else "lower" if at_top else "upper"
     return found
@@ -86,37 +87,38 @@ def held(
     return found, tested | derived
 
 
-def in_words(posterior: Posterior, target: Target, name: str, limit: str) -> str:
-    """What one of the `pressing` parameters says, and the remedy."""
-    prior, wider = target.priors[name], _widened(target, name, limit)
-    unit = f" {posterior.unit(name)}".rstrip()
-    what, remedy = "axis", "Extend the axis."
+def finding(posterior: Posterior, target: Target, name: str, limit: str) -> Finding:
+    """What one of the `pressing` parameters says."""
+    prior, unit = target.priors[name], f" {posterior.unit(name)}".rstrip()
+    what, remedy = "axis", Remedy(f"Extend the axis of {name}.")
     if posterior.method != "grid":
-        what = "prior"
-        low = 0 if prior.logarithmic and not _possible(target, name)[0] else wider.low
-        remedy = f"widen the prior with {name}=({low:g}, {wider.high:g})"
-        parameter = target.model.defined[name]
-        per_bin = prior.high * parameter.scale(target.likelihood.sets[0].bin_width)
-        if limit != "upper" and parameter.dimension is Dimension.RATE and per_bin > 1:
-            remedy = f"use shorter bins, or {remedy}"
-        elif limit == "upper" and not low and reaches_none(target, name):
-            remedy = "measure for longer, or give it as known to be 0"
-        remedy = f"{remedy[0].upper()}{remedy[1:]}."
+        what, remedy = "prior", _remedy(target, name, limit)
     if limit == "none":
-        return (
-            f"{name} fills its {what} ({prior.low:g} to {prior.high:g}{unit}), which cuts it off "
-            f"at both ends. {remedy}"
-        )
+        text = f"{name} fills its {what} ({prior.low:g} to {prior.high:g}{unit}), which cuts it off"
+        return Finding("prior_limit", f"{text} at both ends.", remedy)
     lower, upper = posterior.interval(name)
     end, edge, kind, value = (
         ("top", prior.high, "a lower", lower)
         if limit == "lower"
         else ("bottom", prior.low, "an upper", upper)
     )
-    return (
+    text = (
         f"{name} reaches the {end} of its {what} ({edge:g}{unit}), so the data give only {kind} "
-        f"limit of {roughly(value, upper - lower)}{unit.rstrip('.')}. {remedy}"
+        f"limit of {roughly(value, upper - lower)}{unit.rstrip('.')}."
     )
+    return Finding("prior_limit", text, remedy)
+
+
+def _remedy(target: Target, name: str, limit: str) -> Remedy:
+    prior, parameter = target.priors[name], target.model.defined[name]
+    wider = _widened(target, name, limit)
+    low = 0 if prior.logarithmic and not _possible(target, name)[0] else wider.low
+    if limit == "upper" and not low and reaches_none(target, name):
+        return Remedy(f"Measure for longer, or give {name} as known to be 0.")
+    per_bin = prior.high * parameter.scale(target.likelihood.sets[0].bin_width)
+    too_fast = limit != "upper" and parameter.dimension is Dimension.RATE and per_bin > 1
+    verb = "Use shorter bins, or widen" if too_fast else "Widen"
+    return Remedy(f"{verb} the prior with {{{name}}}.", **{name: (low, wider.high)})
 
 
 def expected(target: Target, pressed: dict[str, str]) -> dict[str, str]:

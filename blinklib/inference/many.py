@@ -23,7 +23,7 @@ def fit_many(
     model: Model | str = _DEFAULT,
     *,
     executor: Executor | None = None,
-    default_priors: str = "flat",
+    default_priors: str = "log",
     seed: int | None = 0,
     **priors: Any,
 ) -> list[Posterior]:
@@ -38,7 +38,7 @@ def fit_many(
         Runs the fits side by side, each on one thread: a process pool, or dask's
         ``client.get_executor()``.
     default_priors, seed, **priors : optional
-        As in `fit`, for every trace. ``initial`` is taken too.
+        As in `fit`, for every trace. ``initial`` and ``on`` are taken too.
 
     Returns
     -------
@@ -72,7 +72,7 @@ def fit_many(
         except InputError as error:
             raise InputError(f"Trace {place}: {error}") from None
         own = model.as_analog(as_list(data)[0].analog).starting(priors.get("initial"))[0]
-        own.check_names(priors.keys() - {"initial", "default_priors"}, complete=False)
+        own.check_names(priors.keys() - {"initial", "on", "default_priors"}, complete=False)
         tasks.append((label(place, data), data, model, seed, priors, executor is not None))
     futures = [executor.submit(_fit, *task) for task in tasks] if executor else []
     posteriors = []

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
+from ..findings import Finding, Remedy
 from ..posterior.posterior import Posterior
 from ..sampling.mode import climb
 from ..trace import as_list
@@ -22,12 +23,19 @@ _SCATTER = 0.03
 # Where each group's likelihood is taken, in its own standard deviations.
 _PROBES = np.sinh(np.linspace(-3, 3, 15)) * 1.2
 
+FIT_THE_START = Remedy("Fit the start too, with {initial}.", initial="fit")
+ONE_BY_ONE = Remedy(
+    "Fit them one by one, with {together}, and combine those with bl.fit_trend, which allows for "
+    "the scatter.",
+    together=False,
+)
 
-def wrong_start(posterior: Posterior, target: Target) -> dict[str, str]:
+
+def wrong_start(posterior: Posterior, target: Target) -> list[Finding]:
     """By the likelihood ratio to a fit in which the chance to start on is free."""
     model, n_traces = target.model, len(as_list(posterior.trace))
     if model.fits_start or (posterior.initial is None and n_traces == 1):
-        return {}
+        return []
     free = target.under(model.changed(fits_start=True), "fit", model.parameters)
     mode = np.array([[*posterior.mode().values()]])
     starts = np.array([[*mode[0], chance] for chance in (0.1, 0.5, 0.9)])
@@ -37,7 +45,7 @@ def wrong_start(posterior: Posterior, target: Target) -> dict[str, str]:
     # Set up like the other, since a drift's approximation changes once its peak is known.
     same = target.under(model, target.likelihood.initial, model.parameters)
     if free.log_likelihood_at(peak) < same.evaluate(mode)[1][0] + _CONTRADICTED:
-        return {}
+        return []
     point = posterior._at_mode(target.likelihood.sets[0].bin_width)
     assumed = model.start(point, posterior.initial)[0] @ model.kinetics.is_on
     seen = free.box.back(peak.u)[-1]
@@ -45,13 +53,11 @@ def wrong_start(posterior: Posterior, target: Target) -> dict[str, str]:
     if n_traces == 1:
         side, chance = ("on", assumed) if seen > 0.5 else ("off", 1 - assumed)
         what = f"the trace seems to start {side}, and the fit gives that a chance of {chance:.0%}"
-    return {
-        "wrong_start": f"The first bins contradict the assumed start: {what}. The rates may then "
-        'be far off. Fit the start too, with initial="fit".'
-    }
+    text = f"The first bins contradict the assumed start: {what}. The rates may then be far off."
+    return [Finding("wrong_start", text, FIT_THE_START)]
 
 
-def unlike_traces(posterior: Posterior, target: Target) -> dict[str, str]:
+def unlike_traces(posterior: Posterior, target: Target) -> list[Finding]:
     """By the likelihood ratio to a fit in which each trace has its own value of one parameter."""
     traces, model = as_list(posterior.trace), target.model
     names = [
@@ -60,7 +66,7 @@ def unlike_traces(posterior: Posterior, target: Target) -> dict[str, str]:
         if name not in posterior.limits and not model.defined[name].sizes
     ]
     if len(traces) < 2 or not names:
-        return {}
+        return []
     groups = np.array_split(np.arange(len(traces)), min(len(traces), _MOST_GROUPS))
     mode, errors = posterior.mode(), np.array([posterior._moments(name)[1] for name in names])
     x = np.tile([*mode.values()], (len(names), len(_PROBES), 1))
@@ -89,16 +95,19 @@ def unlike_traces(posterior: Posterior, target: Target) -> dict[str, str]:
         if chance < _SIGNIFICANT and scatter > _SCATTER * size
     ]
     if not unlike:
-        return {}
+        return []
     if len(traces) > len(groups) and len(target.likelihood.summary.seen) < _SHOT * len(traces):
-        return {
-            "unlike_traces": "The shots differ from one part of the list to another by more than "
-            "chance allows, so the result is an average over them. If they were prepared in "
-            "different ways, or the conditions changed, fit each kind by itself."
-        }
-    return {
-        "unlike_traces": f"The traces differ by more than chance allows: {listed(unlike)}. One "
-        "set of parameters then describes none of them, and its intervals are too narrow for the "
-        "population. Fit them one by one with bl.fit_many, and combine those with bl.fit_trend, "
-        "which allows for the scatter."
-    }
+        text = (
+            "The shots differ from one part of the list to another by more than chance allows, so "
+            "the result is an average over them."
+        )
+        remedy = Remedy(
+            "If they were prepared in different ways, or the conditions changed, fit each kind by "
+            "itself."
+        )
+        return [Finding("unlike_traces", text, remedy)]
+    text = (
+        f"The traces differ by more than chance allows: {listed(unlike)}. One set of parameters "
+        "then describes none of them, and its intervals are too narrow for the population."
+    )
+    return [Finding("unlike_traces", text, ONE_BY_ONE)]

@@ -12,7 +12,7 @@ from ..models import Dimension, Parameter
 from ..sampling.priors import Prior, checked_range, from_scipy, is_distribution
 from .likelihood import Likelihood
 
-DEFAULT_PRIORS = ("flat", "log")
+DEFAULT_PRIORS = ("log", "flat")
 # The bottom of a logarithmic prior, in events over all the traces: as good as none.
 _FEWEST_EVENTS = 0.1
 # With more than two states a table's cost grows as the square of the rates. So a prior with no end
@@ -23,7 +23,7 @@ _LONGEST = 1e15
 
 
 def settle_priors(
-    likelihood: Likelihood, given: Mapping[str, Any], default: str = "flat"
+    likelihood: Likelihood, given: Mapping[str, Any], default: str = "log"
 ) -> tuple[dict[str, float], dict[str, Prior]]:
     """The known values and the free parameters' priors, with the defaults filled in."""
     model, logarithmic = likelihood.model, checked_default(default) == "log"

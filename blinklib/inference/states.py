@@ -60,7 +60,7 @@ def infer_states(posterior: Posterior) -> States | list[States]:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class States:
-    """Where the emitter was, bin by bin, from `infer_states`. On means above the lowest level.
+    """Where the emitter was, bin by bin, from `infer_states`. On is as in the posterior's table.
 
     Attributes
     ----------

@@ -17,9 +17,9 @@ from ..models.kinetics.two_state import TwoState
 from ..parallel import progress_bar
 from ..posterior.densities import Draws
 from ..posterior.posterior import Posterior
-from ..sampling.transforms import Box
-from ..trace import Trace
+from ..trace import Trace, as_list, joined
 from . import smoother
+from .likelihood import by_bin_width
 from .scene import Scene
 
 # Their table takes over a gigabyte by here.
@@ -32,6 +32,9 @@ _MOST_TRIES = 2**14
 _MOST_STEPS = 1024
 # The entries of the likelihoods that are held at a time.
 _MOST_ENTRIES = 2**21
+# The histories in which switches are counted, and the bins that they may hold together. They give
+# the width of that number's interval to 20 to 35%.
+_COUNTED, _COUNTED_BINS = (5, 12), 300_000
 
 
 class Ticks(NamedTuple):
@@ -49,15 +52,36 @@ def drawn_periods(
     """The `periods` of n histories, each with its own draw of the parameters."""
     x = posterior._density.sample(min(n, 4096), rng)
     _check_size(posterior.model.kinetics, posterior._points(x, trace.bin_width), n, len(trace))
-    fixed = None if posterior.model.drift else Scene.of(posterior, [trace])
-    with progress_bar("dwell times", n) as advance:
-        for draw in range(n):
-            one = x[draw % len(x), None]
-            point = posterior._points(one, trace.bin_width)
-            scene = fixed or Scene.drawn(posterior, [trace], point, rng)
-            alone = replace(posterior, _density=Draws(one, np.ones(1), one[0], Box(one[0], one[0])))
-            (path,) = smoother.draw_paths(alone, [trace], 1, rng, scene)
-            yield periods(posterior.model.kinetics, trace, _history(scene, point, path, rng))
+    for history in _histories(posterior, [trace], np.resize(x, (n, x.shape[1])), rng):
+        yield periods(posterior.model.kinetics, trace, history)
+
+
+def count_switches(posterior: Posterior, rng: np.random.Generator) -> Floats:
+    """In each of a few histories of all its traces, the switches between on and off."""
+    n_bins = sum(map(len, as_list(posterior.trace)))
+    n = int(np.clip(_COUNTED_BINS / n_bins, *_COUNTED))
+    kinetics, x = posterior.model.kinetics, posterior._density.sample(n, rng)
+    counts = np.zeros(len(x))
+    for traces in by_bin_width(as_list(posterior.trace)).values():
+        whole = joined(traces)
+        seen = np.append(~whole._missing, False)
+        for draw, (times, states) in enumerate(_histories(posterior, traces, x, rng)):
+            is_switch = np.diff(kinetics.is_on[states]) & (states[1:] < kinetics.live.size)
+            counts[draw] += np.count_nonzero(is_switch & seen[times.astype(int)])
+    return counts
+
+
+def _histories(
+    posterior: Posterior, traces: list[Trace], x: Floats, rng: np.random.Generator
+) -> Iterator[Visits]:
+    """One for each row of free parameters. Traces lie in a row, with a missing bin between two."""
+    fixed = None if posterior.model.drift else Scene.of(posterior, traces)
+    with progress_bar("dwell times", len(x)) as advance:
+        for one in x:
+            point = posterior._points(one[None], traces[0].bin_width)
+            scene = fixed or Scene.drawn(posterior, traces, point, rng)
+            alone = replace(posterior, _density=Draws.at(one))
+            yield _history(scene, point, smoother.draw_paths(alone, traces, 1, rng, scene)[0], rng)
             advance()
 
 
@@ -104,17 +128,18 @@ def _history(scene: Scene, point: Points, path: Ints, rng: np.random.Generator) 
     last = table[scene.symbols[-1], path[-1]] + rng.gumbel(size=table.shape[-1])
     ends, (ticks, hazards) = np.append(path[1:], last.argmax()), _ticks(model.kinetics, point)
     # The table holds the paths with and without a switch, and those without have a closed form.
-    still, parts = np.empty(table.shape[:2]), list(scene.parts(point))
+    still, parts = np.zeros(table.shape[:2]), list(scene.parts(point))
     for symbols, own in parts:
         levels = model.kinetics.levels(own)[:, model.kinetics.ranks]
         readings = scene.readings[symbols]
         still[symbols] = model.tables(readings).log_emission(readings[:, None], levels, own)
     chances = still[scene.symbols, path] - hazards[path] - table[scene.symbols, path, ends]
     moving = np.flatnonzero((path != ends) | (-rng.standard_exponential(len(path)) > chances))
+    moving = np.setdiff1d(moving, scene.joints)
     # A scheme's state may have no way back, which rounding must not overrule.
     moving = moving[ticks.counts[path[moving], ends[moving], -1] > 0]
     bins = np.column_stack([moving, path[moving], ends[moving], scene.symbols[moving]])
-    found = [(np.empty(0), np.empty(0, np.int64))]
+    found = [(scene.joints + 0.5, ends[scene.joints])]  # there the next trace begins
     for symbols, own in parts:
         there = (bins[:, 3] >= symbols.start) & (bins[:, 3] < symbols.stop)
         found += _within(model, own, ticks, bins[there], scene.readings, rng)

@@ -42,6 +42,7 @@ __all__ = [
     "Start",
     "as_model",
     "combine",
+    "is_auto",
 ]
 
 # An example of each name. What follows a colon goes to the function as text.
@@ -77,8 +78,8 @@ def as_model(model: Model | Kinetics | str) -> Model:
     if isinstance(model, type) and issubclass(model, Kinetics | Effect):
         example = model.__name__ + _CALLS.get(model.__name__, "()")
         raise InputError(f"{model.__name__} is the class. Call it, as in bl.{example}.")
-    if str(model).strip().lower() == "auto":
-        raise InputError('"auto" is a search among models, and no model. Use bl.select_model.')
+    if is_auto(model):
+        raise InputError('"auto" is a search among models, and no model. Use bl.analyse.')
     parts = [part.strip() for part in str(model).split("+")]
     effects = [EFFECTS[part.lower()]() for part in parts if part.lower() in EFFECTS]
     others = [part for part in parts if part.lower() not in EFFECTS] or [""]
@@ -97,6 +98,11 @@ def as_model(model: Model | Kinetics | str) -> Model:
     if "->" in others[0] and ":" not in others[0]:
         raise InputError(f'There is no model {shown(model)}. Did you mean "scheme:{others[0]}"?')
     raise InputError(f"There is no model {shown(model)}. {suggest(others[0], KINETICS)}")
+
+
+def is_auto(model: object) -> bool:
+    """Whether it asks for a search among models."""
+    return isinstance(model, str) and model.strip().lower() == "auto"
 
 
 def _named_kinetics(text: str) -> Kinetics | None:

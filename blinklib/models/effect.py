@@ -4,9 +4,19 @@ from dataclasses import dataclass
 
 
 class Effect:
-    """Effects add up to a list of effects, so that the order of a sum does not matter."""
+    """It has its own words, and says when the search should try it. Sums have no order."""
 
     name: str  # as it follows the "+" in a model's name
+    about = ""  # a paragraph for a report, in Markdown
+    definition = ""  # a few words for a paper's methods, which follow its `words`
+    # The hints in a fit's residuals that call for it: "histogram", "outliers", "autocorrelation",
+    # "drift" or "dark end".
+    suggested_by: tuple[str, ...] = ("histogram",)
+
+    @property
+    def words(self) -> str:
+        """How a sentence names it."""
+        return self.name
 
     @property
     def parts(self) -> tuple["Effect", ...]:

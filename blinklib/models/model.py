@@ -16,10 +16,12 @@ from ..trace import Trace, count_fault, not_counts
 from .detectors.base import HIGHEST, LOWEST, Detector
 from .detectors.gaussian import Gaussian
 from .detectors.poisson import Poisson
+from .detectors.spikes import Spikes
 from .drift import Drift
 from .effect import Effect
 from .kinetics.base import Kinetics
 from .kinetics.bleaching import Bleachable, Bleaching
+from .kinetics.jumps import generator
 from .parameter import Dimension, Parameter
 from .summary import Summary
 from .tables import Tables
@@ -77,10 +79,37 @@ class Model:
         return self.changed(detector=own.with_plain(effect.with_plain(plain)))
 
     @property
+    def added(self) -> list[Effect]:
+        """Its effects, in the order in which its name has them."""
+        plain, spikes = self.detector.plain, self.detector.has_spikes
+        every = (
+            plain.name and plain,
+            spikes and Spikes(),
+            self.drift,
+            self.bleaches and Bleaching(),
+        )
+        return [each for each in every if isinstance(each, Effect)]
+
+    @property
     def effects(self) -> list[str]:
-        """Their names, in the order in which the model's name has them."""
-        slow = ["drift"] * bool(self.drift) + ["bleaching"] * self.bleaches
-        return [*filter(None, self.detector.name.split("+")), *slow]
+        """Their names."""
+        return [each.name for each in self.added]
+
+    def describe(self) -> str:
+        """What the model assumes and what its parameters mean, in Markdown.
+
+        Returns
+        -------
+        str
+            A paragraph for the kinetics, and one for each effect.
+
+        Examples
+        --------
+        >>> bl.Continuous().describe()[:42]
+        'The emitter switches on and off at random,'
+        """
+        parts = [self.kinetics.live, self.detector.plain, *self.added]
+        return "\n\n".join(dict.fromkeys(" ".join(k.about.split()) for k in parts if k.about))
 
     @property
     def bleaches(self) -> bool:
@@ -206,6 +235,12 @@ class Model:
         totals = (usual @ kinetics.members)[..., kinetics.shown]
         within = np.divide(usual, totals, out=np.ones(usual.shape), where=totals > 0)
         return np.asarray(initial[kinetics.shown] * within)
+
+    def occupation(self, points: Points, initial: Start, n_bins: float) -> Floats:
+        """``[point, hidden state]``: the mean part of the time spent there, over about so long."""
+        decay = np.eye(self.kinetics.size) - generator(self.kinetics.rates(points)) * n_bins
+        start = self.start(points, initial)[..., None]
+        return np.asarray(np.linalg.solve(decay.swapaxes(1, 2), start)[..., 0])
 
     def per_bin(self, points: Points, bin_width: float | None) -> Points:
         """From the user's units."""
@@ -341,8 +376,7 @@ class Combined(Model):
         return "+".join([self.kinetics.name, *self.effects])
 
     def __repr__(self) -> str:
-        effects = [self.detector.name and self.detector, self.drift, self.bleaches and Bleaching()]
-        return " + ".join(map(repr, [self.kinetics.live, *filter(None, effects)]))
+        return " + ".join(map(repr, [self.kinetics.live, *self.added]))
 
 
 def combine(

@@ -27,8 +27,8 @@ def states(
     """Draw the counts, and under them the fraction of each bin that was spent on.
 
     Up to 2,000 bins also show its 95% interval and, if they were simulated, the truth. With over
-    two states, on means above the lowest level, and a third panel tells them all apart. With
-    `Drift`, a last panel shows the inferred brightness.
+    two states, a third panel tells them all apart. With `Drift`, a last panel shows the inferred
+    brightness.
 
     Parameters
     ----------

@@ -6,20 +6,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Points
-from ..models import Kinetics, Parameter
+from ..models import Dimension, Kinetics, Parameter
 from ..trace import Trace
 from .estimates import SHOWN, limit_from
 from .time_scales import brief_states, long_periods, relaxations
 
 # What a value that is only a limit could as well be, as factors.
 _ALTERNATIVES = {"lower": (5.0,), "upper": (0.2,), "none": (5.0, 0.2)}
+# A quantity that rests on an undetermined rate is still determined if its 95% interval spans less
+# than this factor, as that of six switches does, and its correlation with that rate is below this.
+_DETERMINED, _FOLLOWS = 5.0, 0.8
 
 
 class Quantity(NamedTuple):
-    draws: Floats  # equally weighted; times are in seconds if there is a bin width
-    is_time: bool
-    label: str  # in the shown table
+    draws: Floats  # equally weighted, and in the user's units
+    dimension: Dimension
+    label: str  # in the shown table, which leaves out those that have none
     limit: str = ""  # as in `Posterior.limits`
+
+    def unit(self, trace: Trace) -> str:
+        like = Parameter("", self.dimension, "")
+        return (like.as_analog() if trace.analog else like).unit(trace.bin_width, trace._unit)
 
 
 def of_parameters(
@@ -27,9 +34,9 @@ def of_parameters(
     points: Points,
     limits: Mapping[str, str],
     refitted: Mapping[str, str],
-    width: float | None,
+    trace: Trace,
 ) -> dict[str, Quantity]:
-    """From draws per bin. What rests on a limit is a limit too.
+    """From draws per bin. What rests on a limit is a limit too, unless its own draws determine it.
 
     Parameters on a ridge move together, which only a fit with wider priors shows: ``refitted`` has
     what that found. Each other parameter that is a limit is moved by itself.
@@ -37,25 +44,29 @@ def of_parameters(
     brief = np.zeros(kinetics.size, bool)
     if len(kinetics.states) > 2:
         brief = brief_states(kinetics.rates(points), kinetics.is_on)
-    found = _quantities(kinetics, points, brief, width or 1.0)
+    found = _quantities(kinetics, points, brief, trace)
     kinds = {name: {refitted.get(name, "")} for name in found}
     for name, each in found.items():
-        low, _, high = ends(each.draws)
-        if low < high == np.inf:  # as a power law's mean may be, with no cutoff
-            kinds[name].add("lower")
+        if np.isinf(each.draws).any() and (own := ends(each.draws))[0] < own[-1] == np.inf:
+            kinds[name].add("lower")  # as a power law's mean may be, with no cutoff
+    free = [each.name for each in kinetics.definitions if np.ptp(points[each.name]) > 0]
+    anything_known = any(limits.get(name) != "none" for name in free)
     for cut in (each for each in kinetics.definitions if each.name in {*limits} - {*refitted}):
         for factor in _ALTERNATIVES[limits[cut.name]]:
             usual, moved = (
-                _quantities(kinetics, own, brief, width or 1.0)
+                _quantities(kinetics, own, brief, trace)
                 for own in _beyond_edge(points, cut, factor)
             )
             for name, other in moved.items():
                 if np.allclose(usual[name].draws, other.draws, rtol=1e-6, atol=0):
                     continue
-                wider = np.append(found[name].draws, other.draws)
-                # A rate of which nothing is known leaves nothing known that depends on it.
-                unknown = limits[cut.name] == "none" and cut.switches
-                kinds[name].add("none" if unknown else shift(found[name].draws, wider))
+                draws = found[name].draws
+                if limits[cut.name] != "none" or (anything_known and not cut.switches):
+                    kinds[name].add(shift(draws, np.append(draws, other.draws)))
+                elif not (anything_known and _is_determined(name, found, points[cut.name])):
+                    kinds[name].add("none")
+    for name in found.keys() & {each.name for each in kinetics.definitions}:
+        found[name], kinds[name] = found[name]._replace(label=""), {limits.get(name, "")}
     return {
         name: each._replace(limit="none" if len(kind := kinds[name] - {""}) > 1 else "".join(kind))
         for name, each in found.items()
@@ -71,6 +82,17 @@ def shift(usual: Floats, other: Floats) -> str:
     return limit_from(before, after) or "upper" * bool(0 < 3 * after[0] < before[0])
 
 
+def _is_determined(name: str, found: Mapping[str, Quantity], rate: Floats) -> bool:
+    """Whether a quantity's draws are close together, and not just because that rate's are."""
+    draws = found["on_off_ratio" if name == "on_fraction" else name].draws
+    low, _, high = ends(draws)
+    if found[name].dimension is Dimension.LEVEL:
+        return bool(high - low < np.median(found["fluorescence"].draws))
+    if not 0 < high < _DETERMINED * low:
+        return False
+    return bool(abs(np.corrcoef(draws.clip(low, high), np.log(rate + 1e-300))[0, 1]) < _FOLLOWS)
+
+
 def _beyond_edge(points: Points, cut: Parameter, factor: float) -> tuple[Points, Points]:
     """The draws within that factor of a prior's edge, and the same that much further out.
 
@@ -80,6 +102,7 @@ def _beyond_edge(points: Points, cut: Parameter, factor: float) -> tuple[Points,
     size = points[cut.name] - bottom
     first, last = ends(size, np.array([0.02, 0.98]))
     near = size * factor >= last if factor > 1 else size * factor <= first
+    near = near if near.any() else np.isfinite(size)  # an analog level may be negative
     edge = {name: values[near] for name, values in points.items()}
     return edge, edge | {cut.name: bottom + factor * size[near]}
 
@@ -89,14 +112,14 @@ def of_history(inferred: Mapping[str, Floats], traces: list[Trace]) -> dict[str,
     found = {}
     for name, draws in inferred.items():
         if name == "brightness_sd":
-            found[name] = Quantity(draws, False, "sd of the brightness")
+            found[name] = Quantity(draws, Dimension.NUMBER, "sd of the brightness")
             continue
         place = name.removeprefix("bleach_time").lstrip("_")
         trace = traces[int(place or 0)]
         label = "time of bleaching" + f" of trace {place}" * bool(place)
         limit = "lower" if np.isinf(ends(draws)[-1]) else ""
         found[name] = Quantity(
-            draws.clip(max=trace.times[-1] + trace._clock[1]), True, label, limit
+            draws.clip(max=trace.times[-1] + trace._clock[1]), Dimension.TIME, label, limit
         )
     return found
 
@@ -106,49 +129,66 @@ def ends(draws: Floats, q: Floats = SHOWN) -> Floats:
     return np.asarray(np.quantile(draws, q, method="nearest"))
 
 
-def times_in_and_out(kinetics: Kinetics, points: Points, states: Bools) -> Floats:
-    """``[in or out, draw]``: the mean length of a stay among these states, and among the others."""
-    occupied, leaving = (
-        kinetics.stationary(points),
-        kinetics.rates(points)[:, :, ~states].sum(axis=2),
-    )
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray([occupied @ states, occupied @ ~states] / ((occupied * leaving) @ states))
-
-
+@np.errstate(divide="ignore", invalid="ignore")
 def _quantities(
-    kinetics: Kinetics, points: Points, brief: Bools, width: float
+    kinetics: Kinetics, points: Points, brief: Bools, trace: Trace
 ) -> dict[str, Quantity]:
-    times, found = width * kinetics.mean_times(points), {}
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if kinetics.states == ("off", "on"):
-            off, on = times.T
-        else:
-            on, off = width * times_in_and_out(kinetics, points, kinetics.is_on)
-        ratio = on / off
-    lasting = kinetics.paths.all()  # or a state is left for good, and the long run says nothing
-    if lasting:
-        found["mean_on_time"] = Quantity(on, True, "mean on time")
-        found["mean_off_time"] = Quantity(off, True, "mean off time")
-        fraction = 1 - 1 / (1 + ratio)
-        if kinetics.size == 2:  # also if it switches in steps, or never
-            fraction = kinetics.stationary(points) @ kinetics.is_on
-        found["on_fraction"] = Quantity(fraction, False, "share of time on")
-        found["on_off_ratio"] = Quantity(ratio, False, "")
-    is_scheme = lasting and len(kinetics.states) > 2
-    if is_scheme:
-        rates, occupied = kinetics.rates(points), kinetics.stationary(points)
-        periods = long_periods(rates, occupied, kinetics.is_on, brief)
-        for side, values in zip(("on", "off"), periods, strict=True):
-            # With no brief state they are the mean times again, which the table has shown.
-            label = f"long {side} periods" * bool(brief.any())
-            found[f"long_{side}_time"] = Quantity(width * values, True, label)
-    if not (lasting and kinetics.states == ("off", "on")):
-        for state, values in zip(kinetics.states, times.T, strict=True):
-            found[f"mean_time_{state}"] = Quantity(values, True, f"mean time in {state}")
-    if is_scheme:
-        modes = relaxations(rates, occupied, kinetics.levels(points)[:, kinetics.ranks])
-        for k, (time, amplitude) in enumerate(np.transpose(modes, (2, 0, 1)), 1):
-            found[f"relaxation_time_{k}"] = Quantity(width * time, True, f"g² time {k}")
-            found[f"relaxation_amplitude_{k}"] = Quantity(amplitude, False, f"g² amplitude {k}")
+    width, is_on = trace.bin_width or 1.0, kinetics.is_on
+    times, levels = width * kinetics.mean_times(points), kinetics.levels(points)
+    levels = levels / (1.0 if trace.analog else width)
+    each_state = {
+        f"mean_time_{state}": Quantity(values, Dimension.TIME, f"mean time in {state}")
+        for state, values in zip(kinetics.states, times.T, strict=True)
+    }
+    if not kinetics.paths.all():  # a state is left for good, so the long run says nothing
+        return each_state
+    if len(kinetics.states) == 2:
+        off, on = times.T
+        # The stationary distribution also serves if it switches in steps, or never.
+        fraction = kinetics.stationary(points)[:, 1] if kinetics.size == 2 else 1 / (1 + off / on)
+        found = _on_and_off((on, off), (on, off), fraction, *levels.T)
+        return found | (each_state if kinetics.states != ("off", "on") else {})
+
+    rates, occupied = kinetics.rates(points), kinetics.stationary(points)
+    flow = (occupied * rates[:, :, ~is_on].sum(axis=2)) @ is_on / width
+    on, off = (occupied @ side / flow for side in (is_on, ~is_on))
+    long_on, long_off = (width * each for each in long_periods(rates, occupied, is_on, brief))
+    levels = levels[:, kinetics.ranks]
+    # The floor serves a side that known rates never let it visit.
+    dark, bright = (np.average(levels, 1, (occupied + 1e-300) * side) for side in (~is_on, is_on))
+    found = _on_and_off((on, off), (long_on, long_off), occupied @ is_on, dark, bright)
+    for side in ("on", "off") if brief.any() else ():  # else they are the mean times again
+        name = f"long_{side}_time"
+        found[name] = found[name]._replace(label=f"long {side} periods")
+    found |= each_state
+    modes = np.transpose(relaxations(rates, occupied, levels), (2, 0, 1))
+    for k, (time, amplitude) in enumerate(modes, 1):
+        found[f"relaxation_time_{k}"] = Quantity(width * time, Dimension.TIME, f"g² time {k}")
+        found[f"relaxation_amplitude_{k}"] = Quantity(
+            amplitude, Dimension.NUMBER, f"g² amplitude {k}"
+        )
     return found
+
+
+def _on_and_off(
+    times: tuple[Floats, Floats],
+    long_times: tuple[Floats, Floats],
+    fraction: Floats,
+    dark: Floats,
+    bright: Floats,
+) -> dict[str, Quantity]:
+    """The rows that every model has. Each pair of times is on, then off."""
+    (on, off), (long_on, long_off) = times, long_times
+    return {
+        "rate_on": Quantity(1 / off, Dimension.RATE, "rate_on"),
+        "rate_off": Quantity(1 / on, Dimension.RATE, "rate_off"),
+        "fluorescence": Quantity(bright - dark, Dimension.LEVEL, "fluorescence"),
+        "background": Quantity(dark, Dimension.LEVEL, "background"),
+        "mean_on_time": Quantity(on, Dimension.TIME, "mean on time"),
+        "mean_off_time": Quantity(off, Dimension.TIME, "mean off time"),
+        "on_fraction": Quantity(fraction, Dimension.NUMBER, "share of time on"),
+        "on_off_ratio": Quantity(on / off, Dimension.NUMBER, ""),
+        "long_on_time": Quantity(long_on, Dimension.TIME, ""),
+        "long_off_time": Quantity(long_off, Dimension.TIME, ""),
+        "long_on_off_ratio": Quantity(long_on / long_off, Dimension.NUMBER, ""),
+    }

@@ -192,8 +192,6 @@ class Estimates(ABC):
 
     def __repr__(self) -> str:
         title, rows = self._shown()
-        widths = [max(map(len, column)) for column in zip(_HEAD, *rows, strict=True)]
-        layout = "  ".join(f"{{:{side}{n}}}" for side, n in zip("<>>><", widths, strict=True))
         warnings = [
             textwrap.fill(f"Warning ({code}): {text}", 100, subsequent_indent="  ")
             for code, text in self.warnings.items()
@@ -201,7 +199,7 @@ class Estimates(ABC):
         return "\n".join(
             [
                 title,
-                *(layout.format(*row).rstrip() for row in (_HEAD, *rows)),
+                as_text(_HEAD, rows),
                 *textwrap.wrap(self._footnote(), 100),
                 *warnings,
             ]
@@ -209,21 +207,13 @@ class Estimates(ABC):
 
     def _repr_html_(self) -> str:
         title, rows = self._shown()
-        head = "".join(f"<th>{cell}</th>" for cell in _HEAD)
-        body = "\n".join(
-            f"<tr><th>{escape(name)}</th>{''.join(f'<td>{escape(c)}</td>' for c in rest)}</tr>"
-            for name, *rest in rows
-        )
         note = f"\n<p>{escape(text)}</p>" if (text := self._footnote()) else ""
         warnings = "".join(
             '\n<p style="border-left: 4px solid #d55e00; padding-left: 0.7em">'
             f"<b>Warning ({escape(code)}).</b> {escape(text)}</p>"
             for code, text in self.warnings.items()
         )
-        return (
-            f'<p>{escape(title)}</p>\n<table style="margin-left: 0">\n'
-            f"<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>\n</table>{note}{warnings}"
-        )
+        return f"<p>{escape(title)}</p>\n{as_html(_HEAD, rows)}{note}{warnings}"
 
     def _rows(self) -> list[Row]:
         rows: list[Row] = []
@@ -276,6 +266,26 @@ def cells(quantiles: Floats, limit: str | None, sd: float | None = None) -> tupl
     step = (min(median - low, high - median) or high - low) / 2
     interval = f"{rounded(low, step)} to {rounded(high, step)}"
     return rounded(median, step), "" if sd is None else rounded(sd, step), interval
+
+
+def as_text(head: Row, rows: list[Row]) -> str:
+    """A table whose first and last columns are words, and whose others are numbers."""
+    widths = [max(map(len, column)) for column in zip(head, *rows, strict=True)]
+    sides = "<" + ">" * (len(head) - 2) + "<"
+    layout = "  ".join(f"{{:{side}{n}}}" for side, n in zip(sides, widths, strict=True))
+    return "\n".join(layout.format(*row).rstrip() for row in (head, *rows))
+
+
+def as_html(head: Row, rows: list[Row]) -> str:
+    """The same table for a notebook."""
+    body = "\n".join(
+        f"<tr><th>{escape(name)}</th>{''.join(f'<td>{escape(c)}</td>' for c in rest)}</tr>"
+        for name, *rest in rows
+    )
+    return (
+        f'<table style="margin-left: 0">\n<thead><tr>{"".join(f"<th>{c}</th>" for c in head)}</tr>'
+        f"</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
+    )
 
 
 def cuts_off(values: Floats, edge: float) -> bool:

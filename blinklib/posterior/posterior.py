@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,13 @@ import pandas as pd
 from ..arrays import Floats, Points
 from ..errors import InputError, credibility, real_numbers, shown
 from ..files import PathLike
+from ..findings import Finding
 from ..models import Model, Start
+from ..models.split import best_splits, split_in_words, with_split
 from ..sampling.priors import describe
 from ..trace import Trace, as_list
 from ..version import __version__
-from . import methods, storage, table
+from . import storage, table
 from .densities import Draws, Grid
 from .derived import Quantity, ends, of_history, of_parameters
 from .estimates import Estimates, Row
@@ -62,7 +63,8 @@ class Posterior(Estimates):
     method: str
     log_evidence: float
     _density: Draws | Grid
-    warnings: dict[str, str] = field(default_factory=dict)
+    _findings: tuple[Finding, ...] = ()
+    warnings: dict[str, str] = field(init=False)
     # Parameters for which the data give only a "lower" or an "upper" limit, or "none" at all.
     limits: dict[str, str] = field(default_factory=dict)
     _default_priors: str | None = None  # None if every rate had its own
@@ -74,8 +76,8 @@ class Posterior(Estimates):
     _version: str = __version__  # of the library that fitted it
     _surfaces: dict[tuple[str, ...], Surface] = field(default_factory=dict)
 
-    # `check` builds on this class, so the package hands it down here for `describe`.
-    _check: ClassVar[Callable[..., Any]]
+    def __post_init__(self) -> None:
+        vars(self)["warnings"] = {each.code: str(each) for each in self._findings}
 
     @property
     def spike_bins(self) -> list[int] | list[list[int]]:
@@ -200,14 +202,18 @@ class Posterior(Estimates):
         """A table of what follows from the parameters, under the same names for every model.
 
         ``mean_on_time``, ``mean_off_time``, ``on_fraction`` and ``on_off_ratio`` describe the long
-        run before any bleaching. On means above the lowest level, however briefly. `Bleaching` adds
-        ``bleach_time`` on the trace's clock, and `Drift` adds ``brightness_sd``, the relative
-        standard deviation of the brightness within the trace.
+        run before any bleaching. ``rate_on`` and ``rate_off`` are the inverses of the mean off and
+        on times, ``background`` is the mean level while off, and ``fluorescence`` what being on
+        adds to it. With over two levels, the printed table says which of them are on.
 
-        A scheme adds each state's ``mean_time_<state>``. With over two states, ``long_on_time`` and
-        ``long_off_time`` are the periods that the eye sees, which go on through visits to a brief
-        state, and g² is 1 + Σ ``relaxation_amplitude_<k>`` × exp(−lag / ``relaxation_time_<k>``),
-        slowest first. A scheme in which a state is left for good has only the states' mean times.
+        ``long_on_time``, ``long_off_time`` and ``long_on_off_ratio`` are for the periods that the
+        eye sees, which go on through visits to a brief state. `Bleaching` adds ``bleach_time`` on
+        the trace's clock, and `Drift` adds ``brightness_sd``, the relative standard deviation of
+        the brightness within the trace.
+
+        A scheme adds each state's ``mean_time_<state>``. With over two states, g² is
+        1 + Σ ``relaxation_amplitude_<k>`` × exp(−lag / ``relaxation_time_<k>``), slowest first. A
+        scheme in which a state is left for good has only the states' mean times.
 
         Parameters
         ----------
@@ -218,8 +224,7 @@ class Posterior(Estimates):
         -------
         pandas.DataFrame
             ``median``, ``low``, ``high``, ``mean``, ``sd`` and ``unit``, as in `summary`. ``limit``
-            is as in ``limits``, or empty: what rests on a limit is a limit too, and its numbers
-            depend on the prior.
+            is as in ``limits``, or empty. The numbers of a limit depend on the prior.
 
         Examples
         --------
@@ -229,11 +234,14 @@ class Posterior(Estimates):
         True
         """
         tail, rows = (1 - credibility(level)) / 2, []
-        for draws, is_time, _, limit in self._quantities.values():
-            unit = ("s" if as_list(self.trace)[0].bin_width else "bins") * is_time
-            with np.errstate(invalid="ignore"):
-                moments = draws.mean(), draws.std()
-            rows.append([*ends(draws, np.array([0.5, tail, 1 - tail])), *moments, unit, limit])
+        q, trace = np.array([0.5, tail, 1 - tail]), as_list(self.trace)[0]
+        for name, each in self._quantities.items():
+            if name in self.names:  # it has the same digits as in `summary`
+                numbers = [*self.quantile(name, q), *self._moments(name)]
+            else:
+                with np.errstate(invalid="ignore"):
+                    numbers = [*ends(each.draws, q), each.draws.mean(), each.draws.std()]
+            rows.append([*numbers, each.unit(trace), each.limit])
         columns = ["median", "low", "high", "mean", "sd", "unit", "limit"]
         return pd.DataFrame(rows, pd.Index(list(self._quantities), name="quantity"), columns)
 
@@ -253,9 +261,9 @@ class Posterior(Estimates):
         >>> posterior.describe()[:55]
         'We analysed 10,000 bins of simulated photon counts with'
         """
-        checked = Posterior._check(self, pooled=isinstance(self.trace, list)).table
-        priors = self.describe_priors().splitlines()
-        return methods.paragraph(vars(self), priors, checked)
+        from ..analysis.methods import paragraph  # the check builds on this class
+
+        return paragraph(self)
 
     def describe_priors(self) -> str:
         """The priors in words.
@@ -299,14 +307,14 @@ class Posterior(Estimates):
 
     def _shown(self) -> tuple[str, list[Row]]:
         traces = as_list(self.trace)
-        rows = table.derived_rows(self._quantities, bool(traces[0].bin_width))
+        rows = table.derived_rows(self._quantities, traces[0])
         return table.title(self.model, traces), self._rows() + rows
 
     @cached_property
     def _quantities(self) -> dict[str, Quantity]:
         traces, kinetics = as_list(self.trace), self.model.kinetics.live
         points = self._points(self._even_draws(), traces[0].bin_width)
-        found = of_parameters(kinetics, points, self.limits, self._refitted, traces[0].bin_width)
+        found = of_parameters(kinetics, points, self.limits, self._refitted, traces[0])
         return found | of_history(self._inferred, traces)
 
     def _even_draws(self) -> Floats:
@@ -317,7 +325,23 @@ class Posterior(Estimates):
 
     def _footnote(self) -> str:
         has_spikes = self.model.detector.has_spikes
-        return table.spikes(as_list(self.trace), self._spikes) if has_spikes else ""
+        spikes = table.spikes(as_list(self.trace), self._spikes) if has_spikes else ""
+        return f"{self._split_in_words()} {spikes}".strip()
+
+    def _split_in_words(self) -> str:
+        return split_in_words(self.model.kinetics.live, self._best_splits())
+
+    def _best_splits(self) -> list[int]:
+        if max(self.model.kinetics.live.ranks) < 2:
+            return [1]
+        trace, x = as_list(self.trace)[0], self._density.sample(1000, np.random.default_rng(0))
+        return best_splits(self.model, self._points(x, trace.bin_width), self.initial, len(trace))
+
+    def _with_split(self) -> Posterior:
+        """With its levels split into on and off, unless that is decided already."""
+        if (live := self.model.kinetics.live).lowest_on or max(live.ranks) < 2:
+            return self
+        return replace(self, model=with_split(self.model, self._best_splits()[0]))
 
     def _surface(self, *names: str) -> Surface:
         """A marginal, fine enough for smooth contours."""
@@ -362,7 +386,7 @@ def load(path: PathLike) -> Posterior:
     >>> bl.load("dot.npz").interval("p_on") == posterior.interval("p_on")
     True
     """
-    return Posterior(**storage.read(path))
+    return Posterior(**storage.read(path))._with_split()
 
 
 def as_posterior(value: object) -> Posterior:

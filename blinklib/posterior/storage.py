@@ -1,30 +1,29 @@
 """A posterior as one ``.npz``: plain arrays and a JSON record. docs/files.md has the format."""
 
 import json
-import re
 import zipfile
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..files import PathLike, as_path, replacing
+from ..findings import Finding, Remedy
 from ..models import Model, as_model
+from ..models.split import with_split
 from ..models.summary import Summary
 from ..sampling.transforms import Box
 from ..trace import MISSING, Trace, as_list
 from ..version import __version__
 from .densities import Draws, Grid
 
-FORMAT_VERSION = 2
-# The models that format 1 can hold. They are still saved in it, so that older releases open them.
-_IN_FORMAT_1 = re.compile(r"continuous|single-step|(multi-step|states):[\d,]+")
+FORMAT_VERSION = 3
 # The fields of a posterior that its record holds as they are.
-_PLAIN = ("seed", "method", "log_evidence", "warnings", "limits")
+_PLAIN = ("seed", "method", "log_evidence", "limits")
 
 
 def write(path: PathLike, fields: Mapping[str, Any]) -> None:
@@ -32,7 +31,9 @@ def write(path: PathLike, fields: Mapping[str, Any]) -> None:
     traces, density, initial = as_list(fields["trace"]), fields["_density"], fields["initial"]
     record = {
         "library_version": fields["_version"],
-        "model": (model := stored_name(fields["model"])),
+        "model": stored_name(fields["model"]),
+        "lowest_on": fields["model"].kinetics.live.lowest_on,
+        "findings": [asdict(each) for each in fields["_findings"]],
         "priors": {name: _stored_prior(prior) for name, prior in fields["priors"].items()},
         "default_priors": fields["_default_priors"],
         "initial": initial.tolist() if isinstance(initial, np.ndarray) else initial,
@@ -63,9 +64,7 @@ def write(path: PathLike, fields: Mapping[str, Any]) -> None:
         arrays |= {"draws": density.x, "weights": density.weights, "mode": density.top}
         arrays["bounds"] = np.array([density.box.low, density.box.high])
     arrays |= {f"inferred_{name}": values for name, values in fields["_inferred"].items()}
-    is_new = traces[0].analog or isinstance(initial, str) or not _IN_FORMAT_1.fullmatch(model)
-    version = FORMAT_VERSION if is_new else 1
-    arrays |= {"format_version": version, "record": json.dumps(record)}
+    arrays |= {"format_version": FORMAT_VERSION, "record": json.dumps(record)}
     with replacing(path) as file, zipfile.ZipFile(file, "w", compresslevel=1) as archive:
         for name, values in arrays.items():
             # Random draws hardly shrink, and trying takes a tenth as long as a whole analysis.
@@ -134,6 +133,8 @@ def _restored(arrays: Mapping[str, Any]) -> dict[str, Any]:
     model = as_model(record["model"]).given(Summary(traces))
     drift = model.drift and replace(model.drift, block=int(record["drift_block"]))
     model = model.changed(drift=drift, fits_start=(initial := record["initial"]) == "fit")
+    # Up to format 2, on meant above the lowest level. Only a fitted start still depends on that.
+    model = with_split(model, record.get("lowest_on", 1 if model.fits_start else None))
     priors = {name: _restored_prior(record["priors"][name]) for name in model.parameters}
     n_free = sum(not isinstance(prior, float) for prior in priors.values())
     density: Draws | Grid
@@ -154,10 +155,21 @@ def _restored(arrays: Mapping[str, Any]) -> dict[str, Any]:
         "_refitted": record.get("refitted", {}),
         "_version": record["library_version"],
         "_density": density,
+        "_findings": _restored_findings(record),
         "_spikes": record.get("spike_bins", []),
         "_default_priors": record.get("default_priors", "flat"),
         **{name: record[name] for name in _PLAIN},
     }
+
+
+def _restored_findings(record: Mapping[str, Any]) -> tuple[Finding, ...]:
+    if "warnings" in record:  # up to format 2
+        return tuple(Finding(code, text) for code, text in record["warnings"].items())
+    return tuple(
+        Finding(each["code"], each["text"], Remedy(remedy["words"], **remedy["options"]))
+        for each in record["findings"]
+        for remedy in [each["remedy"]]
+    )
 
 
 def _stored_prior(prior: Any) -> Any:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..arrays import Floats
 from ..models import Model
 from ..trace import Trace
 from ..units import PER_SECOND, time_text
@@ -31,21 +32,22 @@ def spikes(traces: list[Trace], bins: list[list[int]]) -> str:
     return f"Taken for spikes: {', '.join(named[:8]) or 'no bin'}{more}."
 
 
-def derived_rows(quantities: Mapping[str, Quantity], in_seconds: bool) -> list[Row]:
+def derived_rows(quantities: Mapping[str, Quantity], trace: Trace) -> list[Row]:
     """Times in a unit that suits them, and fractions in percent."""
     rows: list[Row] = []
-    for name, (draws, is_time, label, limit) in quantities.items():
-        values = ends(draws)
-        if name.startswith("relaxation_amplitude"):
-            unit, factor = "", 1.0
-        elif not is_time:
-            unit, factor = "%", 100.0
-        elif not in_seconds:
-            unit, factor = "bins", 1.0
-        else:
-            # A time of bleaching is looked up on the trace's clock.
-            unit = "s" if name.startswith("bleach") else time_text(values[1]).split()[1]
-            factor = PER_SECOND.get(unit, 1)
-        if label:
-            rows.append((label, *cells(values * factor, limit), unit))
+    for name, each in quantities.items():
+        if each.label:
+            values, unit = in_handy_unit(name, ends(each.draws), each.unit(trace))
+            rows.append((each.label, *cells(values, each.limit), unit))
     return rows
+
+
+def in_handy_unit(name: str, values: Floats, unit: str) -> tuple[Floats, str]:
+    """A quantity's low, middle and high value, and their unit, as people would write them."""
+    if name in ("on_fraction", "brightness_sd"):
+        return 100 * values, "%"
+    # A time of bleaching is looked up on the trace's clock.
+    if unit == "s" and not name.startswith("bleach"):
+        unit = time_text(values[1]).split()[1]
+        return values * PER_SECOND[unit], unit
+    return values, unit

@@ -61,8 +61,7 @@ def to_counts(
             return np.rint(values / factor), [note], []
         raise InputError(
             f"{name} has no unit, and its values are all multiples of {factor:.6g}, so they are no "
-            'raw counts. Give unit="counts/s" or "kcounts/s" with the bin width, or unit="counts" '
-            "to insist."
+            'raw counts. Give unit="counts/s" or "kcounts/s" with the bin width.'
         )
     if (values.dtype.kind == "f" or high > MAX_COUNT) and (bad := not_counts(values)).any():
         raise _fault(table, values, int(bad.argmax()))

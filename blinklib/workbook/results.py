@@ -1,14 +1,16 @@
-"""The data files of one result, and its row in a table of many."""
+"""The data files of one result."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import orjson
 import pandas as pd
 
+from ..analysis.analysing import Analysis
 from ..analysis.checking import Check
 from ..analysis.selection import Selection
 from ..errors import InputError, shown
@@ -16,14 +18,13 @@ from ..files import PathLike, as_path, replacing
 from ..inference.states import States
 from ..posterior.posterior import Posterior, as_posterior
 from ..readers.numerals import is_number
-from ..trace import as_list
 
-CONCLUSION = "conclusion.txt"
+ANSWER, CONCLUSION = "answer.csv", "conclusion.txt"
 
 
 def write_results(
     folder: PathLike,
-    posterior: Posterior,
+    posterior: Analysis | Posterior,
     *,
     states: States | list[States] | None = None,
     check: Check | list[Check] | None = None,
@@ -37,8 +38,10 @@ def write_results(
     ----------
     folder : str or path
         Where to write. It is made if it does not exist.
-    posterior : Posterior
-        Gives ``summary.csv``, ``derived.csv``, and ``posterior.npz``, which `load` opens.
+    posterior : Analysis or Posterior
+        A posterior gives ``summary.csv``, ``derived.csv``, and ``posterior.npz``, which `load`
+        opens. An analysis brings its own posterior, states, check and selection. It also gives
+        ``answer.csv``, whose last column is the verdict, and its text as ``conclusion.txt``.
     states : States or list of States, optional
         From ``infer_states(posterior)``. Gives ``states.csv``, with a row for each bin.
     check : Check or list of Check, optional
@@ -61,6 +64,12 @@ def write_results(
     >>> sorted(os.listdir("dot"))
     ['check.csv', 'derived.csv', 'posterior.npz', 'summary.csv']
     """
+    if isinstance(analysis := posterior, Analysis):
+        states, check = states or analysis.states, check or analysis.check
+        selection = selection or analysis.selection
+        write_results(folder, analysis.posterior, states=states, check=check, selection=selection)
+        write_answer(as_path(folder), analysis)
+        return
     folder, posterior = as_path(folder), as_posterior(posterior)
     if folder.is_file():
         raise InputError(f"{folder} is a file. Give a folder for the results.")
@@ -78,8 +87,18 @@ def write_results(
         if frame is not None:
             write_csv(folder / name, frame)
     if selection:
-        with replacing(folder / CONCLUSION) as file:
-            file.write(f"{selection.conclusion}\n".encode())
+        _write_text(folder / CONCLUSION, selection.conclusion)
+
+
+def write_answer(folder: Path, analysis: Analysis) -> None:
+    """What an analysis adds to the files of its parts."""
+    write_csv(folder / ANSWER, analysis.answer().assign(verdict=analysis.verdict).reset_index())
+    _write_text(folder / CONCLUSION, repr(analysis))
+
+
+def _write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(f"{text}\n".encode(errors="replace"))
 
 
 def _check_frame(check: Check | list[Check] | None, posterior: Posterior) -> pd.DataFrame | None:
@@ -126,32 +145,6 @@ def _states_frame(states: States) -> pd.DataFrame:
             **{f"probability_{state}": values for state, values in enumerate(each)},
         }
     )
-
-
-def result_row(posterior: Posterior) -> dict[str, Any]:
-    """The medians and 95% intervals, leaving out what the data do not determine."""
-    traces = as_list(posterior.trace)
-    row: dict[str, Any] = {"n_bins": sum(map(len, traces)), "bin_width": traces[0].bin_width}
-    for name in posterior.model.parameters:
-        if name in posterior.known:
-            median = low = high = posterior.known[name]
-        else:
-            median, low, high = posterior.quantile(name, [0.5, 0.025, 0.975]).tolist()
-        row |= _cells(name, median, low, high, posterior.limits.get(name, ""))
-    for name, median, low, high, *_, limit in posterior.derived().itertuples():
-        if not name.startswith("bleach_time_"):  # those of a group's traces stay in derived.csv
-            row |= _cells(name, median, low, high, limit)
-    row |= {"warnings": " ".join(posterior.warnings), "model": posterior.model.name}
-    return row | ({"n_traces": len(traces)} if isinstance(posterior.trace, list) else {})
-
-
-def _cells(name: str, median: float, low: float, high: float, limit: str) -> dict[str, Any]:
-    cells = {name: median, f"{name}_low": low, f"{name}_high": high}
-    known = (not limit, limit in ("", "lower"), limit in ("", "upper"))
-    return {
-        key: float(value) if is_known and np.isfinite(value) else None
-        for (key, value), is_known in zip(cells.items(), known, strict=True)
-    }
 
 
 def harmless(cell: Any) -> Any:

@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from html import escape
 
 import numpy as np
 import pandas as pd
 
-from ...advice import worded
 from ...errors import random_generator
+from ...findings import Finding, Remedy
 from ...inference.likelihood import by_bin_width
 from ...posterior.posterior import Posterior, as_posterior
 from ...trace import Trace, as_list
 from .drift import drift
-from .finding import Finding, not_tested, worst
 from .outliers import outliers
 from .rebinning import bin_width
 from .residuals import Residuals
+from .result import Result, not_tested, worst
 from .shape import autocorrelation, histogram
+
+SEARCH = Remedy("To search for a model that does, use {model}.", model="auto")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,24 +31,38 @@ class Check:
 
     Attributes
     ----------
-    table : pandas.DataFrame
-        The rows ``histogram``, ``autocorrelation``, ``drift``, ``outliers`` and ``bin_width``, with
-        the columns ``passed``, ``p_value``, ``message`` and ``tested``. A row that could not be
-        tested does not count as failed, and its message says why.
     posterior : Posterior
 
     Examples
     --------
     >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
-    >>> list(bl.check(posterior).table)
-    ['passed', 'p_value', 'message', 'tested']
+    >>> bl.check(posterior)
+    Check passed: it found nothing in this trace that contradicts the model.
     """
 
     posterior: Posterior
-    table: pd.DataFrame
+    _results: dict[str, Result]
     _residuals: Residuals
-    _seen: dict[str, str] = field(default_factory=dict)  # each row's message, without its remedy
     _searched: bool = False  # whether `select_model` chose the model, so that it is no advice
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The rows ``histogram``, ``autocorrelation``, ``drift``, ``outliers`` and ``bin_width``.
+
+        If a row could not be tested, ``passed`` is missing, and its message says why.
+
+        Examples
+        --------
+        >>> list(bl.check(bl.fit(bl.paper.trace("1c"))).table)
+        ['passed', 'p_value', 'message', 'tested']
+        """
+        rows = [
+            (not each.failed if each.tested else None, each.p_value, each.message, each.tested)
+            for each in self._results.values()
+        ]
+        index = pd.Index(list(self._results), name="check")
+        table = pd.DataFrame(rows, index, ["passed", "p_value", "message", "tested"])
+        return table.astype({"passed": "boolean"})
 
     @property
     def passed(self) -> bool:
@@ -56,55 +73,50 @@ class Check:
         >>> bl.check(bl.fit(bl.paper.trace("1c"))).passed
         True
         """
-        return bool(self.table["passed"].all())
+        return not self.findings
+
+    @property
+    def findings(self) -> list[Finding]:
+        """One for each row that failed, with the row's name as its ``code``.
+
+        Examples
+        --------
+        >>> bl.check(bl.fit(bl.paper.trace("1c"))).findings
+        []
+        """
+        failed = (Finding(k, v.seen, v.remedy) for k, v in self._results.items() if v.failed)
+        # A spike can spoil the whole fit, and so every other row.
+        return sorted(failed, key=lambda each: each.code != "outliers")
 
     def __repr__(self) -> str:
-        return as_text(self.table, self._searched)
+        lines = (self._verdict(), *(f"- {each.code}: {each}" for each in self.findings))
+        return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
 
     def _repr_html_(self) -> str:
         left, colour = ' style="text-align: left"', "#009e73" if self.passed else "#d55e00"
-        words = {True: "passed", False: "<b>failed</b>"}
+        words = {False: "passed", True: "<b>failed</b>"}
+        order = dict.fromkeys([*(each.code for each in self.findings), *self._results])
         rows = "".join(
-            f"<tr><th{left}>{row.Index}</th><td{left}>"
-            f"{words[row.passed] if row.tested else 'not tested'}</td>"
+            f"<tr><th{left}>{name}</th><td{left}>"
+            f"{words[row.failed] if row.tested else 'not tested'}</td>"
             f"<td{left}>{escape(row.message)}</td></tr>\n"
-            for row in _spikes_first(self.table).itertuples()
+            for name, row in zip(order, map(self._results.__getitem__, order), strict=True)
         )
         verdict = (
             f'<p style="border-left: 4px solid {colour}; padding-left: '
-            f'0.7em"><b>{escape(_verdict(self.table, self._searched))}</b></p>'
+            f'0.7em"><b>{escape(self._verdict())}</b></p>'
         )
         return f'{verdict}\n<table style="margin-left: 0; table-layout: auto">\n{rows}</table>'
 
-
-def _spikes_first(table: pd.DataFrame) -> pd.DataFrame:
-    """A spike can spoil the whole fit, and so every other row."""
-    is_spiked = (table.index == "outliers") & ~table["passed"]
-    return pd.concat([table[is_spiked], table[~is_spiked]])
-
-
-def _failed(table: pd.DataFrame) -> pd.DataFrame:
-    return _spikes_first(table[~table["passed"]])
-
-
-def _verdict(table: pd.DataFrame, searched: bool) -> str:
-    if table["passed"].all():
-        skipped = ", ".join(table.index[~table["tested"]] if "tested" in table else [])
-        passed = "Check passed: it found nothing in this trace that contradicts the model."
-        return passed + f" Not tested: {skipped}." * bool(skipped)
-    return (
-        f"Check FAILED ({', '.join(_failed(table).index)}): the model does not "
-        "describe this trace, so its rates and intervals should not be taken at face value."
-    ) + worded(" To search for a model that does, use bl.select_model(trace).") * (not searched)
-
-
-def as_text(table: pd.DataFrame, searched: bool = False) -> str:
-    """A check's verdict, and its failures."""
-    failures = (f"- {row}: {message}" for row, message in _failed(table)["message"].items())
-    return "\n".join(
-        textwrap.fill(line, 100, subsequent_indent="  ")
-        for line in (_verdict(table, searched), *failures)
-    )
+    def _verdict(self) -> str:
+        if self.passed:
+            skipped = ", ".join(name for name, row in self._results.items() if not row.tested)
+            passed = "Check passed: it found nothing in this trace that contradicts the model."
+            return passed + f" Not tested: {skipped}." * bool(skipped)
+        return (
+            f"Check FAILED ({', '.join(each.code for each in self.findings)}): the model does not "
+            "describe this trace, so its rates and intervals should not be taken at face value."
+        ) + f" {SEARCH}" * (not self._searched)
 
 
 def check(
@@ -151,28 +163,24 @@ def check_together(
 def _checked(
     posterior: Posterior, sets: list[list[Trace]], rng: np.random.Generator, refit: bool = True
 ) -> Check:
-    """Each set has one bin width. A row gives the most telling of their findings."""
+    """Each set has one bin width. A row gives the most telling of their results."""
     each = [Residuals.of(posterior, traces, rng) for traces in sets]
-    found, rows = [_findings(posterior, residuals, refit) for residuals in each], {}
+    found, rows = [_results(posterior, residuals, refit) for residuals in each], {}
     for name, first in found[0].items():
         tested = [own[name] for own in found if own[name].tested]
         rows[name] = worst(tested, tested[0].seen) if tested[1:] else next(iter(tested), first)
-    columns = ["passed", "p_value", "message", "tested"]
-    cells = [[getattr(row, column) for column in columns] for row in rows.values()]
-    table = pd.DataFrame(cells, pd.Index(list(rows), name="check"), columns)
-    longest = max(each, key=lambda residuals: len(residuals.seen))
-    return Check(posterior, table, longest, {name: row.seen for name, row in rows.items()})
+    return Check(posterior, rows, max(each, key=lambda residuals: len(residuals.seen)))
 
 
-def _findings(posterior: Posterior, residuals: Residuals, refit: bool) -> dict[str, Finding]:
-    findings = {
+def _results(posterior: Posterior, residuals: Residuals, refit: bool) -> dict[str, Result]:
+    results = {
         "histogram": histogram(residuals),
         "autocorrelation": autocorrelation(residuals),
         "drift": drift(residuals),
     }
-    misfit = not all(each.passed for each in findings.values())
-    findings["outliers"] = outliers(residuals, misfit=misfit)
-    findings["bin_width"] = (
+    misfit = any(each.failed for each in results.values())
+    results["outliers"] = outliers(residuals, misfit=misfit)
+    results["bin_width"] = (
         bin_width(posterior, residuals) if refit else not_tested("it was left out")
     )
-    return findings
+    return results

@@ -6,11 +6,13 @@ import numpy as np
 from scipy.special import chdtrc, xlogy
 
 from ...arrays import Floats, Ints
+from ...findings import Remedy
+from ...inference.warnings import FEW_SWITCHES
 from ...models import Bleaching
 from ...units import roughly
-from .finding import Finding, not_tested, worst
 from .pooled import among_traces
 from .residuals import Residuals
+from .result import Result, not_tested, worst
 from .shape import dwell_variety
 
 # Stretches begin and end at this many marks: finer than anyone would cut a trace.
@@ -21,16 +23,16 @@ _LOOKS = 3000
 _RARE = 1000
 
 
-def drift(residuals: Residuals) -> Finding:
+def drift(residuals: Residuals) -> Result:
     n = len(residuals.trace)
     edges = np.unique(np.linspace(0, n, _BLOCKS + 1).astype(int))
     if len(edges) < 10:
         return not_tested("the trace is too short")
     scan = _Scan(residuals, edges)
-    # Of findings that are all beyond doubt the first is shown, and these name the likelier cause.
-    findings = [*among_traces(residuals), _brightness(residuals, scan)]
-    findings += [_switching(residuals, scan, state) for state in range(residuals.model.n_states)]
-    return worst(findings, "No stretch differs from the rest.")
+    # Of results that are all beyond doubt the first is shown, and these name the likelier cause.
+    results = [*among_traces(residuals), _brightness(residuals, scan)]
+    results += [_switching(residuals, scan, state) for state in range(residuals.model.n_states)]
+    return worst(results, "No stretch differs from the rest.")
 
 
 class _Scan:
@@ -66,53 +68,64 @@ class _Scan:
     def _place(self, first: int, last: int) -> int:
         return int(np.flatnonzero((self.first == first) & (self.last == last))[0])
 
-    def words(self, place: int, cause: str, *, may_cut: bool = True) -> tuple[str, str]:
-        """When the stretch is, and what to do. No advice loses more than a third of the trace."""
+    def words(self, place: int, *, may_cut: bool = True) -> tuple[str, Remedy]:
+        """When the stretch is, and what to do if it alone differs from the rest."""
         residuals, n = self.residuals, self.edges[-1]
         first, last = self.edges[[self.first[place], self.last[place]]]
         if len(residuals.joints):
             ends = [residuals.called(residuals.located(edge)[0]) for edge in (first, last - 1)]
             when = f"In {ends[0]}" if ends[0] == ends[1] else "From {} to {}".format(*ends)
-            return when, f"{cause} Fit those traces apart."
-        digits = max(1 - int(np.floor(np.log10(residuals.trace.duration / _BLOCKS))), 0)
-
-        def time(edge: int) -> str:
-            return f"{residuals.time(edge):.{digits}f}"
-
+            return when, Remedy("Fit those traces apart.")
         unit = "s" if residuals.trace.bin_width else "bins"
-        when = f"From {time(first)} to {time(last)} {unit}"
+        when = f"From {self._time(first)} to {self._time(last)} {unit}"
         if (first == 0) != (last == n) and self._is_dead_from(cut := first or last):
-            model = residuals.model + Bleaching()
-            return when, (
-                f'The emitter seems to have bleached. Fit model="{model.name}", or only the part '
-                f"before, with trace.between(None, {time(cut)})."
+            return when, Remedy(
+                "The emitter seems to have bleached. Fit {model}, or only the part before, with "
+                "{between}.",
+                model=(residuals.model + Bleaching()).name,
+                between=(None, self._time(cut)),
             )
-        if not may_cut:
-            return when, cause
+        return when, self._cut(first, last) if may_cut else Remedy()
+
+    def _time(self, edge: int) -> str:
+        digits = max(1 - int(np.floor(np.log10(self.residuals.trace.duration / _BLOCKS))), 0)
+        return f"{self.residuals.time(edge):.{digits}f}"
+
+    def _cut(self, first: int, last: int) -> Remedy:
+        """One that leaves a uniform trace, with two thirds of its bins and of its switches."""
+        residuals, n = self.residuals, self.edges[-1]
+        kept = np.zeros(n, bool)
         if last - first > 2 * n / 3:  # it is the two ends that differ
-            call = f"between({time(first)}, {time(last)})"
-            return when, f"{cause} If the measurement is at fault there, fit trace.{call}."
-        # What lies between the stretch and a near end goes with it, if that is odd too.
-        first, last = (
-            0 if first < n - last and self._is_odd(0, first, last, n) else first,
-            n if first > n - last and self._is_odd(last, n, 0, first) else last,
-        )
-        if last - first > n / 3:
-            return when, cause
-        call = f"without({time(first)}, {time(last)})"
-        if first == 0 or last == n:
-            call = f"between({time(last)}, None)" if first == 0 else f"between(None, {time(first)})"
-        return when, f"{cause} If the measurement is at fault there, fit the rest: trace.{call}."
+            kept[first:last] = True
+        else:
+            # What lies between the stretch and a near end goes with it, if that is odd too.
+            first, last = (
+                0 if first < n - last and self._is_odd(0, first, last, n) else first,
+                n if first > n - last and self._is_odd(last, n, 0, first) else last,
+            )
+            kept[:first] = kept[last:] = True
+        if not _is_level(residuals.clipped[kept[residuals.seen]]):
+            return Remedy("Other stretches differ too.")
+        switches = kept[residuals.switches]
+        if kept.mean() < 2 / 3 or switches.sum() < max(FEW_SWITCHES, 2 / 3 * len(switches)):
+            return Remedy()
+        words = "If the measurement was at fault there, fit the rest, with"
+        if kept[0] and kept[-1]:
+            return Remedy(f"{words} {{without}}.", without=(self._time(first), self._time(last)))
+        start, stop = np.flatnonzero(kept)[[0, -1]] + [0, 1]
+        ends = (self._time(start) if start else None, self._time(stop) if stop < n else None)
+        return Remedy(f"{words} {{between}}.", between=ends)
 
     def _is_dead_from(self, cut: int) -> bool:
-        """Whether it stays off from about there on, though earlier off times had no long tail."""
+        """Whether it stays off and level from about there on, and off times had no long tail."""
         residuals, kinetics = self.residuals, self.residuals.model.kinetics
         if residuals.model.bleaches or getattr(kinetics, "steps", np.inf) < np.inf:
             return False
-        is_on = kinetics.is_on @ kinetics.members > 0
-        after = residuals.paths[0, cut + len(residuals.trace) // _BLOCKS :]
-        return not (
-            is_on[after].any() or _has_long_tail(residuals, np.flatnonzero(~is_on).tolist())
+        is_on, cut = kinetics.is_on @ kinetics.members > 0, cut + len(residuals.trace) // _BLOCKS
+        return (
+            not is_on[residuals.paths[0, cut:]].any()
+            and _is_level(residuals.clipped[residuals.seen >= cut])
+            and not _has_long_tail(residuals, np.flatnonzero(~is_on).tolist())
         )
 
     def _is_odd(self, first: int, last: int, *usual: int) -> bool:
@@ -126,29 +139,37 @@ class _Scan:
         )
 
 
+def _is_level(scores: Floats) -> bool:
+    """Whether the means of sixteen parts agree, given the scatter of all the scores."""
+    if len(scores) < 32:
+        return True
+    parts = np.array_split((scores - scores.mean()) / max(scores.std(), 1e-9), 16)
+    return bool(chdtrc(15, sum(each.sum() ** 2 / len(each) for each in parts)) > 1e-3)
+
+
 def _has_long_tail(residuals: Residuals, states: Iterable[int]) -> bool:
     """Whether some state's times are clearly too varied. A long stay is then no fault."""
     return any((dwell_variety(residuals, state) or (0, 0))[1] > 3 for state in states)
 
 
-def _brightness(residuals: Residuals, scan: _Scan) -> Finding:
+def _brightness(residuals: Residuals, scan: _Scan) -> Result:
     (n_in, n_out), (sum_in, sum_out) = scan.sizes, scan.split(residuals.seen, residuals.clipped)
     with np.errstate(divide="ignore", invalid="ignore"):
         shift = np.where(n_in * n_out > 0, sum_in / n_in - sum_out / n_out, 0)
     deviances = shift**2 * n_in * n_out / len(residuals.seen)
     place, chance = scan.best(deviances)
     inside, outside = map(residuals.in_words, scan.means[:, place])
-    when, remedy = scan.words(place, "The emitter may bleach, or the focus or the laser drift.")
+    when, remedy = scan.words(place)
     seen = (
         f"{when} the {residuals.noun} are {'higher' if shift[place] > 0 else 'lower'} than the "
         f"model predicts, by {abs(shift[place]):.2f} of the noise; they average {inside} a bin, "
         f"against {outside} elsewhere."
     )
     # As large as two halves that differ by 0.15 of the noise; a brief stretch has to differ more.
-    return Finding(chance, deviances.max() / len(residuals.seen) > 0.075**2, seen, remedy)
+    return Result(chance, deviances.max() / len(residuals.seen) > 0.075**2, seen, remedy)
 
 
-def _switching(residuals: Residuals, scan: _Scan, state: int) -> Finding:
+def _switching(residuals: Residuals, scan: _Scan, state: int) -> Result:
     """The chance to leave a state, in the drawn paths."""
     deviances, left, stayed = [], np.zeros((2, len(scan.first))), np.zeros((2, len(scan.first)))
     for path in residuals.paths[:4]:
@@ -165,17 +186,14 @@ def _switching(residuals: Residuals, scan: _Scan, state: int) -> Finding:
     )
     name = residuals.model.kinetics.in_words(state)
     name = name if name.startswith("state ") else f"the {name} state"
-    when, remedy = scan.words(
-        place,
-        "The emitter may have bleached, or have rare long stays, as under a power law.",
-        may_cut=not _has_long_tail(residuals, range(residuals.model.n_states)),
-    )
+    long_tail = _has_long_tail(residuals, range(residuals.model.n_states))
+    when, remedy = scan.words(place, may_cut=not long_tail)
     factor = max(inside / outside, outside / inside)
     seen = (
         f"{when} {name} is left {roughly(factor)} times {'more' if inside > outside else 'less'} "
         "readily than elsewhere."
     )
-    return Finding(chance, factor > 1.5, seen, remedy)
+    return Result(chance, factor > 1.5, seen, remedy)
 
 
 def _fit(exits: Floats, trials: Floats) -> Floats:

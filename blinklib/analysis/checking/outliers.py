@@ -3,19 +3,22 @@
 import numpy as np
 
 from ...arrays import Ints
+from ...findings import Remedy
 from ...models import Spikes
 from ...models.summary import Summary
-from .finding import SIGNIFICANT, Finding, not_tested
 from .residuals import Residuals
+from .result import SIGNIFICANT, Result, not_tested
 
 # Readings stand alone if they are this many times as far from the median as any other. Real
 # flashes vary in size, and seldom leave such a gap.
 _GAP = 4
 # More of the bins than this are a level and no spikes, as in the default prior of `spikes`.
 _MOST = 0.02
+# Outliers that are fewer bins apart than this belong to one event.
+_TOGETHER = 3
 
 
-def outliers(residuals: Residuals, *, misfit: bool) -> Finding:
+def outliers(residuals: Residuals, *, misfit: bool) -> Result:
     """``misfit`` says whether the model fails to describe the other bins."""
     trace, model = residuals.trace, residuals.model
     if model.detector.has_spikes:
@@ -39,7 +42,7 @@ def outliers(residuals: Residuals, *, misfit: bool) -> Finding:
         chance, unit = float(chances[chosen].min()), trace._unit if trace.analog else "counts"
         why = f"far outside the levels of {levels} {unit}, and most unlikely after the bins before"
     else:
-        return Finding(float(chances[far].min(initial=1)), False, "No bin stands out.", "")
+        return Result(float(chances[far].min(initial=1)), False, "No bin stands out.")
     bins = residuals.seen[chosen]
     name = "bin {1} of trace {0}" if len(residuals.joints) else "bin {1}"
     listed = ", ".join(
@@ -50,15 +53,16 @@ def outliers(residuals: Residuals, *, misfit: bool) -> Finding:
         f"{len(bins):,} of the bins {'is' if len(bins) == 1 else 'are'} {why}: "
         f"{listed}{', and more' * (len(bins) > 5)}."
     )
-    allow = f'Allow for spikes with model="{(model + Spikes()).name}"'
-    if len(residuals.joints):
-        return Finding(chance, True, seen, f"{allow}.")
-    start, stop = (f"{residuals.time(edge):.9g}" for edge in (bins[0], bins[0] + 1))
-    remedy = (
-        f"{allow}, or mark them as missing, as with trace.without({start}, {stop}). If there are "
-        "many, they may be another level."
+    # A spike lasts for one bin. Bins that come together may be all the blinking that there is.
+    if np.mean(np.diff(np.sort(bins), prepend=-_TOGETHER) < _TOGETHER) > 0.2:
+        return Result(
+            chance, True, f"{seen} They come together, as in a flash or at another level."
+        )
+    remedy = Remedy(
+        "If they are not the emitter's own light, allow for spikes with {model}.",
+        model=(model + Spikes()).name,
     )
-    return Finding(chance, True, seen, remedy)
+    return Result(chance, True, seen, remedy)
 
 
 def _alone(residuals: Residuals) -> Ints:

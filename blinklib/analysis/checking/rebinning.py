@@ -14,8 +14,8 @@ from ...sampling.mode import Peak, climb
 from ...sampling.priors import Prior
 from ...trace import Trace
 from ...units import roughly
-from .finding import Finding, not_tested, worst
 from .residuals import Residuals
+from .result import Result, not_tested, worst
 
 # Fewer long bins than this give no bell-shaped posterior, which the test assumes.
 _FEWEST_BINS = 50
@@ -23,7 +23,7 @@ _FEWEST_BINS = 50
 _HEADROOM = 20
 
 
-def bin_width(posterior: Posterior, residuals: Residuals) -> Finding:
+def bin_width(posterior: Posterior, residuals: Residuals) -> Result:
     """Hausman's test: as the finer bins hold all that the coarser do, the variances subtract."""
     model, trace = posterior.model, residuals.trace
     speed = float(model.kinetics.exit_rates(residuals.point).max())
@@ -55,7 +55,7 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Finding:
     there = np.add(*rebinned.evaluate(before[None])) - rebinned.box.forward(before[None])[1]
     fall = max(far.height - there.item(), 1e-12)
     errors *= np.sqrt(max(apart @ far.curvature @ apart / 2 / fall, 1))
-    findings, per = [], trace.bin_width or 1
+    results, per = [], trace.bin_width or 1
     for place in map(model.parameters.index, rates):
         parameter = target.model.defined[target.model.parameters[place]]
         i = target.names.index(parameter.name)
@@ -67,15 +67,12 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Finding:
             f"In bins {factor} times as long, {parameter.name} goes from "
             f"{roughly(before[i] / scale)} to {roughly(after[i] / scale)}{unit}, by {change:+.0%}."
         )
-        remedy = (
-            "True rates do not depend on the bins, so the model misses a time scale: try more "
-            "states."
-        )
+        seen += " True rates do not depend on the bins." * bool(abs(change) > 0.1)
         chance = 2 * ndtr(-abs(apart[i]) / errors[i])
-        findings.append(Finding(chance, abs(change) > 0.1, seen, remedy))
-    if not findings:
+        results.append(Result(chance, abs(change) > 0.1, seen))
+    if not results:
         return not_tested("it needs rates that rest on more switches")
-    return worst(findings, f"The rates stay the same in bins {factor} times as long.")
+    return worst(results, f"The rates stay the same in bins {factor} times as long.")
 
 
 def _held(model: Model) -> set[str]:

@@ -1,6 +1,7 @@
 """What a trace leaves unexplained, in forms whose distribution is known if the model is right."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,7 +12,7 @@ from ...inference.smoother import draw_paths, filtered
 from ...models import Model
 from ...models.summary import Summary
 from ...posterior.posterior import Posterior
-from ...trace import MISSING, Trace, as_list
+from ...trace import Trace, as_list, joined
 from ...units import roughly, rounded
 
 # One normal score in 150,000 lies beyond this, so cutting there leaves a right model's alone.
@@ -32,6 +33,7 @@ class Residuals:
     weighted: Floats  # the same, times the mean reading on the way
     seen: Ints  # the bins that are not missing
     scores: Floats  # how high each seen reading is, given all before it
+    centred: Floats  # the same with no random part, which shows more of faint changes
     tails: Floats  # the probability of a reading at least as far out on that side
     paths: Ints  # [draw, bin] of shown states, from the posterior; -1 at a joint
     spikes: list[int]  # the bins that the model takes for spikes
@@ -45,7 +47,7 @@ class Residuals:
             # Its mode is the bottom of its prior, where the one step would be a great surprise.
             rate = posterior.quantile("rate_bleach", [0.5])
             point = {**point, "rate_bleach": rate * (traces[0].bin_width or 1)}
-        scene, trace = Scene.drawn(posterior, traces, point, rng), _joined(traces)
+        scene, trace = Scene.drawn(posterior, traces, point, rng), joined(traces)
         seen, belief = np.flatnonzero(~trace._missing), filtered(scene, point)
         sides = [_sides(model, scene.readings[part], own) for part, own in scene.parts(point)]
         below, at, above = (
@@ -54,8 +56,7 @@ class Residuals:
         )
         # A random place within the reading's own probability makes the score continuous.
         part = rng.random(len(seen))
-        lower, upper = below + part * at, above + (1 - part) * at
-        scores = np.where(lower < upper, 1, -1) * ndtri(np.minimum(lower, upper).clip(1e-300, 0.5))
+        scores = _normal_scores(below + part * at, above + (1 - part) * at)
         # Several paths average out the noise of drawing them, which a long trace does not need.
         paths = draw_paths(posterior, traces, 8 if len(trace) < 10**6 else 2, rng, scene)
         paths = model.kinetics.shown.astype(np.int8)[paths]
@@ -77,6 +78,7 @@ class Residuals:
             np.einsum("n,nij->ij", means, weights),
             seen,
             scores,
+            _normal_scores(below + at / 2, above + at / 2).clip(-_FURTHEST_SCORE, _FURTHEST_SCORE),
             np.minimum(below, above) + at,
             paths,
             [first + place for first, each in firsts for place in spikes.get(id(each), [])],
@@ -110,6 +112,13 @@ class Residuals:
         logs = np.log(self.survival(state, np.arange(ages.max(initial=0) + 2.0)))
         return trials, np.maximum(-np.diff(logs), 1e-12)[ages], exits
 
+    @cached_property
+    def switches(self) -> Ints:
+        """The bins after which a likely path is on the other side, on or off."""
+        path, kinetics = self.paths[0], self.model.kinetics
+        is_on = (kinetics.is_on @ kinetics.members > 0)[path]
+        return np.flatnonzero((is_on[1:] != is_on[:-1]) & (path[1:] >= 0) & (path[:-1] >= 0))
+
     @property
     def noun(self) -> str:
         """What a message calls the trace's values."""
@@ -140,6 +149,13 @@ class Residuals:
         return float(self.trace._clock[0] + self.trace._clock[1] * place)
 
 
+def _normal_scores(lower: Floats, upper: Floats) -> Floats:
+    """From the probabilities below and above, of which the smaller has kept its digits."""
+    return np.asarray(
+        np.where(lower < upper, 1, -1) * ndtri(np.minimum(lower, upper).clip(1e-300, 0.5))
+    )
+
+
 def _sides(model: Model, readings: Floats, point: Points) -> Floats:
     """``[below, at or above, reading, start]``: the probabilities of a reading from each state."""
     tables = model.tables(readings)
@@ -155,14 +171,6 @@ def _sides(model: Model, readings: Floats, point: Points) -> Floats:
     sides = [np.einsum("arn,ns->ars", [cdf, 1 - cdf], given_start) for cdf in cdfs]
     up_to, above = np.concatenate(sides, axis=1)
     return np.array([(up_to - at).clip(0), at, above])
-
-
-def _joined(traces: list[Trace]) -> Trace:
-    if len(traces) == 1:
-        return traces[0]
-    first, gap = traces[0], np.array([np.nan if traces[0].analog else MISSING])
-    values = np.concatenate([part for each in traces for part in (each._values, gap)][:-1])
-    return first._with(_values=values, _clock=(0.0, first._clock[1]), name=None)
 
 
 def lasting(path: Ints, state: int) -> tuple[Ints, Floats]:

@@ -1,30 +1,36 @@
 """Whether the counts have the model's distribution and the model's memory."""
 
 import numpy as np
-from scipy.special import chdtr, chdtrc, ndtr
+from scipy.special import chdtr, chdtrc, chdtri, ndtr
 
 from ...arrays import Floats, Ints
+from ...findings import Remedy
 from ...units import time_text
-from .finding import Finding, not_tested, worst
 from .residuals import Residuals
+from .result import Result, not_tested, worst
 
 # Error bars change by half of this.
 _VARIANCE_OFF = 0.05
+# Neighbours that differ by more standard deviations than this have a switch between them.
+_SWITCH = 3.0
+# The variance of a standard normal number that is smaller than that.
+_TRUNCATED_VARIANCE = 0.9733
+_AS_ANALOG = Remedy("If these are no photon counts, read them with {unit}.", unit="a.u.")
 
 
-def histogram(residuals: Residuals) -> Finding:
+def histogram(residuals: Residuals) -> Result:
     step, point = residuals.model.detector.step, residuals.point
     if step and min(point["noise_off"], point["noise_on"]) < step / 2:
         return not_tested("the noise is smaller than the step that the readings are rounded to")
     scores, n = residuals.clipped, len(residuals.scores)
     variance, noun = float(np.mean(scores**2)), residuals.noun
-    remedy = _for_the_histogram(residuals, variance)
+    remedy = _unlike_shot_noise(residuals)
     seen = (
         f"The {noun} scatter about the model's prediction with {variance:.2f} times the variance "
         "that it expects."
     )
-    findings = [
-        Finding(_both_tails(n, n * variance), abs(variance - 1) > _VARIANCE_OFF, seen, remedy)
+    results = [
+        Result(_both_tails(n, n * variance), abs(variance - 1) > _VARIANCE_OFF, seen, remedy)
     ]
     if (cells := min(n // 25, 20)) >= 3:
         fractions = (
@@ -36,24 +42,19 @@ def histogram(residuals: Residuals) -> Finding:
             f"{moved:.1%} of the bins would have to move for the {noun} to have the model's "
             "distribution."
         )
-        findings.append(
-            Finding(
+        results.append(
+            Result(
                 chdtrc(cells - 1, n * cells * np.sum((fractions - 1 / cells) ** 2)),
                 moved > 0.03,
                 seen,
                 remedy,
             )
         )
-    return worst(findings, f"The {noun} are distributed as the model expects.")
+    return worst(results, f"The {noun} are distributed as the model expects.")
 
 
-def autocorrelation(residuals: Residuals) -> Finding:
-    too_much = "A state may have two lifetimes, there may be another level, or the light may drift."
-    too_little = (
-        "Smoothing, dead time or a feedback on the light does that, and no further state can. "
-        "Use the values as the detector gave them."
-    )
-    findings, size, variance = [], 1, residuals.clipped.var()
+def autocorrelation(residuals: Residuals) -> Result:
+    results, size = [], 1
     sums = residuals.clipped / max(residuals.clipped.std(), 1e-9)
     # Differences of neighbouring sums look at one time scale each, and are independent.
     while (pairs := len(sums) // 2) >= 16:
@@ -65,22 +66,18 @@ def autocorrelation(residuals: Residuals) -> Finding:
             f"Over {span}, the unexplained part of the {residuals.noun} varies {power:.2f} times "
             "as much as it should."
         )
-        # The sums were scaled, so too much at one time scale shows as too little at the others.
-        remedy = too_little if variance < 1 - _VARIANCE_OFF else too_much
-        findings.append(
-            Finding(_both_tails(pairs, pairs * power), abs(power - 1) > 0.15, seen, remedy)
-        )
+        results.append(Result(_both_tails(pairs, pairs * power), abs(power - 1) > 0.15, seen))
         sums, size = (left + right) / np.sqrt(2), 2 * size
     nothing = f"The {residuals.noun} have no memory beyond the model's."
-    if not (scales := worst(findings, nothing)).tested:
+    if not (scales := worst(results, nothing)).tested:
         return scales
-    if residuals.trace.analog and not (filtered := _filtered_noise(residuals)).passed:
+    if residuals.trace.analog and (filtered := _filtered_noise(residuals)).failed:
         return filtered
     dwells = [_dwell_shape(residuals, state) for state in range(residuals.model.n_states)]
     return worst([scales, worst([each for each in dwells if each], nothing)], nothing)
 
 
-def _filtered_noise(residuals: Residuals) -> Finding:
+def _filtered_noise(residuals: Residuals) -> Result:
     """Noise that is correlated from one bin to the next, and soon forgets."""
     scores = residuals.clipped - residuals.clipped.mean()
     lags = [1, 2, 4, 8, 16]
@@ -88,30 +85,39 @@ def _filtered_noise(residuals: Residuals) -> Finding:
     # Bins four times as long as the memory leave little of it. A longer memory is no filter's.
     memory = next((lag for lag, left in zip(lags, r, strict=True) if left < r[0] / 4), None)
     seen = f"The noise is correlated from one bin to the next, by {r[0]:.2f}."
-    remedy = (
+    remedy = Remedy(
         "A filter or smoothing does that, and can pass for fast switching. Average the bins, as "
-        f"with trace.rebin({4 * (memory or 1)})."
+        "with {rebin}.",
+        rebin=4 * (memory or 1),
     )
     # Doubled, since it comes on top of the row's other tests.
     chance = min(2 * ndtr(-r[0] * np.sqrt(len(scores))), 1.0)
-    return Finding(chance, memory is not None and r[0] > 0.1, seen, remedy)
+    return Result(chance, memory is not None and r[0] > 0.1, seen, remedy)
 
 
-def _for_the_histogram(residuals: Residuals, variance: float) -> str:
-    """The remedy, by the kind of trace and the sign of the misfit."""
-    if residuals.trace.analog:
-        return "There may be another level, or noise that is far from normal."
-    as_analog = 'read them with unit="a.u.".'
-    if variance < 1 - _VARIANCE_OFF:
-        return (
-            "That is less than shot noise, so no level or effect can mend it. The detector's dead "
-            f"time or smoothing can do that. If these are no photon counts, {as_analog}"
+def _unlike_shot_noise(residuals: Residuals) -> Remedy:
+    """A cause, if neighbouring counts differ by less or by far more than shot noise allows.
+
+    That holds whatever the levels are. The scores do not show it, since a missing level or a drift
+    can make them too narrow as well as too wide.
+    """
+    counts = residuals.trace._values[: len(residuals.trace) // 2 * 2].reshape(-1, 2)
+    counts = counts[(counts.min(axis=1) >= 0) & (counts.sum(axis=1) >= 10)]
+    if residuals.trace.analog or len(counts) < 30:
+        return Remedy()
+    # Given their sum, each of two Poisson counts with one mean is binomial.
+    squares = np.diff(counts)[:, 0] ** 2 / counts.sum(axis=1)
+    steady = squares[squares < _SWITCH**2]
+    variance = steady.sum() / max(len(steady), 1) / _TRUNCATED_VARIANCE
+    if variance < 1 - max(_VARIANCE_OFF, 3 * np.sqrt(2 / len(squares))):
+        cause = (
+            "Neighbouring counts differ by less than shot noise allows, as with a detector's dead "
+            "time or with smoothing."
         )
-    noisier = "" if residuals.model.detector.plain.name else ", or noise above shot noise"
-    return (
-        f"There may be another level{noisier}. If these are no photon counts, but a camera's "
-        f"units for example, {as_analog}"
-    )
+        return Remedy(cause) + _AS_ANALOG
+    if np.median(squares) > 2 * chdtri(1, 0.5) and not residuals.model.detector.plain.name:
+        return Remedy("Neighbouring counts differ by far more than shot noise.") + _AS_ANALOG
+    return Remedy()
 
 
 def dwell_variety(residuals: Residuals, state: int) -> tuple[float, float] | None:
@@ -126,7 +132,7 @@ def dwell_variety(residuals: Residuals, state: int) -> tuple[float, float] | Non
     return gap, gap * float(np.sqrt(np.mean(numbers) / (np.pi**2 / 6 - 1)))
 
 
-def _dwell_shape(residuals: Residuals, state: int) -> Finding | None:
+def _dwell_shape(residuals: Residuals, state: int) -> Result | None:
     if (found := dwell_variety(residuals, state)) is None:
         return None
     (gap, score), name = found, residuals.model.kinetics.in_words(state)
@@ -145,7 +151,7 @@ def _dwell_shape(residuals: Residuals, state: int) -> Finding | None:
             "The state may be left in several steps, as in a scheme with two states in series. "
             "Smoothing, or a periodic drive, also makes times too regular."
         )
-    return Finding(2 * ndtr(-abs(score)), abs(gap) > 0.1, seen, remedy)
+    return Result(2 * ndtr(-abs(score)), abs(gap) > 0.1, seen, Remedy(remedy))
 
 
 def _exponential_times(

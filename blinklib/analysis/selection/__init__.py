@@ -12,17 +12,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...errors import InputError, shown, suggest, warn, whole_number
+from ...errors import InputError, shown, suggest
+from ...findings import Finding
+from ...inference.fitting import recorded_seed
 from ...inference.nested import MARGIN
 from ...inference.priors import checked_default
-from ...models import Continuous, Kinetics, Model, as_model
+from ...inference.warnings import issued
+from ...models import Continuous, Kinetics, Model, MultiState, as_model
+from ...models.split import has_level, level
 from ...parallel import progress_bar
 from ...posterior.posterior import Posterior
 from ...trace import Traces, as_list, as_traces
 from ..checking import Check
+from ..steady import SteadyLight
 from .candidate import Candidate
-from .conclusion import conclusion, headlines
-from .moves import additions, every_parameter
+from .conclusion import conclusion, headlines, influence, unused
+from .moves import MOST_LEVELS, additions, every_parameter
 from .search import Search
 
 _TRIED = (
@@ -35,12 +40,13 @@ def select_model(
     trace: Traces,
     *,
     candidates: Iterable[Model | str] | None = None,
+    on: int | str | None = None,
     initial: ArrayLike | str | None = None,
     default_priors: str = "log",
     seed: int | None = 0,
     **priors: Any,
 ) -> Selection:
-    """Search for the simplest model that the trace supports. This is ``--model auto``.
+    """Search for the simplest model that the trace supports. `analyse` adds a verdict to it.
 
     It starts from two states, and tries what the residuals point to: another level, a second
     lifetime, a power law, excess noise, spikes, drift and bleaching. Each addition has to raise the
@@ -54,6 +60,8 @@ def select_model(
         The traces of a list share all parameters, and are checked as a whole.
     candidates : list of model or str, optional
         Choose among these alone, by the same rule.
+    on : int or str, optional
+        As in `fit`. It applies to the models that have such a level.
     initial : array_like or "fit", optional
         As in `fit`. A pair gives the probabilities of off and on, whatever the number of states.
     default_priors : {"log", "flat"}, default "log"
@@ -79,14 +87,12 @@ def select_model(
     >>> bl.select_model(trace, candidates=["continuous", "continuous+noise"]).posterior.model.name
     'continuous+noise'
     """
-    seed = whole_number(
-        "seed", np.random.default_rng().integers(2**32) if seed is None else seed, 0
-    )
     trace, default_priors = as_traces(trace), checked_default(default_priors)
     models = _models(candidates)
     check_prior_names(priors, models if candidates is not None else None, as_list(trace)[0].analog)
+    check_on(on, models if candidates is not None else None)
     with progress_bar("models", unit="model") as advance:
-        search = Search(trace, initial, default_priors, seed, priors, advance)
+        search = Search(trace, on, initial, default_priors, recorded_seed(seed), priors, advance)
         first, *_ = map(search.screen, models)
         _ = first.posterior  # the others are measured against it
         chosen = None if candidates is not None else search.without_blinking()
@@ -95,14 +101,15 @@ def select_model(
                 search.explore()
             chosen = _passing(search, search.settle())
     tried = list(search.tried.values())
-    for sentence in chosen.posterior.warnings.values():
-        warn(sentence)
     return Selection(
-        chosen.posterior,
+        issued(chosen.posterior),
         replace(chosen.check, _searched=True),
         _table(chosen, tried),
         _Posteriors(tried),
-        conclusion(chosen, tried, search.exhausted, priors),
+        conclusion(chosen, search),
+        influence(chosen, tried[0]),
+        tuple(unused(chosen, search)),
+        search.steady_light(chosen),
     )
 
 
@@ -138,6 +145,9 @@ class Selection:
     table: pd.DataFrame
     posteriors: Sequence[Posterior]
     conclusion: str
+    _influence: str  # how far the choice moves the answer
+    _unused: tuple[Finding, ...]
+    _steady: SteadyLight
 
     def __repr__(self) -> str:
         parts = (textwrap.fill(self.conclusion, 100), self.posterior, self.check)
@@ -192,6 +202,13 @@ def check_prior_names(names: Iterable[str], models: list[Model] | None, analog: 
             raise InputError(f"No model to try has a parameter {name!r}. {suggest(name, known)}")
 
 
+def check_on(on: int | str | None, models: list[Model] | None) -> None:
+    """Refuse a level that none of these models has, or by default none that a search can reach."""
+    *others, last = [each.kinetics.live for each in models or [MultiState(MOST_LEVELS)]]
+    if on is not None and not any(has_level(each, on) for each in others):
+        level(last, on)
+
+
 def _models(candidates: Iterable[Model | str] | None) -> list[Model]:
     """The simplest first, since the others are measured against that."""
     if candidates is None:
@@ -212,17 +229,26 @@ def _models(candidates: Iterable[Model | str] | None) -> list[Model]:
 
 def _passing(search: Search, best: Candidate) -> Candidate:
     """Among models that tie, one that passes the check comes first."""
+    if search.is_steady:
+        return best
     ties = (
         k for k in search.ranked if k.is_sampled and search.score(k) > search.score(best) - MARGIN
     )
-    return next((each for each in ties if each.check.passed), best)
+    return next(
+        (
+            each
+            for each in ties
+            if each.check.passed and not (search.explores and each.hides_bleaching)
+        ),
+        best,
+    )
 
 
 def _table(chosen: Candidate, tried: list[Candidate]) -> pd.DataFrame:
     rows = []
     for each in tried:
         check = each.check if each.is_sampled else vars(each).get("first_look")
-        failed = check and " ".join(check.table.index[~check.table["passed"]])
+        failed = check and " ".join(each.code for each in check.findings)
         rows.append(
             {
                 "model": each.name,

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import collected_warnings
-from ...inference.fitting import all_known, posterior_of, sampled
+from ...inference.fitting import posterior_of, sampled
+from ...inference.likelihood import by_bin_width
+from ...inference.smoother import draw_paths
 from ...inference.target import Target
 from ...posterior.densities import Draws
 from ...posterior.posterior import Posterior
 from ...sampling.importance import laplace
 from ...sampling.mode import Peak
+from ...trace import as_list, joined
 from ..checking import Check, check_together
 
 
@@ -42,10 +44,7 @@ class Candidate:
 
     @cached_property
     def posterior(self) -> Posterior:
-        if not self.target.names:
-            return all_known(self.target)
-        with collected_warnings():  # it keeps its own
-            return sampled(self.target, self.seed, self.default_priors, self.priors)
+        return sampled(self.target, self.seed, self.default_priors, self.priors)
 
     @cached_property
     def check(self) -> Check:
@@ -56,6 +55,17 @@ class Candidate:
         """A stand-in for the posterior, with all its mass on the highest peak."""
         point = Draws.at(self.target.box.back(self.peaks[0].u))
         return posterior_of(self.target, point, "peak", self.log_evidence, None, None)
+
+    @cached_property
+    def hides_bleaching(self) -> bool:
+        """Whether it has an off state to spare that its traces enter and never leave."""
+        model, rng = self.target.model, np.random.default_rng(0)
+        if not self.peaks or model.bleaches or model.n_states == 2:
+            return False
+        traces = next(iter(by_bin_width(as_list(self.at_peak.trace)).values()))
+        (path,), is_seen = draw_paths(self.at_peak, traces, 1, rng), ~joined(traces)._missing
+        left = path[:-1][(np.diff(path) != 0) & is_seen[:-1]]
+        return not model.kinetics.is_on[np.setdiff1d(path[is_seen], left)].all()
 
     @cached_property
     def first_look(self) -> Check:

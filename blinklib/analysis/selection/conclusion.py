@@ -1,23 +1,18 @@
 """What a search has found, in words."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from ...findings import Finding
 from ...inference.nested import MARGIN
 from ...models import Model, PowerLaw
-from ...posterior.derived import times_in_and_out
-from ...posterior.posterior import Posterior
-from ...trace import as_list
-from ...units import listed
+from ...models.split import has_level
+from ...units import NUMBERS, listed
 from .candidate import Candidate
 from .moves import additions
-from .search import MOST_SCREENED
+from .search import MOST_SCREENED, Search
 
 HEADLINES = {"mean_on_time": "the mean on time", "mean_off_time": "the mean off time"}
-_EFFECTS = {"noise": "excess noise", "spikes": "spikes", "drift": "drift", "bleaching": "bleaching"}
 # The part by which a number may differ among models, and still count as the same.
 _HELD = 0.1
 
@@ -29,22 +24,27 @@ def in_words(model: Model) -> str:
         parts.append(f"a power law for the {listed(list(live.sides))} times")
     else:
         ranks, top = live.ranks, max(live.ranks)
-        parts += [f"{('three', 'four')[top - 2] if top < 4 else top + 1} levels"] * (top > 1)
+        parts += [f"{NUMBERS[top + 1]} levels"] * (top > 1)
         for rank in range(top + 1):
             level = "dark" if rank == 0 else "bright" if rank == top else "grey"
             if (n := ranks.count(rank)) > 1:
                 parts.append(f"a second {level} state" if n == 2 else f"{n} {level} states")
-    parts += [_EFFECTS.get(name, name) for name in model.effects]
+    parts += [each.words for each in model.added]
     return listed(parts) if parts else "two plain states"
 
 
-def conclusion(
-    chosen: Candidate, tried: list[Candidate], exhausted: bool, given: Mapping[str, Any]
-) -> str:
+def conclusion(chosen: Candidate, search: Search) -> str:
     """The choice, whether it matters, what ties with it, and what is left unexplained."""
-    posterior, first = chosen.posterior, tried[0]
+    posterior, tried = chosen.posterior, list(search.tried.values())
     if "no_blinking" in posterior.warnings:
         return posterior.warnings["no_blinking"]
+    if search.is_steady:
+        return (
+            "Steady light, with an instrument's ordinary noise and wander, explains the trace as "
+            f"well as any model of blinking. The fit of {chosen.name} is shown, but its rates "
+            "describe no emitter."
+        )
+    first = tried[0]
     model, lead = posterior.model, chosen.log_evidence - first.log_evidence
     whole = in_words(model)
     if model.effects and model.kinetics.live.size == 2:
@@ -58,13 +58,9 @@ def conclusion(
         sentences = [
             f"The model is {model.name}, with {whole}. Its log evidence is "
             f"{abs(lead):.1f} {'below' if lead < 0 else 'above'} that of {first.name}.",
-            _matters(first.posterior, posterior),
+            influence(chosen, first),
         ]
-    if unused := [k for k, v in given.items() if v is not None and k not in model.defined]:
-        sentences.append(
-            f"What you gave for {listed(unused)} was not used, since this model has no such "
-            "parameter."
-        )
+    sentences += [each.text for each in unused(chosen, search)]
     rivals = sorted((each for each in tried if each is not chosen), key=lambda k: -k.log_evidence)
     for tie in rivals:
         simpler = additions(tie.target.model) <= additions(model)
@@ -75,13 +71,23 @@ def conclusion(
             )
             break
     if not chosen.check.passed:
-        failed = chosen.check.table.index[~chosen.check.table["passed"]]
-        seen = " ".join(chosen.check._seen[row] for row in failed)
+        seen = " ".join(each.text for each in chosen.check.findings)
         sentences.append(f"It fails the check, and no better model was found. {seen}")
         sentences += _held(chosen, [each for each in rivals[:2] if each.peaks])
-    if exhausted:
+    if search.exhausted:
         sentences.append(f"The search ended at its bound of {MOST_SCREENED} models.")
     return " ".join(sentences)
+
+
+def unused(chosen: Candidate, search: Search) -> list[Finding]:
+    """What the user gave, and the chosen model has no place for."""
+    model, given, on = chosen.target.model, search.priors, search.on
+    names = [k for k, v in given.items() if v is not None and k not in model.defined]
+    names += ["on"] * (on is not None and not has_level(model.kinetics.live, on))
+    if not names:
+        return []
+    text = f"What you gave for {listed(names)} was not used, since {model.name} does not have it."
+    return [Finding("unused", text)]
 
 
 def headlines(candidate: Candidate) -> "pd.Series[float]":
@@ -92,13 +98,13 @@ def headlines(candidate: Candidate) -> "pd.Series[float]":
     return table["median"].where(table["limit"] == "").reindex(list(HEADLINES))
 
 
-def _matters(plain: Posterior, chosen: Posterior) -> str:
-    """One sentence on how far the choice moves the answer."""
+def influence(best: Candidate, first: Candidate) -> str:
+    """One sentence on how far the choice moves the answer from that of the first model."""
+    if best is first:
+        return ""
+    plain, chosen = first.posterior, best.posterior
     before, after = (each.derived().reindex(list(HEADLINES)) for each in (plain, chosen))
-    words, both = HEADLINES, "rates" if chosen.model.kinetics.live.size == 2 else "mean times"
-    if (split := _across_the_same_gap(plain, chosen)) is not None:
-        after, both = split, "the mean bright and dark times"
-        words = dict(zip(HEADLINES, ("the mean bright time", "the mean dark time"), strict=True))
+    both = "rates" if chosen.model.kinetics.live.size == 2 else "mean times"
     opening = f"Allowing for {in_words(chosen.model)}"
     if additions(plain.model):
         opening = f"Choosing it over {plain.model.name}"
@@ -116,7 +122,7 @@ def _matters(plain: Posterior, chosen: Posterior) -> str:
         verdict = "The choice hardly matters" if within else "The choice matters a little"
         moved = f"both {both} by under {np.floor(100 * largest) + 1:.0f}%"
     else:
-        moved = listed([f"{words[name]} {_by(each)}" for name, each in changes.items()])
+        moved = listed([f"{HEADLINES[name]} {_by(each)}" for name, each in changes.items()])
     errors = ", which is less than their errors" * within
     return f"{verdict}: {opening[0].lower()}{opening[1:]} moves {moved}{errors}."
 
@@ -126,26 +132,6 @@ def _by(change: float) -> str:
         return f"by {change:+.0%}"
     factor = float(f"{max(1 + change, 1 / (1 + change)):.2g}")
     return f"{'up' if change > 0 else 'down'} {factor:g}-fold"
-
-
-def _across_the_same_gap(plain: Posterior, chosen: Posterior) -> pd.DataFrame | None:
-    """The mean times above and below the middle of the plain fit's two levels, if on is not that.
-
-    With more levels, "on" means above the lowest, which may be one rare dip.
-    """
-    width, two, many = (
-        as_list(plain.trace)[0].bin_width,
-        plain.model.kinetics.live,
-        chosen.model.kinetics.live,
-    )
-    points = chosen._points(chosen.sample(2000, seed=0).to_numpy(), width)
-    levels = np.median(many.levels(points), axis=0)[list(many.ranks)]
-    bright = levels > two.levels(plain._at_mode(width)).mean()
-    if max(two.ranks) > 1 or bright.all() or not bright.any() or (bright == many.is_on).all():
-        return None
-    times = (width or 1) * times_in_and_out(many, points, bright)
-    columns = {"median": np.median(times, axis=1), "sd": times.std(axis=1), "limit": ""}
-    return pd.DataFrame(columns, list(HEADLINES))
 
 
 def _held(chosen: Candidate, others: list[Candidate]) -> list[str]:

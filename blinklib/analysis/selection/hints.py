@@ -1,4 +1,4 @@
-"""Which additions the residuals point to. The tests are lenient: the evidence decides."""
+"""What the residuals of a fit point to. The tests are lenient: the evidence decides."""
 
 import numpy as np
 from scipy.special import chdtrc
@@ -12,27 +12,25 @@ _SUSPECT = 0.05
 _TWO_LIFETIMES, _POWER_LAW = 1.0, 2.0
 
 EVERYTHING = frozenset(
-    ["noise", "spikes", "drift", "bleaching", "level"]
+    ["histogram", "outliers", "autocorrelation", "drift", "dark end"]
     + [f"{what} {side}" for what in ("lifetime", "law") for side in ("off", "on")]
 )
 
 
 def hints(check: Check) -> set[str]:
-    """Those of `EVERYTHING` that are worth a try."""
-    residuals, found = check._residuals, set[str]()
-    suspect, scores = check.table["p_value"] < _SUSPECT, residuals.clipped
-    if suspect["histogram"] or chdtrc(len(scores), scores @ scores) < _SUSPECT:
-        found |= {"noise", "level"}
-    if suspect["outliers"] or 2 * len(scores) * residuals.tails.min() < _SUSPECT:
-        found |= {"spikes", "level"}
-    if suspect["autocorrelation"] or suspect["bin_width"]:
-        found |= {"lifetime off", "lifetime on", "level"}
+    """Those of `EVERYTHING` that the residuals show, if only faintly."""
+    residuals, scores = check._residuals, check._residuals.clipped
+    found = {name for name, each in check._results.items() if each.p_value < _SUSPECT}
+    if chdtrc(len(scores), scores @ scores) < _SUSPECT:
+        found |= {"histogram"}
+    if 2 * len(scores) * residuals.tails.min() < _SUSPECT:
+        found |= {"outliers"}
+    if found & {"autocorrelation", "bin_width"}:
+        found |= {"autocorrelation", "lifetime off", "lifetime on"}
     sizes = {max(len(scores) // parts, 1) for parts in (4, 16, 64)}
     blocks = [scores[: len(scores) // n * n].reshape(-1, n).sum(axis=1) / n**0.5 for n in sizes]
-    if min(chdtrc(len(each), each @ each) for each in blocks) < _SUSPECT / 2 or suspect["drift"]:
+    if min(chdtrc(len(each), each @ each) for each in blocks) < _SUSPECT / 2:
         found |= {"drift"}
-    if suspect["drift"]:
-        found |= {"bleaching"}
 
     kinetics = residuals.model.kinetics
     for state in range(len(kinetics.live.states)):
@@ -42,5 +40,5 @@ def hints(check: Check) -> set[str]:
         found |= {f"law {side}"} if score > _POWER_LAW else set()
         last = np.argmax(np.append(residuals.paths[0, ::-1] != state, True))
         if side == "off" and residuals.survival(state, np.asarray(last)) < _SUSPECT:
-            found |= {"bleaching"}
-    return found
+            found |= {"dark end"}
+    return found & EVERYTHING

@@ -1,18 +1,21 @@
 """The models that lie one step from another."""
 
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from functools import reduce
 from itertools import product
 
 import numpy as np
 
+from ...errors import InputError
 from ...models import EFFECTS, Continuous, Kinetics, Model, MultiState, PowerLaw, as_model
 
-# Five states have up to 25 parameters, and a trace seldom tells them apart.
-MOST_STATES = 4
-# A drift makes each point some fifty times as dear, and four states would then take many minutes.
+# Five states have up to 25 parameters, and a trace tells them apart only if each has its own level.
+MOST_STATES, MOST_LEVELS = 4, 6
+# With a drift each point costs some fifty times as much, and four states would take minutes.
 _MOST_WITH_DRIFT = 3
 _SIDES = ("off", "on")
+_HINTS_OF_A_LEVEL = {"histogram", "outliers", "autocorrelation"}
 
 
 def additions(model: Model) -> int:
@@ -24,23 +27,26 @@ def additions(model: Model) -> int:
 
 def neighbours(model: Model, hints: Collection[str]) -> list[Model]:
     """With one of the hinted additions, with one thing less, or with a rival explanation."""
-    live, effects = model.kinetics.live, model.effects
-    impossible = ["noise"] * model.detector.analog
-    others = [[*effects, name] for name in EFFECTS if name in {*hints} - {*effects, *impossible}]
-    others += [[each for each in effects if each != name] for name in effects]
-    found = [_built(live, each) for each in others]
-    found += [_built(kinetics, effects) for kinetics in _kinetics(live, hints)]
-    # A level may stand in for an effect, and then leaves no hint of it.
-    swaps = [name for name in EFFECTS if name in {*hints, "noise"} - {*effects, *impossible}]
-    for fewer in _kinetics(live, ()) if len(live.states) > 2 else ():
-        if max(fewer.ranks) < max(live.ranks):
-            found += [_built(fewer, [*effects, name]) for name in swaps]
+    live, own = model.kinetics.live, model.effects
+    absent = {name: make().suggested_by for name, make in EFFECTS.items() if name not in own}
+    hinted = [name for name, suggested_by in absent.items() if {*suggested_by} & {*hints}]
+    fewer = [[each for each in own if each != name] for name in own]
+    parts = [(live, effects) for effects in (*([*own, name] for name in hinted), *fewer)]
+    parts += [(kinetics, own) for kinetics in _kinetics(live, hints)]
+    # A level or another detector may stand in for an effect, and then leaves no hint of it.
+    rivals = [name for name in absent if name in hinted or "histogram" in absent[name]]
+    for kinetics in _kinetics(live, ()) if len(live.states) > 2 else ():
+        if max(kinetics.ranks) < max(live.ranks):
+            parts += [(kinetics, [*own, name]) for name in rivals]
+    if model.detector.plain.name:
+        parts += [(live, [*own[1:], name]) for name in rivals if "histogram" in absent[name]]
+    found = []
+    for kinetics, effects in parts:
+        with suppress(InputError):  # not every effect goes with every other
+            plain = as_model(kinetics).as_analog(model.detector.analog)
+            found.append(reduce(Model.__add__, (EFFECTS[name]() for name in effects), plain))
     kept = (k for k in found if not k.drift or len(k.kinetics.live.states) <= _MOST_WITH_DRIFT)
     return list(dict.fromkeys(kept))
-
-
-def _built(kinetics: Kinetics, effects: list[str]) -> Model:
-    return reduce(Model.__add__, (EFFECTS[name]() for name in effects), as_model(kinetics))
 
 
 def _kinetics(live: Kinetics, hints: Collection[str]) -> Iterator[Kinetics]:
@@ -58,7 +64,9 @@ def _kinetics(live: Kinetics, hints: Collection[str]) -> Iterator[Kinetics]:
         for rank in range(top + 1):
             if f"lifetime {_SIDES[rank > 0]}" in hints:
                 yield _of_ranks([*ranks, rank])
-        for rank in range(top + 2 if "level" in hints else 0):
+    is_clear = len(ranks) == top + 1 < MOST_LEVELS and "histogram" in hints
+    if (len(ranks) < MOST_STATES or is_clear) and _HINTS_OF_A_LEVEL & {*hints}:
+        for rank in range(top + 2):
             yield _of_ranks([*(each + (each >= rank) for each in ranks), rank])
     if top == 1:  # several lifetimes at one level may be a power law
         several = {side for rank, side in enumerate(_SIDES) if ranks.count(rank) > 1}
@@ -78,6 +86,6 @@ def every_parameter() -> list[str]:
     """The names in all the models that a search can reach."""
     ranks = (each for n in range(2, MOST_STATES + 1) for each in product(range(n), repeat=n))
     usable = (list(each) for each in ranks if {*each} == {*range(max(each) + 1)} and any(each))
-    kinetics = [*map(_of_ranks, usable), PowerLaw()]
-    models = [*map(as_model, kinetics), _built(Continuous(), list(EFFECTS))]
+    kinetics = [*map(_of_ranks, usable), MultiState(MOST_LEVELS), PowerLaw()]
+    models = [*map(as_model, kinetics), *(Continuous() + make() for make in EFFECTS.values())]
     return list(dict.fromkeys(name for model in models for name in model.parameters))

@@ -10,13 +10,15 @@ from scipy.special import logit
 
 from ...arrays import Floats
 from ...errors import InputError
-from ...inference.likelihood import Likelihood
+from ...inference.fitting import likelihood_of
 from ...inference.nested import MARGIN, Nested
 from ...inference.target import Target
 from ...models import Bleaching, Continuous, Model, PowerLaw
+from ...models.split import has_level
 from ...sampling.importance import laplace
 from ...sampling.priors import Prior
-from ...trace import Traces
+from ...trace import Traces, as_list
+from ..steady import SteadyLight, steady_light
 from .candidate import Candidate
 from .hints import EVERYTHING, hints
 from .moves import additions, neighbours
@@ -35,6 +37,7 @@ class Search:
     def __init__(
         self,
         trace: Traces,
+        on: int | str | None,
         initial: ArrayLike | str | None,
         default_priors: str,
         seed: int,
@@ -42,9 +45,12 @@ class Search:
         advance: Callable[[], None],
     ) -> None:
         self.trace, self.initial, self.default_priors = trace, initial, default_priors
-        self.seed, self.priors, self.advance = seed, priors, advance
+        self.on, self.seed, self.priors, self.advance = on, seed, priors, advance
         self.tried: dict[str, Candidate] = {}
         self.exhausted = False  # whether a bound ended it
+        self.explores = False  # whether it may add models of its own
+        self.is_steady = False  # whether steady light ended it
+        self._steady: dict[tuple[str, ...], SteadyLight] = {}  # by effects
         self._raised: dict[str, dict[str, Prior]] = {}  # by kinetics
 
     def score(self, candidate: Candidate) -> float:
@@ -56,7 +62,14 @@ class Search:
 
     @property
     def ranked(self) -> list[Candidate]:
-        return sorted(self.tried.values(), key=self.score, reverse=True)
+        """Best first. A dark state that is never left is bleaching, and is left to that model.
+
+        It would win by sparing the level after bleaching, and then count as one long off period.
+        """
+        ranked = sorted(self.tried.values(), key=self.score, reverse=True)
+        while self.explores and ranked[1:] and ranked[0].hides_bleaching:
+            del ranked[0]
+        return ranked
 
     def without_blinking(self) -> Candidate | None:
         """The answer at once, if the first model shows the trace to be steady, or one step."""
@@ -69,10 +82,15 @@ class Search:
 
     def explore(self) -> None:
         """From what has been tried, until no neighbour of the best model is better."""
+        self.explores = True
         while True:
             best = self.ranked[0]
             if self._screen_all(neighbours(best.target.model, hints(best.best_check))):
                 continue
+            steady = self.steady_light(best)
+            if steady.fits and best.log_evidence + _LAPLACE_ERROR < steady.log_evidence + MARGIN:
+                self.is_steady = True
+                return
             # The hints can miss, so a model that still fails gets all its neighbours.
             failed = not best.best_check.passed
             if failed and self._screen_all(neighbours(best.target.model, EVERYTHING)):
@@ -82,15 +100,27 @@ class Search:
             if self.settle() is best and was_sampled:
                 return
 
+    def steady_light(self, candidate: Candidate) -> SteadyLight:
+        """The best explanation without blinking, with its effects or those of any asked before."""
+        model = candidate.target.model
+        if (effects := tuple(model.effects)) not in self._steady:
+            self._steady[effects] = steady_light(as_list(candidate.target.likelihood.data), model)
+        return max(self._steady.values())
+
     def settle(self) -> Candidate:
         """The best model, after sampling those that may be."""
+        if self.is_steady:  # no model of blinking is worth that, so the plainest stands for them
+            plain = (
+                Continuous() + Bleaching() if self.ranked[0].target.model.bleaches else Continuous()
+            )
+            return self.tried.get(plain.name) or self.screen(plain)
         while True:
             ranked = self.ranked
             near = [
                 each for each in ranked if self.score(each) > self.score(ranked[0]) - _LAPLACE_ERROR
             ]
             waiting = [each for each in near if not each.is_sampled]
-            spent = sum(each.is_sampled for each in ranked) >= MOST_SAMPLED
+            spent = sum(each.is_sampled for each in self.tried.values()) >= MOST_SAMPLED
             if not waiting or (spent and ranked[0].is_sampled):
                 return ranked[0]
             _ = waiting[0].posterior
@@ -156,7 +186,8 @@ class Search:
                 initial = Continuous().starting(initial)[1]
         if np.asarray(initial).shape == (2,) and len(model.kinetics.live.states) > 2:
             initial, priors["initial_on"] = "fit", np.asarray(initial)[1]
-        likelihood = Likelihood(self.trace, model, initial)
+        has_on = self.on is not None and has_level(model.kinetics.live, self.on)
+        likelihood = likelihood_of(self.trace, model, initial, self.on if has_on else None)
         priors = {name: value for name, value in priors.items() if name in likelihood.model.defined}
         usual = Target.of(likelihood, priors, self.default_priors)
         raised = self._raised.get(model.kinetics.live.name)

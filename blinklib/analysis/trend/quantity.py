@@ -19,7 +19,7 @@ def check_quantity(posterior: Posterior, name: str) -> None:
         posterior._columns([name])
         return
     if name not in (derived := posterior._quantities):
-        choices = suggest(name, [*posterior.names, *derived])
+        choices = suggest(name, dict.fromkeys([*posterior.names, *derived]))
         raise InputError(f"There is no parameter {shown(name)}. {choices}")
     if name in posterior._inferred:
         parameter = "drift" if name == "brightness_sd" else "rate_bleach"
@@ -45,8 +45,7 @@ def check_quantity(posterior: Posterior, name: str) -> None:
 def unit_of(posterior: Posterior, name: str) -> str:
     if not is_derived(posterior, name):
         return posterior.unit(name)
-    unit = "s" if as_list(posterior.trace)[0].bin_width else "bins"
-    return unit * posterior._quantities[name].is_time
+    return posterior._quantities[name].unit(as_list(posterior.trace)[0])
 
 
 def limit_of(posterior: Posterior, name: str) -> str:

@@ -38,7 +38,10 @@ class ExcessNoise(Detector):
     ('continuous+noise', 0.1)
     """
 
-    name = "noise"
+    name, words = "noise", "excess noise"
+    about = """The light also fluctuates from bin to bin, beyond shot noise. `noise` is the size of
+    that fluctuation, relative to the light."""
+    definition = "negative binomial counts"
     definitions = (
         Parameter("noise", Dimension.NUMBER, "excess noise", span=(0, 10), sizes=(0.003, 1)),
     )

@@ -26,6 +26,8 @@ class Gaussian(Detector):
     origin: float = field(default=0.0, compare=False)  # a reading, from which the others count
 
     name = ""  # an analog trace brings it along
+    about = """The readings are no photon counts, so their noise is taken to be normal. Its standard
+    deviation is `noise_off` at the lowest level and `noise_on` at the highest."""
     definitions = (
         Parameter("noise_off", Dimension.SIGNAL, r"noise $\sigma_\mathrm{off}$", difference=True),
         Parameter("noise_on", Dimension.SIGNAL, r"noise $\sigma_\mathrm{on}$", difference=True),
@@ -50,7 +52,8 @@ class Gaussian(Detector):
 
     def moments(self, brightness: Floats, points: Points) -> tuple[Floats, Floats]:
         contrast = np.maximum(points[HIGHEST] - points[LOWEST], 1e-300)
-        fraction = np.clip((brightness - points[LOWEST]) / contrast, 0, 1)
+        # Counted from the top, a lone level is on, so its noise may change when it bleaches.
+        fraction = 1 - np.clip((points[HIGHEST] - brightness) / contrast, 0, 1)
         if "level_bleached" in points:  # which has the noise of the off level, wherever it lies
             fraction = fraction * (brightness != points["level_bleached"])
         noise_on = np.maximum(points["noise_on"], contrast * _QUIETEST * bool(self.step))

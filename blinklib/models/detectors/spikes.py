@@ -38,6 +38,10 @@ class Spikes(Detector):
     _plain: Detector = field(default_factory=Poisson)
     _range: tuple[float, float] = field(default=(0.0, 0.0), compare=False)
 
+    words, definition = "spikes", "a small fraction of outlying bins"
+    about = """A fraction `spikes` of the bins shows something other than the emitter, such as a
+    cosmic ray. Those bins do not count as switches."""
+    suggested_by = ("outliers",)
     needs_levels = has_spikes = True
 
     def __post_init__(self) -> None:

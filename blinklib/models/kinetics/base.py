@@ -3,6 +3,7 @@
 Everything is per bin. Points have any shape, which is written ``...``.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
@@ -48,6 +49,10 @@ class Kinetics(ABC):
     definitions: tuple[Parameter, ...]
     states: tuple[str, ...]  # as users see them; see `shown`
     ranks: tuple[int, ...]  # the level of each state, first met in ascending order; 0 is off
+    lowest_on: int | None = None  # the lowest level that counts as on, once that is decided
+    # A paragraph for a report, in Markdown.
+    about = """The emitter jumps between its states at random, at any moment and with no memory.
+    Each rate is named from state to state, and each level is the whole signal in its states."""
 
     @abstractmethod
     def rates(self, points: Points) -> Floats:
@@ -90,9 +95,16 @@ class Kinetics(ABC):
         """An equal kinetics whose hidden states suit these traces."""
         return self
 
-    @cached_property
+    @property
     def is_on(self) -> Bools:
-        return np.array(self.ranks) > 0
+        """For each hidden state."""
+        return np.array(self.ranks) >= (self.lowest_on or 1)
+
+    def split_at(self, lowest_on: int | None) -> "Kinetics":
+        """An equal kinetics, which is on from that level upwards."""
+        other = copy.copy(self)
+        vars(other)["lowest_on"] = lowest_on
+        return other
 
     @cached_property
     def typical_point(self) -> Points:

@@ -47,7 +47,10 @@ class Bleaching(Effect):
     np.float64(2000.0)
     """
 
-    name = "bleaching"
+    name, definition = "bleaching", "an irreversible step to one more level"
+    about = """From any state the emitter may bleach for good, at the rate `rate_bleach`. The signal
+    is then `level_bleached`. One trace holds one such event at most, so that rate is rough."""
+    suggested_by = ("drift", "dark end")
 
 
 @dataclass(frozen=True)
@@ -64,8 +67,11 @@ class Bleachable(Kinetics):
             states=(*live.states, "bleached"),
             ranks=(*live.ranks, max(live.ranks) + 1),
             shown=np.append(live.shown, len(live.states)),
-            is_on=np.append(live.is_on, False),
         )
+
+    @property
+    def is_on(self) -> Bools:
+        return np.append(self.inner.is_on, False)
 
     @property
     def live(self) -> Kinetics:

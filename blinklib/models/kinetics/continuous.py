@@ -8,7 +8,7 @@ from scipy.special import i0e, i1e
 from ...arrays import Floats, Points
 from ...kernels.bessel import FASTEST, continuous_weights
 from ..nodes import Nodes
-from .two_state import TwoState
+from .two_state import ABOUT_LEVELS, ABOUT_RATES, TwoState
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Continuous(TwoState):
     """
 
     name = "continuous"
+    about = f"""The emitter switches on and off at random, at any moment and with no memory, so it
+    may switch several times within a bin. {ABOUT_RATES} {ABOUT_LEVELS}"""
 
     def log_weights(self, nodes: Nodes, points: Points) -> Floats:
         on, off = self.switching(points)

@@ -11,7 +11,7 @@ from .base import Kinetics
 from .network import Network
 from .steady import Steady
 
-MAX_STATES = 5  # which have twenty rates already; more need a Scheme with fewer arrows
+MAX_STATES = 6  # which have thirty rates already; more need a Scheme with fewer arrows
 
 
 @dataclass(frozen=True, init=False)
@@ -24,7 +24,7 @@ class MultiState(Network):
     Parameters
     ----------
     states : int or sequence of int
-        The number of states, from 2 to 5, if each has its own level. Otherwise the level that each
+        The number of states, from 2 to 6, if each has its own level. Otherwise the level that each
         state shows, counted up from 0: ``(0, 0, 1)`` is two dark states and a bright one.
 
     Examples

@@ -11,7 +11,7 @@ from ...errors import InputError, whole_number
 from ...kernels.substeps import log_substep_weights
 from ..nodes import Nodes
 from .base import Kinetics
-from .two_state import TwoState
+from .two_state import ABOUT_LEVELS, ABOUT_RATES, TwoState
 
 MAX_STEPS = 2**16  # each is a node, and by here the model is the continuous one to five digits
 # With more sub-steps than this, further ones change nothing that a check could see.
@@ -37,6 +37,10 @@ class MultiStep(TwoState):
     """
 
     d: int
+
+    about = f"""Each bin is cut into equal steps, and the emitter may switch after each, with no
+    memory. The rates come out too low unless a step seldom holds a switch. {ABOUT_RATES}
+    {ABOUT_LEVELS}"""
 
     def __post_init__(self) -> None:
         try:

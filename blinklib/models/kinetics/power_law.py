@@ -17,7 +17,7 @@ from ..summary import Summary
 from . import jumps, lifetimes
 from .base import Kinetics
 from .continuous import Continuous
-from .two_state import LEVELS
+from .two_state import ABOUT_LEVELS, LEVELS
 
 _SIDES = ("off", "on")
 # What ends the visits of a side that are exponential.
@@ -54,6 +54,19 @@ def _law(side: str) -> tuple[Parameter, ...]:
             may_end=("lower", "none"),
         ),
     )
+
+
+def _about(times: str | None) -> str:
+    which = """The lengths of the on and off periods each follow a power law, so there is no single
+    rate. Names that end in `_on` describe the on periods, and those in `_off` the off periods."""
+    if times:
+        other = _SIDES[times == "off"]
+        which = f"""The lengths of the {times} periods follow a power law, whose parameters end in
+        `_{times}`. The {other} periods are exponential, and end at the rate `rate_{times}`."""
+    return f"""{which} Between the times `onset` and `cutoff`, the number of periods falls as their
+    length to the power −`exponent`, and beyond `cutoff` it falls exponentially. A mean time may
+    rest on the cutoff more than on the trace. If the true periods have a sharp minimum near one
+    bin, the exponent comes out 0.1 to 0.3 too high. {ABOUT_LEVELS}"""
 
 
 @dataclass(frozen=True)
@@ -112,6 +125,7 @@ class PowerLaw(Counted):
             definitions=(*(one for side in each for one in side), *LEVELS),
             ranks=(0,) * sizes[0] + (1,) * sizes[1],
             shown=np.repeat([0, 1], sizes),
+            about=_about(self.times),
         )
 
     def __repr__(self) -> str:

@@ -29,7 +29,8 @@ class Scheme(Network):
     - Levels ascend in the order in which they are first named. A lone state is a chain, so
       ``"dark, grey, dark <-> bright <-> grey"`` puts grey in the middle.
     - Of states that could swap roles, the one named first is the longest-lived.
-    - "On" means any level above the lowest.
+    - States named ``dark`` or ``off`` are off, and all above them on. Without such names, a fit
+      splits the levels where that explains most of the light's variance.
 
     Parameters
     ----------

@@ -10,7 +10,7 @@ from ..nodes import Nodes
 from ..parameter import Dimension, Parameter
 from .base import Kinetics
 from .multi_step import MultiStep, substep_nodes
-from .two_state import LEVELS, TwoState
+from .two_state import ABOUT_LEVELS, LEVELS, TwoState
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,9 @@ class SingleStep(TwoState):
     """
 
     name = "single-step"
+    about = f"""The emitter keeps its state for a whole bin, as in an ordinary hidden Markov model.
+    After each bin it switches on with the probability `p_on`, or off with `p_off`. That suits only
+    an emitter that stays in each state for many bins. {ABOUT_LEVELS}"""
     definitions = (
         Parameter("p_on", Dimension.PROBABILITY, r"switch-on probability $\alpha_1$"),
         Parameter("p_off", Dimension.PROBABILITY, r"switch-off probability $\beta_1$"),

@@ -22,6 +22,10 @@ LEVELS = (
     Parameter("fluorescence", Dimension.LEVEL, r"fluorescence $\lambda$", difference=True),
     Parameter("background", Dimension.LEVEL, r"background $\mu$"),
 )
+ABOUT_LEVELS = """The detector sees `background` all the time, and `fluorescence` on top while the
+emitter is on."""
+ABOUT_RATES = """`rate_on` is the rate of switching from off to on, so the mean *off* time is its
+inverse, and `rate_off` is the way back."""
 
 
 class TwoState(Counted):

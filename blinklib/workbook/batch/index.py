@@ -7,31 +7,30 @@ from typing import Any
 from urllib.parse import quote
 
 from ...units import roughly, rounded
-from .doubts import COLOURS, in_words
 from .headings import sets_option
 from .ledger import Entry
-from .overview import label_names, names, tally, verdict
+from .overview import ENDS, label_names, names, remarks, tally, verdict
 from .thumbnail import as_svg
 
-_STYLE = f"""
-body {{ font: 14px/1.35 system-ui, sans-serif; margin: 1.5em; overflow-wrap: break-word }}
-h1 {{ margin: 0 }}
-table {{ border-collapse: collapse; width: 100% }}
-th, td {{ padding: .4em .6em; text-align: left; vertical-align: top }}
-tr {{ border-bottom: 1px solid #ddd }}
-th {{ position: sticky; top: 0; background: white; box-shadow: 0 1px #888 }}
-.file {{ width: 23% }}
-.verdict {{ width: 20% }}
-.file, .verdict, .file + [colspan] {{ overflow-wrap: anywhere }}
-.values {{ display: grid; grid-template-columns: repeat(auto-fill, minmax(8.4em, 1fr)); gap: .4em }}
-.values var {{ display: block; font-style: normal; overflow-wrap: anywhere }}
-small, .values var, .values span {{ color: #555; font-size: 12px }}
-small {{ display: block }}
-svg {{ display: block; stroke: #0072b2 }}
-.picture {{ width: 1px }}
-.doubtful {{ background: {COLOURS["doubtful"]} }}
-.failed {{ background: {COLOURS["failed"]} }}
-#only:checked ~ table .ok {{ display: none }}
+_STYLE = """
+body { font: 14px/1.35 system-ui, sans-serif; margin: 1.5em; overflow-wrap: break-word }
+h1 { margin: 0 }
+table { border-collapse: collapse; width: 100% }
+th, td { padding: .4em .6em; text-align: left; vertical-align: top }
+tr { border-bottom: 1px solid #ddd }
+th { position: sticky; top: 0; background: white; box-shadow: 0 1px #888 }
+.file { width: 23% }
+.verdict { width: 20% }
+.file, .verdict, .file + [colspan] { overflow-wrap: anywhere }
+.values { display: grid; grid-template-columns: repeat(auto-fill, minmax(8.4em, 1fr)); gap: .4em }
+.values var { display: block; font-style: normal; overflow-wrap: anywhere }
+small, .values var, .values span { color: #555; font-size: 12px }
+small { display: block }
+svg { display: block; stroke: #0072b2 }
+.picture { width: 1px }
+.unclear, .unexplained { background: #fff3d6 }
+.failed { background: #fde2dc }
+#only:checked ~ table .blinks { display: none }
 """
 
 
@@ -47,7 +46,7 @@ def page(entries: Sequence[Entry]) -> str:
     )
     about = f"The files are in {escape(folder)}. " * bool(folder)
     about += f"All rows have {escape('; '.join(shared))}." * bool(shared)
-    choice = '<input type="checkbox" id="only"> <label for="only">Hide the rows that are ok</label>'
+    choice = '<input type="checkbox" id="only"> <label for="only">Hide those that blink</label>'
     verdicts = set(map(verdict, entries))
     return f"""<!DOCTYPE html>
 <html lang="en">
@@ -55,10 +54,10 @@ def page(entries: Sequence[Entry]) -> str:
 <title>Switching rates</title><style>{_STYLE}</style></head>
 <body>
 <h1>Switching rates</h1>
-<p><b>{tally(entries)}.</b> A doubtful result has a warning or failed the check of its model: look
-into that before you quote it. <a href="table.csv">table.csv</a> has every digit.</p>
+<p><b>{tally(entries)}.</b> Quote rates only where the verdict is "blinks"; each report gives the
+reason for any other. <a href="table.csv">table.csv</a> has every digit.</p>
 <p>{about}</p>
-{choice if "ok" in verdicts and len(verdicts) > 1 else ""}
+{choice if "blinks" in verdicts and len(verdicts) > 1 else ""}
 <table>
 <tr><th>file</th><th>verdict</th><th>trace</th><th>medians and 95% intervals</th></tr>
 {rows}
@@ -83,23 +82,23 @@ def _settings(entry: Entry) -> list[str]:
 
 
 def _row(entry: Entry, name: str, labels: list[str], settings: list[str]) -> str:
-    word, doubts = verdict(entry), escape(" ".join(in_words(entry.row)))
+    word, said = verdict(entry), escape("; ".join(remarks(entry)))
     own = [f"{label}: {entry.labels[label]}" for label in labels if entry.labels.get(label)]
     notes = ["; ".join(each) for each in (own, settings) if each]
     if "n_traces" in entry.row:
         notes.append(f"One fit of {entry.row['n_traces']:,} traces.")
-    remarks = "".join(f"<small>{escape(each)}</small>" for each in notes)
-    file = f'<td class="file">{_link(name, entry)}{remarks}</td>'
+    small = "".join(f"<small>{escape(each)}</small>" for each in notes)
+    file = f'<td class="file">{_link(name, entry)}{small}</td>'
     if not entry.ok:
-        return f'<tr class="failed">{file}<td colspan="3"><b>failed.</b> {doubts}</td></tr>'
+        return f'<tr class="failed">{file}<td colspan="3"><b>failed.</b> {said}</td></tr>'
     values = "".join(
         f"<div><var>{escape(each)}</var>{_value(entry.row, each, _unit(entry, each))}</div>"
         for each in entry.parameters
-        if each in entry.row
+        if any(entry.row.get(each + end) is not None for end in ENDS)
     )
     return (
         f'<tr class="{word}">{file}'
-        f'<td class="verdict">{f"<b>{word}.</b> {doubts}" if doubts else word}</td>'
+        f'<td class="verdict"><b>{word}</b><small>{said}</small></td>'
         f'<td class="picture">{as_svg(entry.picture)}</td>'
         f'<td><div class="values">{values}</div></td></tr>'
     )
@@ -125,12 +124,16 @@ def _unit(entry: Entry, name: str) -> str:
 
 
 def _value(row: dict[str, Any], name: str, unit: str) -> str:
-    median, low, high = (row[name + end] for end in ("", "_low", "_high"))
+    median, low, high = (row[name + end] for end in ENDS)
     unit = f" <span>{escape(unit)}</span>" * bool(unit)
+    if median is None and low is not None and high is not None:
+        return f"{roughly(low)} to {roughly(high)}{unit}"
     if median is None:
         ends = (("&gt;", low), ("&lt;", high))
         limits = [f"{sign} {roughly(end)}{unit}" for sign, end in ends if end]
         return "".join(limits) or "not determined"
+    if name == "switches":
+        return f"{median:,.0f}"
     if low == high:
         return f"{median:g}{unit}<small>known</small>"
     median, low, high = (rounded(each, (high - low) / 4) for each in (median, low, high))

@@ -25,7 +25,7 @@ class Part:
 
     name: str
     trace: Spooled
-    doubts: list[str]  # about how it was read
+    warnings: list[str]  # about how it was read
     data: str  # the digest that the file had then
 
 

@@ -18,7 +18,7 @@ FORMAT_VERSION = 2
 HIDDEN, OUTDATED = ".blinklib", "outdated"
 OVERVIEWS = ("table.csv", "index.html")
 _STEMS: tuple[str, ...] = ("report", "summary", "states", "check", "posterior", "trace")
-_STEMS += ("derived", "selection", "conclusion", "scheme", "course", "time_scales")
+_STEMS += ("answer", "derived", "selection", "conclusion", "scheme", "course", "time_scales")
 
 
 class Identity(NamedTuple):
@@ -39,7 +39,7 @@ class Entry:
     folder: str
     name: str = ""
     labels: dict[str, str] = field(default_factory=dict)
-    parameters: list[str] = field(default_factory=list)
+    parameters: list[str] = field(default_factory=list)  # the cells that the index shows
     # The digests that each file of ours may have: two while it is being replaced.
     files: dict[str, list[str]] = field(default_factory=dict)
     data: str = ""  # the digest of the file, by which it is known again after a move
@@ -51,7 +51,7 @@ class Entry:
     members: list[str] = field(default_factory=list)  # the keys of a group's files
     settings: dict[str, Any] = field(default_factory=dict)  # those that are not the defaults
     aside: str = ""  # the subfolder to which ``files`` are being moved
-    units: dict[str, str] = field(default_factory=dict)  # of the parameters, for the index
+    units: dict[str, str] = field(default_factory=dict)  # of those, for the index
     picture: str = ""  # of the trace, for the index
 
     @property

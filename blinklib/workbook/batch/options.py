@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...analysis.selection import check_prior_names
+from ...analysis.selection import check_on, check_prior_names
 from ...errors import InputError, shown, whole_number
 from ...inference.priors import checked_default, parse_priors
-from ...models import Continuous, Model, as_model
+from ...models import Continuous, Model, as_model, is_auto
 from ...readers import checked_time_unit, read, read_many
 from ...readers.analog import ANALOG
 from ...readers.counts import checked_unit
@@ -35,20 +35,21 @@ class Options:
     start: str | None = None
     stop: str | None = None
     rebin: int = 1
-    model: str = "continuous"
+    model: str = "auto"
     prior: list[str] = field(default_factory=list)
     seed: int = 0
     without: list[str] = field(default_factory=list)
     split: str | None = None
     together: bool = False
-    default_priors: str | None = None  # "log" for a search, and otherwise "flat"
+    default_priors: str = "log"
     initial: str | None = None
+    on: str | None = None
 
     def __post_init__(self) -> None:
         width_in_seconds(self.bin_width)
         checked_time_unit(self.time_unit)
         checked_unit(self.unit)
-        checked_default(self._default_priors)
+        checked_default(self.default_priors)
         whole_number("rebin", self.rebin, 1)
         whole_number("seed", self.seed, 0)
         if not _in_order(self.start, self.stop):
@@ -57,6 +58,7 @@ class Options:
             _ends(stretch)
         if self.split is not None and not self.split.strip():
             raise InputError("--split is empty. Give columns, rows, or a label column's heading.")
+        check_on(self.on, None if self.searches else [self.first_model])
         if self.searches:
             check_prior_names(parse_priors(self.prior), None, self.unit in (None, ANALOG))
             Continuous().starting(self.initial)
@@ -78,18 +80,12 @@ class Options:
 
     @property
     def searches(self) -> bool:
-        return self.model.strip().lower() == "auto"
+        return is_auto(self.model)
 
     @property
     def first_model(self) -> Model:
         """The model, or that from which a search starts."""
         return Continuous() if self.searches else as_model(self.model)
-
-    @property
-    def _default_priors(self) -> str:
-        if self.default_priors is None:
-            return "log" if self.searches else "flat"
-        return self.default_priors
 
     def changed(self) -> dict[str, Any]:
         """The options that are not at their defaults."""
@@ -109,12 +105,13 @@ class Options:
             trace = trace.between(self.start, self.stop)
         return trace.rebin(self.rebin)
 
-    def fit_keywords(self) -> dict[str, Any]:
-        """What `fit` and `select_model` take beside the trace and the model."""
+    def keywords(self) -> dict[str, Any]:
+        """What `analyse` takes beside the trace and the model."""
         return {
             "seed": self.seed,
             "initial": self.initial,
-            "default_priors": self._default_priors,
+            "on": self.on,
+            "default_priors": self.default_priors,
             **parse_priors(self.prior),
         }
 

@@ -10,8 +10,9 @@ import pandas as pd
 from .jobs import TOGETHER, Job
 from .ledger import Entry
 
-# The columns that follow those of release 0.1.0, if a row has them. Any others come last.
+# The columns that follow the check, if a row has them. Any others come last.
 _LATER = ("model", "column", "trace", "n_traces", "options", "folder")
+ENDS = ("", "_low", "_high")
 _WHOLE_NUMBERS = ("n_bins", "n_traces")
 # A manifest's column of such a name sets that option, and so says the same as the result.
 _OPTIONS = ("model", "column")
@@ -82,9 +83,8 @@ def parameter_names(entries: Sequence[Entry]) -> list[str]:
 
 def headings(entries: Sequence[Entry]) -> dict[str, str]:
     """The heading of each of the rows' cells, in the table's order. A label keeps its own."""
-    ends = ("", "_low", "_high")
-    keys = ["status", "message", "n_bins", "bin_width"]
-    keys += [name + end for name in parameter_names(entries) for end in ends]
+    keys = ["status", "verdict", "message", "n_bins", "bin_width"]
+    keys += [name + end for name in parameter_names(entries) for end in ENDS]
     present = {key: None for entry in entries for key in entry.row}
     keys += ["warnings", "check", *(key for key in _LATER if key in present), *present]
     # Spreadsheets and manifests take headings that differ only in case for one.
@@ -108,21 +108,25 @@ def table(entries: Sequence[Entry]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(columns)).astype(whole)
 
 
-def doubts(entry: Entry) -> list[str]:
-    """Why a row should not be taken at face value."""
-    check = entry.row.get("check", "passed")
+def remarks(entry: Entry) -> list[str]:
+    """What stands beside the verdict: about the file, the fit and its check."""
+    check, codes = entry.row.get("check", "passed"), entry.row.get("warnings", "").split()
+    # A fit's warnings are about its numbers.
+    has_numbers = any(entry.row.get(name) is not None for name in entry.parameters)
     found = [
         entry.row["message"],
-        entry.row.get("warnings"),
-        check != "passed" and f"check {check}",
+        has_numbers and ", ".join(codes).replace("_", " "),
+        check != "passed" and verdict(entry) not in ("steady", "unclear") and f"check {check}",
     ]
     return [each for each in found if each]
 
 
 def verdict(entry: Entry) -> str:
-    return "failed" if not entry.ok else "doubtful" if doubts(entry) else "ok"
+    """That of the analysis. Results from before there were any have none."""
+    return str(entry.row.get("verdict", "no verdict") if entry.ok else "failed")
 
 
 def tally(entries: Sequence[Entry]) -> str:
     counts = Counter(map(verdict, entries))
-    return ", ".join(f"{counts[word]:,} {word}" for word in ("ok", "doubtful", "failed"))
+    words = ("blinks", "steady", "unclear", "unexplained", "no verdict", "failed")
+    return ", ".join(f"{word}: {counts[word]:,}" for word in words if counts[word])

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from ...analysis.analysing import ROWS
 from ...files import digest
 from ...version import __version__
 from ..results import CONCLUSION
@@ -47,7 +48,7 @@ def plan(jobs: Sequence[Job], out: Path, ledger: Ledger, reports: bool) -> Plan:
         entry.members = its_keys if job.group else []
         entry.current = _holds(entry, job, out / entry.folder, reports)
         if not entry.current:
-            entry.parameters = list(job.options.first_model.parameters)
+            entry.parameters = list(ROWS)
         planned.append(entry)
     kept, dropped = _sort_others(planned, out, ledger)
     ledger.rewrite()

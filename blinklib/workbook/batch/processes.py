@@ -72,7 +72,7 @@ class Processes:
         try:
             result = worker.pipe.recv()
         except (EOFError, OSError):
-            result = Failure(worker.epitaph())
+            result = Failure(worker.cause_of_death())
             worker.stop()
         else:
             self.idle.append(worker)
@@ -92,7 +92,7 @@ class _Worker:
             self.process.start()
         theirs.close()
 
-    def epitaph(self) -> str:
+    def cause_of_death(self) -> str:
         self.process.join(5)
         return (
             f"Its worker died with status {self.process.exitcode}. If memory ran out, use fewer "

@@ -19,22 +19,22 @@ _LARGEST_MANIFEST = 10**6
 
 
 def read_traces(job: Job) -> tuple[list[Trace], list[str]]:
-    """The traces before they are cut, and the doubts about how they were read."""
+    """The traces before they are cut, and the warnings about how they were read."""
     if job.part:
-        return [job.part.trace.load()], job.part.doubts
+        return [job.part.trace.load()], job.part.warnings
     if not job.files:
         from ... import paper
 
         return [paper.trace("1c", n_bins=50_000, seed=1)], []
     traces = []
-    with collected_warnings() as doubts:
+    with collected_warnings() as warnings:
         for file in job.files:
             try:
                 traces += job.options.traces_in(file)
             except InputError as error:
                 hint = " If it lists files, give it as --manifest." * _lists_files(file)
                 raise InputError(f"{error}{hint}") from None
-    return traces, list(dict.fromkeys(doubts))
+    return traces, list(dict.fromkeys(warnings))
 
 
 def _lists_files(path: Path) -> bool:
@@ -50,24 +50,24 @@ class Splitting(Task[list[Part]]):
 
     def work(self) -> list[Part]:
         data = self.job.data()  # before reading: a file that grows meanwhile counts as changed
-        traces, doubts = read_traces(self.job)
-        own_doubts = _shared_out(doubts, traces, self.job.files[0].name)
-        each = zip(traces, spool(traces, self.scratch), own_doubts, strict=True)
+        traces, warnings = read_traces(self.job)
+        own_warnings = _shared_out(warnings, traces, self.job.files[0].name)
+        each = zip(traces, spool(traces, self.scratch), own_warnings, strict=True)
         return [Part(str(trace.name), spooled, own, data) for trace, spooled, own in each]
 
 
-def _shared_out(doubts: list[str], traces: list[Trace], file: str) -> list[list[str]]:
-    """A doubt goes to the traces that have it among their notes, or else to all."""
+def _shared_out(warnings: list[str], traces: list[Trace], file: str) -> list[list[str]]:
+    """A warning goes to the traces that have it among their notes, or else to all."""
     notes = {note for trace in traces for note in trace.notes}
-    doubtful_notes, general = set(), []
-    for doubt in doubts:
+    warned_notes, general = set(), []
+    for warning in warnings:
         # A warning is a note, after words that say where it arose.
-        endings = {doubt[joint.end() :] for joint in re.finditer(": ", doubt)}
-        doubtful_notes |= endings & notes
+        endings = {warning[joint.end() :] for joint in re.finditer(": ", warning)}
+        warned_notes |= endings & notes
         if endings.isdisjoint(notes):
-            general.append(doubt)
+            general.append(warning)
     return [
-        general + [f"{file}: {note}" for note in trace.notes if note in doubtful_notes]
+        general + [f"{file}: {note}" for note in trace.notes if note in warned_notes]
         for trace in traces
     ]
 

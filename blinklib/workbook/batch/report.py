@@ -11,7 +11,6 @@ from ..kernel import started_kernel
 from ..notebook import execute, write_notebook
 from ..page import as_html, exporter
 from ..template import packaged
-from .doubts import COLOURS, in_words
 from .jobs import Job
 from .spool import Spooled, spool
 
@@ -45,20 +44,16 @@ def run_report(job: Job, traces: list[Trace], folder: Path, scratch: Path) -> An
     return report
 
 
-def write_page(job: Job, report: Any, row: dict[str, Any], folder: Path) -> None:
-    """The report for a browser. It opens with the verdict of the result's row in the index."""
-    doubts, title = escape(" ".join(in_words(row))), _title(job)
-    verdict = (
-        f"<b>Doubtful.</b> {doubts} Read on before you quote these values."
-        if doubts
-        else "<b>Ok.</b> There is no warning, and the model passed its check."
-    )
-    colour = COLOURS["doubtful" if doubts else "ok"]
+def write_page(job: Job, report: Any, warnings: list[str], folder: Path) -> None:
+    """The report for a browser. It opens with any warnings about how the file was read."""
+    title = _title(job)
     lead = (
         f'<p style="overflow-wrap: anywhere"><a href="../index.html">← All results</a> &emsp;'
         f"<b>{escape(title)}</b></p>"
-        f'<p style="background: {colour}; padding: .6em .9em">{verdict}</p>'
     )
+    if warnings:
+        text = escape(" ".join(warnings))
+        lead += f'<p style="background: #fff3d6; padding: .6em .9em"><b>Warning.</b> {text}</p>'
     with replacing(folder / "report.html") as page:
         page.write(as_html(report, title, lead).encode(errors="replace"))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ...parallel import bars_wanted
-from .analysis import Analysis, Outcome
+from .analysis import Analysing, Outcome
 from .cluster import connected
 from .jobs import Job
 from .planning import plan
@@ -77,7 +77,7 @@ def _results(
     yield from ((number, job.failure) for number, job in jobs.items() if job.failure)
     numbers = [number for number, job in jobs.items() if not job.failure]
     tasks = [
-        Analysis(jobs[number].for_worker(), reports, scratch=store.scratch, threads=threads)
+        Analysing(jobs[number].for_worker(), reports, scratch=store.scratch, threads=threads)
         for number in numbers
     ]
     with closing(workers.map(tasks)) as results:

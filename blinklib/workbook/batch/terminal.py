@@ -1,17 +1,13 @@
 """What a run says."""
 
 import sys
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
 from tqdm import tqdm
 
-from ...advice import for_the_command_line
-from ...analysis.checking import as_text
 from ..results import CONCLUSION
 from . import overview
-from .analysis import read_back
 from .ledger import OUTDATED, Entry
 from .planning import Plan
 
@@ -42,17 +38,10 @@ class Terminal:
             folder = self.out / entry.folder
             has_report = "report.html" in entry.files
             where = f"Report: {folder / 'report.html'}" if has_report else f"In {folder}"
-            posterior, checks = read_back(folder)
-            choice = ""
-            if searched := CONCLUSION in entry.files:
-                choice = (
-                    textwrap.fill((folder / CONCLUSION).read_text(encoding="utf-8"), 100) + "\n"
-                )
-            with for_the_command_line():
-                verdict = as_text(checks, searched)
-            tqdm.write(f"{title}\n{warning}{choice}{posterior}\n{verdict}\n{where}\n")
-        elif doubts := overview.doubts(entry):
-            tqdm.write(f"{title}: {'; '.join(doubts)}")
+            text = (folder / CONCLUSION).read_text(encoding="utf-8")
+            tqdm.write(f"{title}\n{warning}{text}{where}\n")
+        elif (remarks := overview.remarks(entry)) or overview.verdict(entry) != "blinks":
+            tqdm.write(f"{title}: {'; '.join([overview.verdict(entry), *remarks])}")
 
     def dropped(self, entries: Sequence[Entry]) -> None:
         if entries:

@@ -1,14 +1,18 @@
 """A posterior in words, for the methods section of a paper."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
+from ..findings import Finding
+from ..inference.nested import MARGIN
 from ..models import Kinetics, Model, PowerLaw, Start
+from ..posterior.posterior import Posterior
 from ..trace import Trace, as_list
 from ..units import listed, time_text
+from .checking import Check, check_together
+from .selection import Selection
+from .verdict import Verdict
 
 _PAPER = "Geordy, Rogers, Rogers, Volz and Gilchrist, New J. Phys. 21, 063001 (2019)"
 _METHODS = {
@@ -16,12 +20,6 @@ _METHODS = {
     "tempering": "The posterior was sampled by tempered sequential Monte Carlo",
     "grid": "The posterior was evaluated on a grid",
     "known values": "No parameter was fitted",
-}
-_EFFECTS = {
-    "noise": "excess noise, which makes the counts negative binomial",
-    "spikes": "a small fraction of outlying bins",
-    "drift": "a slow drift of the brightness (an Ornstein–Uhlenbeck process in its logarithm)",
-    "bleaching": "irreversible bleaching",
 }
 _TESTS = {
     "histogram": "the distribution of the readings",
@@ -37,27 +35,46 @@ _LIMITS = {
 }
 
 
-def paragraph(fields: Mapping[str, Any], priors: list[str], checked: pd.DataFrame) -> str:
-    """From the fields of a `Posterior`, its priors in words, and the table of its check."""
-    model, traces, seed = fields["model"], as_list(fields["trace"]), fields["seed"]
+def paragraph(posterior: Posterior, check: Check | None = None) -> str:
+    """The data, the model, the priors, the sampler and the check, which it runs if need be."""
+    model, traces, seed = posterior.model, as_list(posterior.trace), posterior.seed
     sentences = [
-        f"We analysed {_data(traces)} with blinklib {fields['_version']}, by Bayesian inference on "
+        f"We analysed {_data(traces)} with blinklib {posterior._version}, by Bayesian inference on "
         f"a hidden Markov model that needs no threshold ({_PAPER}).",
         *["The traces share all parameters."] * (len(traces) > 1),
         f'In the model, "{model.name}", the emitter {_kinetics(model.kinetics.live)}.',
+        posterior._split_in_words(),
         _readings(model),
-        _start(model, fields["initial"]),
-        *_priors(priors),
-        _METHODS[fields["method"]] + f" (seed {seed})" * (seed is not None) + ".",
+        _start(model, posterior.initial),
+        *_priors(posterior.describe_priors().splitlines()),
+        _METHODS[posterior.method] + f" (seed {seed})" * (seed is not None) + ".",
     ]
-    if fields["method"] != "known values":
+    if posterior.method != "known values":
         sentences.append("Values are posterior medians with equal-tailed 95% credible intervals.")
     for kind, words in _LIMITS.items():
-        if names := [name for name, limit in fields["limits"].items() if limit == kind]:
+        if names := [name for name, limit in posterior.limits.items() if limit == kind]:
             sentences.append(f"{words} {listed(names)}.")
-    if codes := [f'"{code}"' for code in fields["warnings"]]:
+    if codes := [f'"{code}"' for code in posterior.warnings]:
         sentences.append(f"The fit gave the warning{'s' * (len(codes) > 1)} {listed(codes)}.")
-    return " ".join([*sentences, _check(checked)])
+    return " ".join(filter(None, [*sentences, _check(check or check_together(posterior, 0))]))
+
+
+def steps(selection: Selection | None, notes: Sequence[Finding], verdict: Verdict) -> str:
+    """What an analysis has done around its fit."""
+    sentences = [each.text for each in notes]
+    if selection:
+        sentences.append(
+            f"A search chose the model by its evidence, and each addition to two plain states had "
+            f"to raise the log evidence by {MARGIN}."
+        )
+    if verdict.word == "blinks":
+        sentences.append(
+            f"Blinking exceeded the log evidence of steady light, with an instrument's ordinary "
+            f"noise and wander, by more than {MARGIN}."
+        )
+    elif verdict.word != "unexplained":
+        sentences += [each.text for each in verdict.reasons]
+    return " ".join(sentences)
 
 
 def _data(traces: list[Trace]) -> str:
@@ -96,7 +113,7 @@ def _readings(model: Model) -> str:
         noise = "The readings have normal noise, whose variance is linear in the brightness"
     if not model.effects:
         return f"{noise}."
-    effects = listed([_EFFECTS.get(name, name) for name in model.effects])
+    effects = listed([k.words + f" ({k.definition})" * bool(k.definition) for k in model.added])
     return f"{noise}, and the model allows for {effects}."
 
 
@@ -127,17 +144,17 @@ def _priors(lines: list[str]) -> list[str]:
     return sentences + ([f"We fixed {listed(known)}."] if known else [])
 
 
-def _check(table: pd.DataFrame) -> str:
-    def names(rows: pd.Series) -> str:
-        return listed([_TESTS.get(name, name) for name in table.index[rows]])
+def _check(check: Check) -> str:
+    def names(rows: list[str]) -> str:
+        return listed([_TESTS[name] for name in rows])
 
-    failed, tested = ~table["passed"], table["tested"]
-    if failed.any():
+    if failed := [name for name, row in check._results.items() if row.failed]:
         return (
             f"The model FAILED its goodness-of-fit tests for {names(failed)}, so it does not "
             "describe these data, and its values should not be taken at face value."
         )
-    if not tested.any():
+    if not (tested := [name for name, row in check._results.items() if row.tested]):
         return "The data were too few to test the goodness of fit."
-    skipped = "" if tested.all() else f" It was not tested for {names(~tested)}."
+    others = [name for name in check._results if name not in tested]
+    skipped = f" It was not tested for {names(others)}." if others else ""
     return f"The model passed goodness-of-fit tests for {names(tested)}.{skipped}"
