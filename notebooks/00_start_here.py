@@ -41,13 +41,12 @@ else:
 ax = bl.plot.trace(trace)
 
 # %%
-posterior = bl.fit(trace)
-print(posterior)
-print(bl.check(posterior))
+analysis = bl.analyse(trace)
+print(analysis)
 
 # %% [markdown]
-# `rate_on` is the rate of switching from off to on, and `rate_off` is the way back. The intervals
-# are right only if the model describes the trace, which is what the last line checks.
+# `rate_on` is the rate of switching from off to on, and `rate_off` is the way back. `bl.analyse`
+# gives them only if the trace clearly blinks, and if it finds a model that describes the trace.
 #
 # ## For your own data
 #

@@ -34,6 +34,7 @@ figure_folder = None  # where to save the figures; None saves nothing
 
 # %%
 import warnings
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -42,6 +43,7 @@ from scipy.stats import poisson
 import blinklib as bl
 
 plt.style.use(bl.plot.STYLE)
+fit = partial(bl.fit, default_priors="flat")  # the paper's priors
 warnings.simplefilter("ignore", bl.BlinkWarning)  # each table shows its own warnings
 model = bl.SingleStep()
 
@@ -110,7 +112,7 @@ assert abs(ours - library) < 1e-10 * abs(library)
 # look, so we let `bl.fit`, which needs no ranges, scout ahead.
 
 # %%
-scout = bl.fit(trace, model)
+scout = fit(trace, model)
 spans = {name: scout.quantile(name, [1e-4, 1 - 1e-4]) for name in model.parameters}
 axes = {name: np.linspace(*span, grid_size) for name, span in spans.items()}
 posterior = bl.grid_posterior(trace, model, **axes)
@@ -135,7 +137,7 @@ bl.plot.save(figure, figure_folder, "fig04_single_step_inference")
 
 # %%
 fast_trace = bl.simulate(model, fast_bins, seed=seed, **fast_truth)
-fast_posterior = bl.fit(fast_trace, model)
+fast_posterior = fit(fast_trace, model)
 figure, (left, right) = plt.subplots(1, 2, figsize=(7.2, 2.9), width_ratios=(3, 2))
 bl.plot.trace(fast_trace.between(0, 150), ax=left)
 bl.plot.regions(fast_posterior, ax=right)
@@ -163,7 +165,7 @@ def level_of_truth(posterior):
 def verdict(posterior):
     length, values = len(posterior.trace), posterior.trace.truth
     fresh = (bl.simulate(model, length, seed=seed + 1 + n, **values) for n in range(repeats))
-    held = sum(level_of_truth(bl.fit(each, model)) < 0.9 for each in fresh)
+    held = sum(level_of_truth(fit(each, model)) < 0.9 for each in fresh)
     return (
         f"the truth is on the edge of the {level_of_truth(posterior):.0%} region; "
         f"the 90% region holds it for {held} of {repeats} fresh traces"
@@ -171,7 +173,7 @@ def verdict(posterior):
 
 
 # %%
-longer = bl.fit(bl.simulate(model, 100 * fast_bins, seed=seed, **fast_truth), model)
+longer = fit(bl.simulate(model, 100 * fast_bins, seed=seed, **fast_truth), model)
 shrinkage = np.ptp(fast_posterior.interval("p_on")) / np.ptp(longer.interval("p_on"))
 claims = bl.paper.Claims()
 claims["The inference finds the probabilities of 1b (Fig. 4)"] = verdict(posterior)

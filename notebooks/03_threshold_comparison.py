@@ -34,6 +34,7 @@ figure_folder = None  # where to save the figure; None saves nothing
 
 # %%
 import warnings
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -42,6 +43,7 @@ import pandas as pd
 import blinklib as bl
 
 plt.style.use(bl.plot.STYLE)
+fit = partial(bl.fit, default_priors="flat")  # the paper's priors
 
 # %% [markdown]
 # ## The method
@@ -100,7 +102,7 @@ print(plausible.agg(["min", "mean", "max", "std"]).round(4))
 # The Bayesian inference of the last notebook has no such choices.
 
 # %%
-posterior = bl.fit(trace, "single-step")
+posterior = fit(trace, "single-step")
 posterior
 
 # %% [markdown]
@@ -221,7 +223,7 @@ def level_of_truth(posterior):
 # %%
 seeds = range(seed + 1, seed + 1 + repeats)
 fresh = [
-    bl.fit(bl.paper.trace("1a", seed=each, n_bins=n_bins, **truth), "single-step") for each in seeds
+    fit(bl.paper.trace("1a", seed=each, n_bins=n_bins, **truth), "single-step") for each in seeds
 ]
 factors = plausible.mean() / [trace.truth[name] for name in results]
 claims = bl.paper.Claims()

@@ -32,6 +32,7 @@ figure_folder = None  # where to save the figure; None saves nothing
 
 # %%
 import warnings
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -39,6 +40,7 @@ import numpy as np
 import blinklib as bl
 
 plt.style.use(bl.plot.STYLE)
+fit = partial(bl.fit, default_priors="flat")  # the paper's priors
 settings = {"n_bins": n_bins, **truth}
 
 # %% [markdown]
@@ -61,7 +63,7 @@ bl.plot.trace(trace.between(0, 300))
 plt.show()
 
 # %%
-mode = bl.find_mode(trace, "single-step")
+mode = bl.find_mode(trace, "single-step", default_priors="flat")
 found = -np.log(1 - np.array([mode["p_on"], mode["p_off"]]))
 print(
     f"Inferred rates {found[0]:.3f} and {found[1]:.3f}: an error of "
@@ -94,7 +96,7 @@ slow, middle, fast = bl.paper.map_rates(150)[[3, 44, -1]]
 cases = {"a": (middle, middle), "b": (slow, slow), "c": (fast, fast), "d": (fast, slow)}
 with warnings.catch_warnings(action="ignore", category=bl.BlinkWarning):
     posteriors = {
-        key: bl.fit(bl.paper.map_trace(*pair, seed=seed, **settings), bl.MultiStep(1))
+        key: fit(bl.paper.map_trace(*pair, seed=seed, **settings), bl.MultiStep(1))
         for key, pair in cases.items()
     }
 

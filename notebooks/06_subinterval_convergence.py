@@ -36,6 +36,7 @@ figure_folder = None  # where to save the figures; None saves nothing
 
 # %%
 import warnings
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -44,6 +45,7 @@ from scipy.stats import poisson
 import blinklib as bl
 
 plt.style.use(bl.plot.STYLE)
+fit = partial(bl.fit, default_priors="flat")  # the paper's priors
 warnings.simplefilter("ignore", bl.BlinkWarning)  # each table shows its own warnings
 settings = {"n_bins": n_bins, **truth}
 
@@ -136,7 +138,7 @@ def errors(d, rates, seeds=seed):
 
 rates = np.append(bl.paper.map_rates(map_size), faster_rates)
 curves = {d: errors(d, rates) for d in (1, 2, 4, 8)}
-posteriors = {d: bl.fit(trace, bl.MultiStep(d)) for d in curves}
+posteriors = {d: fit(trace, bl.MultiStep(d)) for d in curves}
 
 # %%
 figure, ax = plt.subplots(figsize=(6.2, 4.6))
@@ -238,7 +240,8 @@ def bias(model):
         bl.paper.trace("1c", seed=each, n_bins=50 * len(trace_1c), **truth_1c) for each in fresh
     )
     return (
-        np.mean([bl.find_mode(each, model)["rate_on"] for each in long]) / trace_1c.truth["rate_on"]
+        np.mean([bl.find_mode(each, model, default_priors="flat")["rate_on"] for each in long])
+        / trace_1c.truth["rate_on"]
         - 1
     )
 

@@ -33,6 +33,7 @@ figure_folder = None  # where to save the figure; None saves nothing
 
 # %%
 import warnings
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -41,6 +42,7 @@ import pandas as pd
 import blinklib as bl
 
 plt.style.use(bl.plot.STYLE)
+fit = partial(bl.fit, default_priors="flat")  # the paper's priors
 warnings.simplefilter("ignore", bl.BlinkWarning)  # each table shows its own warnings
 model = bl.SingleStep()
 
@@ -77,7 +79,7 @@ bl.plot.trace(trace).axhline(threshold, color="C3", linestyle=":", linewidth=1.8
 plt.show()
 
 # %%
-posterior = bl.fit(trace, model, **levels)
+posterior = fit(trace, model, **levels)
 states = bl.infer_states(posterior)
 posterior
 
@@ -119,7 +121,7 @@ bl.plot.save(figure, figure_folder, "fig11_state_inference")
 
 # %%
 def scores(trace):
-    posterior, told = bl.fit(trace, model, **levels), bl.fit(trace, model, **truth)
+    posterior, told = fit(trace, model, **levels), fit(trace, model, **truth)
     guesses = {"threshold": trace.counts > threshold}
     for name, each in (("inference", posterior), ("true probabilities", told)):
         guesses[name] = bl.infer_states(each).on_probability > 0.5
@@ -155,7 +157,7 @@ plt.show()
 
 # %%
 fast = bl.paper.trace("1c", seed=seed, **truth_1c)
-shares = bl.infer_states(bl.fit(fast))
+shares = bl.infer_states(fit(fast))
 bl.plot.states(shares, stop=80)
 plt.show()
 

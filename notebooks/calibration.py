@@ -66,10 +66,10 @@ SHARES = np.concatenate([[0.5], (1 - LEVELS) / 2, (1 + LEVELS) / 2])
 # - **fit, true prior.** Each trace's true values are drawn from flat ranges, and `fit` is given
 #   those same ranges. Bayes' theorem then *guarantees* nominal coverage, so any shortfall beyond
 #   chance is a fault in the likelihood or the sampler.
-# - **fit, default prior** is what you get with no ranges. Nothing guarantees its coverage, but it
-#   should be close wherever the data outweigh the prior.
-# - **fit, log prior** has `default_priors="log"`, which is flat in the logarithm of each rate. The
-#   flat default gives fast rates most of its weight, and this one favours no time scale.
+# - **fit, default prior** is what you get with no ranges: flat in the logarithm of each rate, which
+#   favours no time scale. Nothing guarantees its coverage.
+# - **fit, flat prior** has the paper's `default_priors="flat"`, which gives fast rates most of its
+#   weight. That matters wherever the data do not outweigh the prior.
 # - **single-step** is the model that hmmlearn fits, here with a full posterior. Its chances become
 #   rates by $r = -\ln(1 - p)$.
 # - **threshold** lies midway between the two peaks. We give it its best form: the rate is the
@@ -83,7 +83,7 @@ def by_fit(trace, **priors):
 
 
 def by_single_step(trace):
-    posterior = bl.fit(trace, "single-step")
+    posterior = bl.fit(trace, "single-step", default_priors="flat")
     return {f"rate_{to}": -np.log1p(-posterior.quantile(f"p_{to}", SHARES)) for to in ("on", "off")}
 
 
@@ -106,7 +106,7 @@ def trial(regime, number):
         answers = {
             "fit, true prior": by_fit(trace, **priors),
             "fit, default prior": by_fit(trace),
-            "fit, log prior": by_fit(trace, default_priors="log"),
+            "fit, flat prior": by_fit(trace, default_priors="flat"),
             "single-step": by_single_step(trace),
             "threshold": by_threshold(trace),
         }

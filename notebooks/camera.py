@@ -93,7 +93,7 @@ plt.show()
 # emitters that differ.
 
 # %%
-posteriors = bl.fit_many(spots, default_priors="log")
+posteriors = bl.fit_many(spots)
 posteriors[0]
 
 # %% [markdown]

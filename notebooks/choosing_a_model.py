@@ -64,7 +64,7 @@ plt.show()
 # levels into one. Its error bars know nothing of that. The check does.
 
 # %%
-plain = bl.fit(trace, default_priors="log")
+plain = bl.fit(trace)
 bl.check(plain)
 
 # %% [markdown]
@@ -120,7 +120,7 @@ table.T.round(2)
 
 # %% [markdown]
 # Those are 95% intervals in seconds. `selection.conclusion` puts the comparison into a sentence,
-# and `blinklib analyse --model auto` begins its report with it.
+# which `bl.analyse` also has in its headline.
 
 # %% tags=["nbval-ignore-output"]
 verdict = next(part for part in selection.conclusion.split(". ") if part.startswith("The choice"))

@@ -12,7 +12,7 @@ import psutil
 
 import blinklib as bl
 from blinklib.cli import main
-from blinklib.workbook.batch.analysis import Analysis
+from blinklib.workbook.batch.analysis import Analysing
 from blinklib.workbook.batch.processes import Processes
 from blinklib.workbook.batch.workers import attempt
 
@@ -43,7 +43,7 @@ def in_this_process(home, monkeypatch):
 
     def in_turn(_, tasks):
         for place, task in enumerate(tasks):
-            if isinstance(task, Analysis):
+            if isinstance(task, Analysing):
                 names.append(task.job.trace or task.job.files[0].relative_to(home).as_posix())
             yield place, attempt(task)
 

@@ -10,7 +10,6 @@ from oracles import quietly
 from runs import batch, in_this_process, table
 
 import blinklib as bl
-from blinklib import advice
 from blinklib.analysis.selection import search
 from blinklib.analysis.selection.hints import EVERYTHING
 from blinklib.analysis.selection.moves import additions, neighbours
@@ -179,24 +178,6 @@ def test_the_advice_keeps_the_good_part():
     assert len(left) > 7500
     for seed in range(4):
         assert len(kept(WRONG["power-law dark times"][1](np.random.default_rng(seed)))) == 10_000
-
-
-@pytest.mark.parametrize(
-    ("python", "options"),
-    [
-        ("fit the rest: trace.between(6.5, None).", "fit the rest: --start 6.5."),
-        ("trace.between(None, 12), or trace.without(2, 2.5)", "--stop 12, or --without 2:2.5"),
-        ("trace.without(-1.5, 2)", "--without=-1.5:2"),
-        ('Fit model="continuous+spikes", or', "Fit --model continuous+spikes, or"),
-        ('model="scheme:dark<->on+spikes"', '--model "scheme:dark<->on+spikes"'),
-        ("with rate_off=(0, 5e+06).", "with --prior rate_off=0:5e+06."),
-        ('use bl.select_model(trace), initial="fit"', "use --model auto, --initial fit"),
-    ],
-)
-def test_advice_speaks_python_or_options(python, options):
-    with advice.for_the_command_line():
-        assert advice.worded(python) == options
-    assert advice.worded(python) == python
 
 
 def test_the_command_searches_and_writes_the_same_with_or_without_a_report(

@@ -252,7 +252,9 @@ class Analysis:
         posterior, sentences = self.posterior, [headline.OPENINGS[self.verdict]]
         model = headline.model_in_words(posterior.model)
         if self.verdict == "blinks":
-            sentences += headline.numbers_in_words(self.answer())
+            long = [k for k, v in posterior._quantities.items() if k.startswith("long") and v.label]
+            table = pd.concat([self.answer(), posterior.derived().loc[long]])
+            sentences += headline.numbers_in_words(table)
             sentences += [f"The model has {model}, and passes its checks."]
             sentences += [self.selection._influence if self.selection else ""]
         elif self._has_values:

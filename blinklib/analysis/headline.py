@@ -27,7 +27,8 @@ def rows(answer: pd.DataFrame) -> dict[str, Row]:
         has_median = not np.isnan(values[1])
         values[1] = values[1] if has_median else middle
         values, unit = in_handy_unit(name, values, row["unit"])
-        median, _, interval = cells(values, row["limit"])
+        # The open end of a limit says nothing of how far to round it.
+        median, _, interval = cells(np.where(np.isfinite(values), values, values[1]), row["limit"])
         if name == "switches":
             median, interval = f"{values[1]:,.0f}", f"{values[0]:,.0f} to {values[2]:,.0f}"
         found[name] = (name, median if has_median or row["limit"] else "", interval, unit)
@@ -35,7 +36,10 @@ def rows(answer: pd.DataFrame) -> dict[str, Row]:
 
 
 def numbers_in_words(answer: pd.DataFrame) -> list[str]:
-    """Sentences with the time on, the mean times and the switches, as far as they have values."""
+    """Sentences with the time on, the times and the switches, as far as they have values.
+
+    The long periods are named if the table has rows for them.
+    """
     shown, sentences = rows(answer), []
 
     def value(name: str) -> str:
@@ -47,9 +51,11 @@ def numbers_in_words(answer: pd.DataFrame) -> list[str]:
 
     if fraction := value("on_fraction"):
         sentences.append(f"It is on for {fraction} of the time.")
-    times = [f"{side} for {time}" for side in ("on", "off") if (time := value(f"mean_{side}_time"))]
-    if times:
-        sentences.append(f"On average it stays {listed(times)}.")
+    for kind, words in (("mean", "On average"), ("long", "Brief interruptions aside,")):
+        if times := [
+            f"{side} for {t}" for side in ("on", "off") if (t := value(f"{kind}_{side}_time"))
+        ]:
+            sentences.append(f"{words} it stays {listed(times)}.")
     if not answer["limit"]["switches"]:
         count = float(f"{answer['median']['switches']:.2g}")
         sentences.append(f"It switches about {count:,.0f} times in this trace.")

@@ -63,6 +63,7 @@ EFFECTS: dict[str, Callable[[], Effect]] = {
     "bleaching": Bleaching,
 }
 
+Drift.suggested_by = ("drift",)  # TEMPORARY
 _CALLS = {"MultiStep": "(16)", "MultiState": "(3)", "Scheme": '("dark <-> bright")'}
 
 
