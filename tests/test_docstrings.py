@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+from functools import cached_property
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,7 +14,7 @@ from blinklib import reference
 from blinklib.models import Effect
 
 # Models and effects have further members for the engine, which are not public.
-OF_MODELS = ("parameters", "bin_probabilities", "halving_recursion")
+OF_MODELS = ("parameters", "bin_probabilities", "halving_recursion", "describe")
 
 
 def public():
@@ -27,7 +28,11 @@ def public():
         if inspect.isclass(owner) and not issubclass(owner, Exception | dict | Effect):
             members = OF_MODELS if issubclass(owner, bl.models.Model) else dir(owner)
             found |= {f"{name}.{x}": getattr(owner, x, None) for x in members if x[0] != "_"}
-    kept = {x: name for name, x in reversed(found.items()) if callable(x) or type(x) is property}
+    kept = {
+        x: name
+        for name, x in reversed(found.items())
+        if callable(x) or isinstance(x, property | cached_property)
+    }
     return {name: x for x, name in kept.items()}
 
 

@@ -85,15 +85,15 @@ def analyse(
     check_unscaled(as_list(data))
     traces, notes = without_dead_stretches(as_list(data), keep_last=bool(named and named.bleaches))
     data, seed = traces[0] if isinstance(data, Trace) else traces, recorded_seed(seed)
-    options = {"on": on, "initial": initial, "default_priors": default_priors, "seed": seed}
+    priors |= {"on": on, "initial": initial, "default_priors": default_priors, "seed": seed}
     with collected_warnings():  # the analysis keeps those that matter
         if named is None:
-            selection = select_model(data, **options, **priors)
+            selection = select_model(data, **priors)
             analysis = Analysis(
                 selection.posterior, selection.check, selection, False, tuple(notes)
             )
         else:
-            posterior = fit(data, named, **options, **priors)
+            posterior = fit(data, named, **priors)
             analysis = Analysis(
                 posterior, check_together(posterior, seed), None, True, tuple(notes)
             )

@@ -18,7 +18,7 @@ OPENINGS = {
 
 def rows(answer: pd.DataFrame) -> dict[str, Row]:
     """For each row that has any number: its name, median, interval and unit, as text."""
-    found = {}
+    found: dict[str, Row] = {}
     for name, row in answer.iterrows():
         values = row[["low", "median", "high"]].to_numpy(float)
         if np.isnan(values).all() and not row["limit"]:

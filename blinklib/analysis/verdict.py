@@ -48,7 +48,7 @@ def judge(
     if steady.has_spikes and not is_shown:
         return Verdict("unclear", [_FLASHES])
     # A model of blinking includes emitters that never switch, whose evidence is not for blinking.
-    switching = np.mean(_expected_switches(posterior) >= FEW_SWITCHES)
+    switching = float(np.mean(_expected_switches(posterior) >= FEW_SWITCHES))
     if is_shown or lead + np.log(max(switching, 1e-3)) <= -MARGIN:
         return Verdict("steady", [_steady(posterior)])
     return Verdict("unclear", [_tie(posterior)])

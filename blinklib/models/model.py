@@ -108,7 +108,7 @@ class Model:
         >>> bl.Continuous().describe()[:42]
         'The emitter switches on and off at random,'
         """
-        parts = [self.kinetics.live, self.detector.plain, *self.added]
+        parts: list[Kinetics | Effect] = [self.kinetics.live, self.detector.plain, *self.added]
         return "\n\n".join(dict.fromkeys(" ".join(k.about.split()) for k in parts if k.about))
 
     @property
