@@ -155,7 +155,7 @@ def test_states_scores_pictures_and_files(tmp_path):
     np.testing.assert_array_equal(bl.infer_states(again).on_fraction, states.on_fraction)
     assert bl.fit(again.trace, again.model, **again.priors).log_evidence == posterior.log_evidence
     with np.load(tmp_path / "posterior.npz") as file:
-        assert file["format_version"] == 2
+        assert file["format_version"] == 3
 
 
 def test_filtered_noise_is_noticed_and_its_remedy_works():

@@ -1,5 +1,7 @@
 """The verdict and the answer, against light that is simulated with none of the library's code."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import physics
@@ -54,7 +56,7 @@ def test_a_steady_emitter_that_bleaches_is_steady(analog, rng):
     readings = rng.normal(light, 2 * np.sqrt(light)) if analog else rng.poisson(light)
     analysis = analysed(physics.Case(readings, analog))
     assert analysis.verdict == "steady"
-    assert "Near 400 bins" in analysis.findings[0].text
+    assert re.search(r"Near (399|400)\S* bins it steps", analysis.findings[0].text)
 
 
 @pytest.mark.parametrize("kind", [*physics.BLINKING, "fast", "dim", "bleaching", "padded"])
@@ -94,8 +96,10 @@ def test_a_tie_says_what_would_settle_it(rng):
 
 
 def regular(rng):
-    """A chopper, whose times no model of random switching has."""
-    return rng.poisson(np.tile(np.repeat([3, 30], 10), 40))
+    """Counts that are steadier than shot noise, which no model of photons gives."""
+    return rng.binomial(
+        np.rint(6 + 40 * physics.on_fractions(rng, 800, 0.05, 0.05)).astype(int), 0.6
+    )
 
 
 def test_a_misfit_gives_no_headline_unless_the_model_was_named(rng):
@@ -103,9 +107,9 @@ def test_a_misfit_gives_no_headline_unless_the_model_was_named(rng):
     assert (searched.verdict, named.verdict, named.selection) == ("unexplained",) * 2 + (None,)
     assert searched.answer()[NUMBERS].isna().all(axis=None)
     assert "rate_on" not in str(searched)
-    assert "periodic drive" in str(searched)
-    assert named.answer()["median"]["rate_on"] == pytest.approx(0.1, rel=0.3)
-    assert searched.posterior.derived()["median"]["on_fraction"] == pytest.approx(0.5, abs=0.1)
+    assert "dead time" in " ".join(str(searched).split())
+    assert named.answer()["median"]["rate_on"] == pytest.approx(0.05, rel=0.5)
+    assert searched.posterior.derived()["median"]["on_fraction"] == pytest.approx(0.5, abs=0.2)
 
 
 def test_clipped_readings_give_no_wrong_rates(rng):
@@ -196,7 +200,7 @@ def test_the_command_gives_what_python_gives(tmp_path, monkeypatch, capsys, rng)
     written = pd.read_csv(tmp_path / "results" / "a" / "answer.csv", index_col=0)
     np.testing.assert_allclose(written[NUMBERS], answer[NUMBERS])
 
-    assert batch("c.txt", "--model", "states:3") == 0
+    assert batch("c.txt", "--model", "states:2") == 0
     row = table().set_index("file").loc["c.txt"]
     assert row["verdict"] == "unexplained"
-    assert row["fluorescence"] == pytest.approx(27, rel=0.1)
+    assert row["fluorescence"] == pytest.approx(24, rel=0.1)

@@ -115,7 +115,7 @@ def test_both_are_simulated_fitted_checked_and_saved(tmp_path):
 
 def test_the_check_advises_noise():
     trace = bl.simulate("continuous+noise", 5000, seed=0, noise=0.1, **PLAIN | {"fluorescence": 99})
-    assert "noise above shot noise" in bl.check(quietly(bl.fit, trace)).table["message"].iloc[0]
+    assert "far more than shot noise" in bl.check(quietly(bl.fit, trace)).table["message"].iloc[0]
 
 
 def test_an_effect_that_is_absent_shows_as_a_limit_and_raises_no_doubt():

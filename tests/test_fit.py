@@ -93,7 +93,8 @@ def test_no_blinking_gives_no_numbers(counts, model):
     with pytest.warns(bl.BlinkWarning, match="no clear blinking"):
         posterior = bl.fit(counts, model)
     assert set(posterior.warnings) == {"no_blinking"}
-    assert str(posterior).count("not determined") == 7
+    assert {*posterior.derived()["limit"]} == {"none"}
+    assert str(posterior).count("not determined") == (7 if model == "continuous" else 9)
 
 
 def test_a_rate_at_the_top_of_its_prior_is_shown_as_a_limit():
@@ -163,7 +164,7 @@ def test_known_values_in_the_wrong_unit_are_pointed_out():
 @pytest.mark.parametrize(("model", "values"), MODELS)
 def test_agrees_with_a_fine_grid(model, values):
     traces = [bl.simulate(model, n, seed=n, **values).without(100, 130) for n in (700, 500)]
-    first = bl.fit(traces, model)
+    first = bl.fit(traces, model, default_priors="flat")
     spans = {name: tuple(first.quantile(name, [1e-4, 1 - 1e-4]) * [0.9, 1.1]) for name in values}
     grid = bl.grid_posterior(
         traces, model, **{name: np.linspace(*span, 26) for name, span in spans.items()}

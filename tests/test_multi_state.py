@@ -108,7 +108,10 @@ def test_simulated_bins_follow_the_table():
 def test_fit_recovers_the_truth_and_two_states_lose(model, truth, tmp_path):
     trace = bl.simulate(model, 6000, seed=0, **truth)
     posterior = quietly(bl.fit, trace, model)
-    assert list(posterior.warnings) == ["few_switches"] * (0 in truth.values())
+    assert (posterior.warnings, posterior.limits) == (
+        {},
+        {k: "upper" for k in truth if not truth[k]},
+    )
     for name, row in posterior.summary().iterrows():
         assert abs(row["median"] - truth[name]) < 3.5 * row["sd"]
     assert posterior.model.in_order(posterior.sample(2000, seed=0)).all()
@@ -130,10 +133,15 @@ def test_fit_recovers_the_truth_and_two_states_lose(model, truth, tmp_path):
 def test_a_state_that_is_not_needed_loses(model):
     trace = bl.simulate("continuous", 3000, seed=0, **PLAIN)
     with pytest.warns(bl.BlinkWarning, match="not clearly need 3 states: states:2 explains"):
-        posterior = bl.fit(trace, model)
+        posterior = bl.fit(trace, model, default_priors="flat")
     assert list(posterior.warnings) == ["spare_state"]
     assert set(posterior.limits.values()) == {"none"}
-    assert bl.compare([posterior, bl.fit(trace)])["model"][0] == "Continuous()"
+    plain = bl.fit(trace, default_priors="flat")
+    assert bl.compare([posterior, plain])["model"][0] == "Continuous()"
+    # The share of time on is determined, though no rate is.
+    row = posterior.derived().loc["on_fraction"]
+    assert row["limit"] == ""
+    assert row["median"] == pytest.approx(trace.on_fraction.mean(), abs=0.05)
 
 
 def test_a_spare_state_gets_its_due_in_every_place():
@@ -161,7 +169,7 @@ def test_a_spare_state_gets_its_due_in_every_place():
 def test_two_lifetimes_are_found_behind_equal_levels():
     trace = bl.simulate("states:0,0,1", 10_000, seed=0, **TWO_DARK)
     with pytest.warns(bl.BlinkWarning, match="level_0 and level_1 .*Fit states:0,0,1"):
-        draws = (posterior := bl.fit(trace, "states:3")).sample(4000, seed=0)
+        draws = (posterior := bl.fit(trace, "states:3", default_priors="flat")).sample(4000, seed=0)
     assert list(posterior.warnings) == ["equal_levels"]
     # The levels are equal, so either dark state may be the short-lived one.
     assert 0.05 < (draws["rate_02"] > draws["rate_12"]).mean() < 0.95
@@ -215,7 +223,7 @@ def known(counts, model="continuous", **values):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: bl.MultiState(6), "states=6 .*2 to 5"),
+        (lambda: bl.MultiState(7), "states=7 .*2 to 6"),
         (lambda: bl.MultiState((0, 2)), r"\(0, 2\).*as in \(0, 0, 1\)"),
         (lambda: bl.MultiState((0, 0)), "at least two levels"),
         (lambda: bl.fit([1], "states:0,0,1", rate_01=0), "no parameter 'rate_01'"),

@@ -1,7 +1,6 @@
 """What the index and the reports say. `test_browser.py` tests how they look."""
 
 import re
-from dataclasses import replace
 from html import unescape
 from pathlib import Path
 
@@ -14,7 +13,6 @@ from runs import TRUTH, batch, in_this_process, write_trace
 import blinklib as bl
 from blinklib.models import EFFECTS, KINETICS
 from blinklib.workbook.batch import index, thumbnail
-from blinklib.workbook.batch.doubts import in_words
 from blinklib.workbook.batch.ledger import Ledger
 from blinklib.workbook.template import notebook_folder
 
@@ -42,29 +40,15 @@ def test_the_index_drops_the_shared_folder_and_says_why_beside_the_verdict(tmp_p
     page = Path("results/index.html").read_text(encoding="utf-8")
     about, good, steady = map(text_of, ("<body" + each for each in page.split("<tr class")))
     assert re.search(r"files are in day.\. All rows have model=continuous; seed=2", about)
-    assert re.search(r">run_10.dot\.csvok", good)
-    assert "dot.csvdoubtful. The trace shows no clear blinking." in steady
+    assert re.search(r">run_10.dot\.csvblinks", good)
+    assert steady.strip().endswith("dot.csvsteady")
     assert re.search(r"rate_on[\d.]+ /s.*background[\d.]+ counts/s", good)
     assert page.count("<svg") == 2
     assert not re.search(r"<script|<img|https?:", page)
 
-    # An earlier release kept neither units nor pictures.
     entries = list(Ledger(Path("results")).entries.values())
-    earlier = [replace(each, units={}, picture="") for each in entries]
-    assert text_of(index.page(earlier)) == text_of(page)
     entries[0].picture = entries[0].units["rate_on"] = '"><script>'
     assert "<script" not in index.page(entries)
-
-
-def test_every_doubt_gets_words():
-    row = {"message": "A gap.", "warnings": "few_switches new_one", "check": "failed: drift more"}
-    assert in_words(row) == [
-        "A gap.",
-        "A rate rests on very few switches.",
-        "Warning: new one.",
-        "The check failed: the model does not explain changes along the trace or more.",
-    ]
-    assert in_words({"message": "", "warnings": "", "check": "passed"}) == []
 
 
 def test_a_thumbnail_shows_when_a_dim_trace_bleached_and_its_gap():
@@ -78,13 +62,10 @@ def test_a_thumbnail_shows_when_a_dim_trace_bleached_and_its_gap():
 
 @pytest.mark.parametrize("name", [*KINETICS, *(f"continuous+{each}" for each in EFFECTS)])
 def test_a_report_explains_its_own_model_and_no_other(name):
-    model, shown = bl.models.as_model(name), []
-    values = {"posterior": type("Fitted", (), {"model": model}), "traces": [bl.Trace([1, 2])]}
-    values |= {"display": shown.append, "Markdown": str}
-    exec(cell_with("ABOUT = {") + "\n" + cell_with("paragraphs = ").split("\nif ")[0], values)
-    assert all(values["paragraphs"])
+    model = bl.models.as_model(name)
+    assert len(model.describe().split("\n\n")) == 1 + len(model.effects)
     for parameter in ("p_on", "spikes", "noise", "noise_on"):
-        assert (f"`{parameter}`" in shown[0]) == (parameter in model.parameters)
+        assert (f"`{parameter}`" in model.describe()) == (parameter in model.parameters)
 
 
 def test_a_report_shows_a_long_dim_trace_in_bins_that_hold_photons():

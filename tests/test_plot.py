@@ -22,7 +22,7 @@ def test_regions_hold_the_mass_that_they_claim(engine):
     trace = bl.simulate("continuous", 400, seed=0, **RATES)
     axis, levels = np.linspace(0, 1.5, 60), {"fluorescence": 8, "background": 2}
     grid = bl.grid_posterior(trace, "continuous", rate_on=axis, rate_off=axis, **levels)
-    posterior = grid if engine == "grid" else bl.fit(trace, **levels)
+    posterior = grid if engine == "grid" else bl.fit(trace, default_priors="flat", **levels)
     ax = plt.subplots()[1]
     assert bl.plot.regions(posterior, ax=ax) is ax
     fine = np.linspace(0.05, 1.1, 400)

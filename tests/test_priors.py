@@ -43,7 +43,7 @@ def test_a_log_prior_gives_the_posterior_of_a_plain_integral():
 
 def test_compare_warns_of_unlike_defaults(tmp_path):
     bl.fit(TRACE, default_priors="log").save(tmp_path / "log.npz")
-    log, flat = bl.load(tmp_path / "log.npz"), bl.fit(TRACE, "multi-step:4")
+    log, flat = bl.load(tmp_path / "log.npz"), bl.fit(TRACE, "multi-step:4", default_priors="flat")
     with pytest.warns(bl.BlinkWarning, match='"log" and some "flat".*the same'):
         bl.compare([log, flat])
     (other,) = bl.fit_many([TRACE], "multi-step:4", default_priors="log")
@@ -80,7 +80,7 @@ def test_a_value_that_a_far_too_narrow_range_holds_is_a_limit():
 def test_one_barely_seen_rate_among_busy_ones():
     trace = bl.simulate("states:3", 6000, seed=0, **THREE_LEVELS | {"rate_02": 2e-4})
     with pytest.warns(bl.BlinkWarning, match="fewer than 5 switches for rate_02\\. "):
-        assert list(bl.fit(trace, "states:3").warnings) == ["few_switches"]
+        assert list(bl.fit(trace, "states:3", default_priors="flat").warnings) == ["few_switches"]
 
 
 def test_a_last_climb_that_did_not_end_is_reported(monkeypatch):

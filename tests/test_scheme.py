@@ -186,7 +186,7 @@ def test_a_deep_trap_works_wherever_a_model_does(tmp_path):
     bl.write_results(tmp_path, posterior, states=states, check=check)
     assert str(bl.load(tmp_path / "posterior.npz")) == str(posterior)
     with np.load(tmp_path / "posterior.npz") as file:
-        assert file["format_version"] == 2
+        assert file["format_version"] == 3
     legend = bl.plot.states(states, stop=100).axes[2].get_legend()
     assert [text.get_text() for text in legend.get_texts()] == ["dark2", "dark1", "bright"]
     texts = [text.get_text() for text in bl.plot.scheme(posterior).texts]

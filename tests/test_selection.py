@@ -84,7 +84,7 @@ def test_says_when_nothing_passes_and_does_not_advise_itself():
     assert "stays within 10% is the mean on time" in selection.conclusion
     assert "select_model" not in str(selection)
     alone = str(bl.check(selection.posterior))
-    assert "bl.select_model(trace)" in " ".join(alone.split())
+    assert "bl.analyse(trace)" in " ".join(alone.split())
     assert "dead time" in " ".join(alone.split())
     assert "another level" not in " ".join(alone.split())
 
@@ -186,13 +186,13 @@ def test_the_command_searches_and_writes_the_same_with_or_without_a_report(
     noisy = bl.simulate("continuous+noise", 800, seed=0, **NOISY).counts
     np.savetxt(tmp_path / "noisy.txt", noisy, "%d")
     in_this_process(tmp_path, monkeypatch)
-    assert batch("noisy.txt") == 0
+    assert batch("noisy.txt", "--model", "continuous") == 0
     said = " ".join(capsys.readouterr().out.split())
     assert "use --model auto" in said
     assert "bl." not in said
 
-    assert batch("noisy.txt", "--model", "auto", "--prior", "drift=0.1:0.5") == 0
-    assert "The model is continuous+noise" in capsys.readouterr().out
+    assert batch("noisy.txt", "--prior", "drift=0.1:0.5") == 0
+    assert "with excess noise, and passes" in " ".join(capsys.readouterr().out.split())
     row = table().iloc[0]
     assert (row["model"], row["check"]) == ("continuous+noise", "passed")
     assert row["noise_low"] < NOISY["noise"] < row["noise_high"]
@@ -201,15 +201,15 @@ def test_the_command_searches_and_writes_the_same_with_or_without_a_report(
 
     options = ["--model", "auto", "--prior", "drift=0.1:0.5", "--out", "reports"]
     assert main(["analyse", "noisy.txt", *options]) == 0
-    for name in ("selection.csv", "conclusion.txt", "summary.csv", "check.csv"):
+    for name in ("selection.csv", "answer.csv", "conclusion.txt", "summary.csv", "check.csv"):
         written = [(tmp_path / out / "noisy" / name).read_text() for out in ("results", "reports")]
         assert written[0] == written[1]
     page = (tmp_path / "reports" / "noisy" / "report.html").read_text(encoding="utf-8")
     parts = (
-        "The model is continuous+noise",
-        "Check passed",
-        "These models were tried",
+        "This emitter blinks.",
         "how it was read",
+        "A search chose that model",
+        "Check passed",
     )
     places = [page.index(part) for part in parts]
     assert places == sorted(places)

@@ -64,8 +64,8 @@ def test_the_right_start_does_neither(shots):
 def test_one_trace_that_contradicts_its_start():
     values = RATES | {"rate_on": 0.02, "rate_off": 0.02, "fluorescence": 100}
     trace = bl.simulate("continuous", 1000, initial=[1, 0], seed=0, **values)
-    with pytest.warns(bl.BlinkWarning, match="seems to start off, .* a chance of 0%"):
-        bl.fit(trace, initial=[0, 1])
+    warning = quietly(bl.fit, trace, initial=[0, 1]).warnings["wrong_start"]
+    assert "seems to start off, and the fit gives that a chance of 0%" in warning
 
 
 @pytest.mark.parametrize("initial", [[0.25, 0.75], [0, 1]])

@@ -24,7 +24,7 @@ from ..posterior.estimates import as_html, as_text
 from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces, check_unscaled
 from . import headline, methods
-from .checking import Check, check_together
+from .checking import SEARCH, Check, check_together
 from .selection import Selection, select_model
 from .steady import steady_light
 from .stretches import without_dead_stretches
@@ -162,6 +162,8 @@ class Analysis:
         # A fit's warnings are about its numbers.
         warnings = self.posterior._findings if self._has_values else ()
         unused = self.selection._unused if self.selection else ()
+        if self._is_named and self.verdict == "unexplained" and not self.check.passed:
+            reasons = [*reasons, Finding("misfit", "Its numbers may be far off.", SEARCH)]
         return [*reasons, *self._notes, *unused, *(k for k in warnings if k not in reasons)]
 
     @cached_property

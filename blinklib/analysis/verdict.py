@@ -10,7 +10,8 @@ from ..findings import Finding, Remedy
 from ..inference.nested import MARGIN
 from ..inference.warnings import FEW_SWITCHES
 from ..posterior.posterior import Posterior
-from ..trace import as_list
+from ..trace import as_list, joined
+from ..units import roughly
 from .checking import Check
 from .steady import SteadyLight
 
@@ -19,6 +20,8 @@ _MISFITS = ("digitiser", "wrong_start", "unlike_traces")
 _ORDINARY = "steady light with an instrument's ordinary noise and wander"
 # So many switches give each rate to about 20%.
 _ENOUGH_SWITCHES = 50
+# The bins, and the photons, that give the mean light to 10%.
+_LEAST_DATA = 100
 _FLASHES = Finding(
     "tie",
     "The light is steady but for single bins that stand out. Those may be brief flashes of the "
@@ -49,9 +52,18 @@ def judge(
         return Verdict("unclear", [_FLASHES])
     # A model of blinking includes emitters that never switch, whose evidence is not for blinking.
     switching = float(np.mean(_expected_switches(posterior) >= FEW_SWITCHES))
-    if is_shown or lead + np.log(max(switching, 1e-3)) <= -MARGIN:
+    is_refuted = lead + np.log(max(switching, 1e-3)) <= -MARGIN and _could_tell(posterior)
+    if is_shown or is_refuted:
         return Verdict("steady", [_steady(posterior)])
     return Verdict("unclear", [_tie(posterior)])
+
+
+def _could_tell(posterior: Posterior) -> bool:
+    """On fewer data, it is the priors that favour steady light."""
+    seen = joined(as_list(posterior.trace))
+    return bool(
+        min(np.ma.count(seen.values), np.inf if seen.analog else seen.values.sum()) >= _LEAST_DATA
+    )
 
 
 def _expected_switches(posterior: Posterior) -> Floats:
@@ -83,10 +95,11 @@ def _steady(posterior: Posterior) -> Finding:
     text = f"The trace is explained by {_ORDINARY}."
     if "level_bleached" in posterior.names and "level_bleached" not in posterior.limits:
         times = posterior._inferred.get("bleach_time", np.full(1, np.inf))
-        if np.isfinite(when := np.quantile(times, 0.25, method="nearest")):
+        if len(times := times[np.isfinite(times)]):
+            when = roughly(float(np.median(times)), float(np.std(times)))
             unit = "s" if as_list(posterior.trace)[0].bin_width else "bins"
             text += (
-                f" Near {when:.4g} {unit} it steps to another level and stays there, as when an "
+                f" Near {when} {unit} it steps to another level and stays there, as when an "
                 "emitter bleaches."
             )
     return Finding("steady", f"{text} Far faster or fainter blinking would not show in it.")

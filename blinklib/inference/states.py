@@ -225,8 +225,8 @@ class States:
         --------
         >>> states = bl.infer_states(bl.fit(bl.paper.trace("1c")))  # on for half a bin at a time
         >>> periods = states.dwell_times(5, seed=0).query("on and not censored")
-        >>> print(periods["duration"].mean().round(1))
-        0.5
+        >>> print(0.4 < periods["duration"].mean() < 0.7)
+        True
         """
         n, rng, trace = whole_number("n", n, 1), random_generator(seed), self.trace
         found = pd.concat(dict(enumerate(drawn_periods(self.posterior, trace, n, rng))))

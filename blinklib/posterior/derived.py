@@ -49,7 +49,7 @@ def of_parameters(
     for name, each in found.items():
         if np.isinf(each.draws).any() and (own := ends(each.draws))[0] < own[-1] == np.inf:
             kinds[name].add("lower")  # as a power law's mean may be, with no cutoff
-    free = [each.name for each in kinetics.definitions if np.ptp(points[each.name]) > 0]
+    free = [k.name for k in kinetics.definitions if points[k.name].min() < points[k.name].max()]
     anything_known = any(limits.get(name) != "none" for name in free)
     for cut in (each for each in kinetics.definitions if each.name in {*limits} - {*refitted}):
         for factor in _ALTERNATIVES[limits[cut.name]]:

@@ -277,7 +277,7 @@ class Posterior(Estimates):
         --------
         >>> posterior = bl.fit(bl.paper.trace("1a"), "single-step")
         >>> posterior.describe_priors().splitlines()[0]
-        'p_on: flat from 0 to 1 /bin'
+        'p_on: flat in the logarithm from 1e-05 to 1 /bin'
         """
         return "\n".join(
             f"{name}: {describe(prior)} {self.unit(name)}".rstrip()

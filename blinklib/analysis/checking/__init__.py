@@ -22,7 +22,7 @@ from .residuals import Residuals
 from .result import Result, not_tested, worst
 from .shape import autocorrelation, histogram
 
-SEARCH = Remedy("To search for a model that does, use {model}.", model="auto")
+SEARCH = Remedy("To search for a better model, use {model}.", model="auto")
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import chdtrc, xlogy
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...findings import Remedy
 from ...inference.warnings import FEW_SWITCHES
 from ...models import Bleaching
@@ -21,6 +21,8 @@ _BLOCKS = 256
 _LOOKS = 3000
 # So many trials to one expected switch leave the binomial test nothing but their total.
 _RARE = 1000
+# A stretch with less than this part of the others' light has none, but for its edges.
+_DEAD = 0.05
 
 
 def drift(residuals: Residuals) -> Result:
@@ -92,8 +94,8 @@ class _Scan:
         return f"{self.residuals.time(edge):.{digits}f}"
 
     def _cut(self, first: int, last: int) -> Remedy:
-        """One that leaves a uniform trace, with two thirds of its bins and of its switches."""
-        residuals, n = self.residuals, self.edges[-1]
+        """One that mends the trace, and keeps two thirds of it."""
+        n = self.edges[-1]
         kept = np.zeros(n, bool)
         if last - first > 2 * n / 3:  # it is the two ends that differ
             kept[first:last] = True
@@ -104,10 +106,7 @@ class _Scan:
                 n if first > n - last and self._is_odd(last, n, 0, first) else last,
             )
             kept[:first] = kept[last:] = True
-        if not _is_level(residuals.clipped[kept[residuals.seen]]):
-            return Remedy("Other stretches differ too.")
-        switches = kept[residuals.switches]
-        if kept.mean() < 2 / 3 or switches.sum() < max(FEW_SWITCHES, 2 / 3 * len(switches)):
+        if kept.mean() < 2 / 3 or not self._mends(kept):
             return Remedy()
         words = "If the measurement was at fault there, fit the rest, with"
         if kept[0] and kept[-1]:
@@ -115,6 +114,18 @@ class _Scan:
         start, stop = np.flatnonzero(kept)[[0, -1]] + [0, 1]
         ends = (self._time(start) if start else None, self._time(stop) if stop < n else None)
         return Remedy(f"{words} {{between}}.", between=ends)
+
+    def _mends(self, kept: Bools) -> bool:
+        """Whether these bins are uniform and hold most switches, or the others hold no light."""
+        residuals, own = self.residuals, kept[self.residuals.seen]
+        values, switches = residuals.trace._values[residuals.seen], kept[residuals.switches]
+        if (
+            not residuals.trace.analog
+            and values[~own].sum() * own.sum() < _DEAD * values[own].sum() * (~own).sum()
+        ):
+            return True  # that spoils the whole fit, whose residuals then say nothing of the rest
+        enough = max(FEW_SWITCHES, 2 / 3 * len(switches))
+        return bool(switches.sum() >= enough) and _is_level(residuals.clipped[own])
 
     def _is_dead_from(self, cut: int) -> bool:
         """Whether it stays off and level from about there on, and off times had no long tail."""

@@ -7,7 +7,7 @@ from ...errors import InputError
 from ...inference.likelihood import Likelihood
 from ...inference.target import Target
 from ...inference.warnings import FEW_SWITCHES
-from ...models import Dimension, Model
+from ...models import Dimension
 from ...models.summary import Summary
 from ...posterior.posterior import Posterior
 from ...sampling.mode import Peak, climb
@@ -30,10 +30,9 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Result:
     # As long as the bins can get while half of them still hold no switch.
     room = min(np.log(2) / max(speed, 1e-9), len(residuals.seen) / _FEWEST_BINS)
     factor = 2 ** int(np.log2(np.clip(room, 2, 16)))
-    rates = [
-        k for k in posterior.names if k in model.kinetics.transitions and k not in _held(model)
-    ]
-    if not rates or posterior.limits.keys() & {*model.kinetics.typical_point} - _held(model):
+    held = _held(posterior)
+    rates = [k for k in posterior.names if k in model.kinetics.transitions and k not in held]
+    if not rates or posterior.limits.keys() & {*model.kinetics.typical_point} - held:
         return not_tested("it needs rates that the data determine")
     if not model.detector.additive:
         return not_tested("summed bins would not follow this detector's law")
@@ -75,10 +74,12 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Result:
     return worst(results, f"The rates stay the same in bins {factor} times as long.")
 
 
-def _held(model: Model) -> set[str]:
-    """What describes the slow effects and the ends of a power law, which no rebinning tests."""
-    ends = {name for name, each in model.defined.items() if each.may_end}
-    return ends | ({"level_bleached", "initial_on"} & {*model.parameters})
+def _held(posterior: Posterior) -> set[str]:
+    """What no rebinning tests: slow effects, the ends of a power law, and arrows that are idle."""
+    defined = posterior.model.defined
+    ends = {name for name, each in defined.items() if each.may_end}
+    idle = {k for k, limit in posterior.limits.items() if limit == "upper" and defined[k].switches}
+    return ends | idle | ({"level_bleached", "initial_on"} & {*defined})
 
 
 def _peak(posterior: Posterior, residuals: Residuals, factor: int) -> tuple[Target, Peak]:
@@ -101,7 +102,7 @@ def _peak(posterior: Posterior, residuals: Residuals, factor: int) -> tuple[Targ
         ]
         # The detector's own parameters change with the bins, even if they were known.
         given = was in posterior.known and parameter not in old.detector.definitions
-        if given or name in _held(model):
+        if given or was in _held(posterior):
             known[name] = point[name].item()
         elif parameter.dimension is Dimension.SIGNAL:
             priors[name] = Prior(*parameter.default_range(*Summary(traces).extremes))

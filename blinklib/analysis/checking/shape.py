@@ -105,7 +105,7 @@ def _unlike_shot_noise(residuals: Residuals) -> Remedy:
     counts = counts[(counts.min(axis=1) >= 0) & (counts.sum(axis=1) >= 10)]
     if residuals.trace.analog or len(counts) < 30:
         return Remedy()
-    # Given their sum, each of two Poisson counts with one mean is binomial.
+    # Given their sum, each of two counts with one mean and shot noise is binomial.
     squares = np.diff(counts)[:, 0] ** 2 / counts.sum(axis=1)
     steady = squares[squares < _SWITCH**2]
     variance = steady.sum() / max(len(steady), 1) / _TRUNCATED_VARIANCE

@@ -9,7 +9,8 @@ from urllib.parse import quote
 from ...units import roughly, rounded
 from .headings import sets_option
 from .ledger import Entry
-from .overview import ENDS, label_names, names, remarks, tally, verdict
+from .overview import label_names, names, remarks, tally, verdict
+from .row import ENDS
 from .thumbnail import as_svg
 
 _STYLE = """

@@ -9,10 +9,10 @@ import pandas as pd
 
 from .jobs import TOGETHER, Job
 from .ledger import Entry
+from .row import ENDS
 
 # The columns that follow the check, if a row has them. Any others come last.
 _LATER = ("model", "column", "trace", "n_traces", "options", "folder")
-ENDS = ("", "_low", "_high")
 _WHOLE_NUMBERS = ("n_bins", "n_traces")
 # A manifest's column of such a name sets that option, and so says the same as the result.
 _OPTIONS = ("model", "column")

@@ -1,15 +1,15 @@
 """A result's row in the table of many, from the files in its folder."""
 
+import csv
+import math
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from ...posterior.posterior import Posterior
 from ...trace import as_list
 from ..results import ANSWER
 
+ENDS, _NUMBERS = ("", "_low", "_high"), ("median", "low", "high")
 # What a trace has, whether or not it blinks.
 _WITHOUT_BLINKING = ("bleach_time", "brightness_sd")
 
@@ -20,40 +20,41 @@ def result_row(folder: Path, posterior: Posterior) -> tuple[dict[str, Any], dict
     After a search, a model's own numbers are given only if the trace blinks.
     """
     answer, summary, derived = (
-        pd.read_csv(folder / name, index_col=0, float_precision="round_trip").fillna(
-            {"limit": "", "unit": ""}
-        )
-        for name in (ANSWER, "summary.csv", "derived.csv")
+        _rows(folder / name) for name in (ANSWER, "summary.csv", "derived.csv")
     )
-    traces, verdict = as_list(posterior.trace), answer["verdict"].iloc[0]
+    traces, verdict = as_list(posterior.trace), answer["rate_on"]["verdict"]
     row = {"verdict": verdict, "n_bins": sum(map(len, traces)), "bin_width": traces[0].bin_width}
-    own = {name: _cells(name, value, value, value, "") for name, value in posterior.known.items()}
-    for table in (derived, summary):
-        columns = table[["median", "low", "high", "limit"]]
-        own |= {each[0]: _cells(*each) for each in columns.itertuples()}
+    known = {
+        k: dict.fromkeys(_NUMBERS, repr(v)) | {"limit": ""} for k, v in posterior.known.items()
+    }
+    every = derived | summary | known
     is_withheld = verdict != "blinks" and (folder / "selection.csv").exists()
-    for name in [*posterior.model.parameters, *derived.index]:
+    for name in [*posterior.model.parameters, *derived]:
         # Each trace of a group has a time of bleaching, and those stay in derived.csv.
         if not name.startswith("bleach_time_") and (name in _WITHOUT_BLINKING or not is_withheld):
-            row |= own[name]
-    for each in answer[["median", "low", "high", "limit"]].itertuples():
-        row |= _cells(*each)
-    checks = pd.read_csv(folder / "check.csv", dtype={"passed": "boolean"})
-    failed = " ".join(checks["check"][~checks["passed"]].unique())
-    row |= {
-        "warnings": " ".join(posterior.warnings),
-        "check": f"failed: {failed}" if failed else "passed",
-    }
-    row |= {"model": posterior.model.name}
+            row |= _cells(name, every[name])
+    for name, own in answer.items():
+        row |= _cells(name, own)
+    with (folder / "check.csv").open(encoding="utf-8", newline="") as file:
+        failed = {each["check"]: None for each in csv.DictReader(file) if each["passed"] == "False"}
+    row["warnings"] = " ".join(posterior.warnings)
+    row["check"] = f"failed: {' '.join(failed)}" if failed else "passed"
+    row["model"] = posterior.model.name
     row |= {"n_traces": len(traces)} if isinstance(posterior.trace, list) else {}
-    return row, dict(answer["unit"])
+    return row, {name: own["unit"] for name, own in answer.items()}
 
 
-def _cells(name: str, median: float, low: float, high: float, limit: str) -> dict[str, Any]:
+def _rows(path: Path) -> dict[str, dict[str, str]]:
+    """By their first cell. Python's own conversion of the others keeps every digit."""
+    with path.open(encoding="utf-8", newline="") as file:
+        return {next(iter(each.values())): each for each in csv.DictReader(file)}
+
+
+def _cells(name: str, texts: dict[str, str]) -> dict[str, float | None]:
     """Without what the data do not determine."""
-    cells = {name: median, f"{name}_low": low, f"{name}_high": high}
+    limit, values = texts["limit"], (float(texts[column] or "nan") for column in _NUMBERS)
     known = (not limit, limit in ("", "lower"), limit in ("", "upper"))
     return {
-        key: float(value) if is_known and np.isfinite(value) else None
-        for (key, value), is_known in zip(cells.items(), known, strict=True)
+        name + end: value if is_known and math.isfinite(value) else None
+        for end, value, is_known in zip(ENDS, values, known, strict=True)
     }
