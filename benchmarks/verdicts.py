@@ -32,7 +32,8 @@ def trial(kind, number):
     if kind not in HARD:
         return analysis.verdict, False, False
     rates = analysis.answer(0.9).loc[["rate_on", "rate_off"]]
-    return analysis.verdict, *((rates["low"] <= case.rates) & (rates["high"] >= case.rates))
+    low, high = rates[["low", "high"]].to_numpy().T
+    return analysis.verdict, *((low <= case.rates) & (high >= case.rates))
 
 
 def judged(kind, n):

@@ -21,7 +21,7 @@ def analysed(case, *model, **options):
 
 def holds(analysis, rates):
     found = analysis.answer(0.999).loc[["rate_on", "rate_off"]]
-    return bool(((found["low"] < rates) & (found["high"] > rates)).all())
+    return all(found["low"].to_numpy() < rates) and all(found["high"].to_numpy() > rates)
 
 
 def codes(analysis):
@@ -61,8 +61,11 @@ def test_a_steady_emitter_that_bleaches_is_steady(analog, rng):
 
 @pytest.mark.parametrize("kind", [*physics.BLINKING, "fast", "dim", "bleaching", "padded"])
 def test_blinking_is_found_with_its_rates(kind, rng):
-    case = (physics.BLINKING | physics.HARD)[kind](rng)
-    analysis = analysed(case)
+    # The check fails up to 2% of right models, so two failures in a row are a fault.
+    for _ in range(2):
+        analysis = analysed(case := (physics.BLINKING | physics.HARD)[kind](rng))
+        if analysis.verdict != "unexplained":
+            break
     assert analysis.verdict == "blinks"
     assert holds(analysis, case.rates)
     assert list(analysis.answer().index) == ROWS.split()
