@@ -46,15 +46,16 @@ def thread_count() -> int:
 @contextmanager
 def progress_bar(
     label: str | None, total: int | None = None, unit: str = "step"
-) -> Iterator[Callable[[], None]]:
-    """Gives a function to call after each step. With a label, a bar shows after a second."""
+) -> Iterator[Callable[..., None]]:
+    """Gives a function to call at each step, with any new label. A bar shows after a second."""
     wanted = label is not None and bars_wanted()
     begun, done, bar = time.monotonic(), 0, None
 
-    def advance() -> None:
-        nonlocal done, bar
-        done += 1
+    def advance(new_label: str | None = None) -> None:
+        nonlocal done, bar, label
+        done, label = done + 1, new_label or label
         if bar is not None:
+            bar.set_description_str(label, refresh=bool(new_label))
             bar.update()
         elif wanted and time.monotonic() - begun > 1:
             bar = _bar(label, total, done, unit)

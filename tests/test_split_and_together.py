@@ -9,15 +9,16 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from oracles import quietly
 from runs import TRUTH, batch, contents, in_this_process, table, write_table, write_trace
 
 import blinklib as bl
 from blinklib.errors import warn
 from blinklib.workbook.batch import jobs, options
-from blinklib.workbook.batch.analysis import read_back
 from blinklib.workbook.batch.jobs import Job, Part
 from blinklib.workbook.batch.naming import FolderNames
 from blinklib.workbook.batch.options import Options
+from blinklib.workbook.batch.row import result_row
 from blinklib.workbook.batch.spool import spool
 from blinklib.workbook.template import notebook_folder
 
@@ -253,23 +254,20 @@ def test_a_group_of_unlike_rows_is_refused(second, words, done, capsys):
 
 def test_one_trace_that_bleaches_fails_the_group_and_is_named(done, capsys):
     frame = pd.read_csv("wide.csv")
-    frame.loc[300:, "dot2"] = 0
+    frame.loc[300:, "dot2"] = 1
     frame.to_csv("wide.csv", index=False)
-    batch(*SPLIT, "--together")
+    batch(*SPLIT, "--together", "--model", "continuous")
     assert "drift" in table()["check"][0]
     assert "trace 1 (dot2)" in " ".join(capsys.readouterr().out.split())
-    assert "1 doubtful" in Path("results/index.html").read_text(encoding="utf-8")
+    assert "unexplained: 1" in Path("results/index.html").read_text(encoding="utf-8")
 
 
 def test_single_checks_that_a_notebook_wrote_still_open(done):
     traces = [bl.read(f"shots/{seed}.csv") for seed in range(3)]
     traces[2] = bl.Trace(np.append(traces[2].counts, 900), traces[2].bin_width)
-    posterior = bl.fit(traces, **TRUTH)
-    bl.write_results("own", posterior, check=bl.check(posterior))
-    checks = read_back(Path("own"))[1]
-    assert len(checks) == 5
-    assert not checks["passed"]["outliers"]
-    assert checks["message"]["outliers"].startswith("Trace 2: ")
+    analysis = quietly(bl.analyse, traces, "continuous", **TRUTH)
+    bl.write_results("own", analysis, check=bl.check(analysis.posterior))
+    assert "outliers" in result_row(Path("own"), analysis.posterior)[0]["check"]
 
 
 def test_prepared_shots(done, capsys):

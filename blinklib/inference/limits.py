@@ -67,7 +67,6 @@ def held(
     priors = target.priors | {k: _widened(target, k, v) for k, v in (sides | pressed).items()}
     try:
         wider = Target(target.likelihood, target.known, priors)
-        wider.hurried = target.hurried
         sample = draw(wider, np.random.default_rng(0), rough=True).sample
     except InputError:  # too fast to tabulate, so nothing can be vouched for
         return dict.fromkeys(others, "none"), {}

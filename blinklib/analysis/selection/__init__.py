@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from html import escape
+from itertools import islice
 from typing import Any, overload
 
 import numpy as np
@@ -28,7 +29,7 @@ from ..steady import SteadyLight
 from .candidate import Candidate
 from .conclusion import conclusion, headlines, influence, unused
 from .moves import MOST_LEVELS, additions, every_parameter
-from .search import Search
+from .search import MOST_SAMPLED, Search
 
 _TRIED = (
     f"These models were tried. Each addition has to gain {MARGIN} in log evidence. Of a model that "
@@ -51,8 +52,8 @@ def select_model(
     It starts from two states, and tries what the residuals point to: another level, a second
     lifetime, a power law, excess noise, spikes, drift and bleaching. Each addition has to raise the
     log evidence by 2.5, and one that has become idle is dropped. Models are screened by Laplace's
-    approximation, and only the contenders are sampled. The search tries at most 40 models, of up to
-    four states (three with a drift), and gives the same result for the same seed.
+    approximation, and only the best is sampled. The search tries at most 40 models, of up to
+    four states (three with a drift) or six clear levels, and gives the same result for the same seed.
 
     Parameters
     ----------
@@ -229,19 +230,12 @@ def _models(candidates: Iterable[Model | str] | None) -> list[Model]:
 
 def _passing(search: Search, best: Candidate) -> Candidate:
     """Among models that tie, one that passes the check comes first."""
-    if search.is_steady:
+    if search.is_steady or best.check.passed:
         return best
-    ties = (
-        k for k in search.ranked if k.is_sampled and search.score(k) > search.score(best) - MARGIN
-    )
-    return next(
-        (
-            each
-            for each in ties
-            if each.check.passed and not (search.explores and each.hides_bleaching)
-        ),
-        best,
-    )
+    ties = (k for k in search.ranked if search.score(k) > search.score(best) - MARGIN)
+    others = (k for k in ties if k.peaks and not (search.explores and k.hides_bleaching))
+    passing = (k for k in islice(others, MOST_SAMPLED) if k.best_check.passed and k.check.passed)
+    return next(passing, best)
 
 
 def _table(chosen: Candidate, tried: list[Candidate]) -> pd.DataFrame:

@@ -69,7 +69,7 @@ class Candidate:
 
     @cached_property
     def first_look(self) -> Check:
-        """A check that needs no sampling, and for a dear model no second fit."""
+        """A check that needs no sampling, and for a slow model no second fit."""
         return check_together(self.at_peak, self.seed, refit=self.target.simpler is None)
 
     @property

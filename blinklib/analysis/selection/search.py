@@ -24,8 +24,8 @@ from .hints import EVERYTHING, hints
 from .moves import additions, neighbours
 
 # The bounds on the search: models that are screened, and those that are sampled.
-MOST_SCREENED, MOST_SAMPLED = 40, 6
-# How far Laplace's approximation may fall short. A model that trails by more is not sampled.
+MOST_SCREENED, MOST_SAMPLED = 40, 4
+# How far Laplace's approximation may fall short.
 _LAPLACE_ERROR = 1.5
 # In the log-likelihood: a climb that cannot come this near the best model's peak is given up.
 _HOPELESS = 10
@@ -42,7 +42,7 @@ class Search:
         default_priors: str,
         seed: int,
         priors: Mapping[str, Any],
-        advance: Callable[[], None],
+        advance: Callable[[str], None],
     ) -> None:
         self.trace, self.initial, self.default_priors = trace, initial, default_priors
         self.on, self.seed, self.priors, self.advance = on, seed, priors, advance
@@ -96,9 +96,9 @@ class Search:
             if failed and self._screen_all(neighbours(best.target.model, EVERYTHING)):
                 continue
             # Once it is sampled, its full check may show more than the first look did.
-            was_sampled = best.is_sampled
-            if self.settle() is best and was_sampled:
+            if best.is_sampled:
                 return
+            self.settle()
 
     def steady_light(self, candidate: Candidate) -> SteadyLight:
         """The best explanation without blinking, with its effects or those of any asked before."""
@@ -108,30 +108,26 @@ class Search:
         return max(self._steady.values())
 
     def settle(self) -> Candidate:
-        """The best model, after sampling those that may be."""
+        """The best model, which is then sampled."""
         if self.is_steady:  # no model of blinking is worth that, so the plainest stands for them
             plain = (
                 Continuous() + Bleaching() if self.ranked[0].target.model.bleaches else Continuous()
             )
             return self.tried.get(plain.name) or self.screen(plain)
-        while True:
-            ranked = self.ranked
-            near = [
-                each for each in ranked if self.score(each) > self.score(ranked[0]) - _LAPLACE_ERROR
-            ]
-            waiting = [each for each in near if not each.is_sampled]
-            spent = sum(each.is_sampled for each in self.tried.values()) >= MOST_SAMPLED
-            if not waiting or (spent and ranked[0].is_sampled):
-                return ranked[0]
-            _ = waiting[0].posterior
-            self.advance()
+        # The sampler's evidence may fall below Laplace's, and then another model leads.
+        while not (best := self.ranked[0]).is_sampled:
+            self.advance(f"sampling {best.name}")
+            _ = best.posterior
+            if sum(each.is_sampled for each in self.tried.values()) >= MOST_SAMPLED:
+                break
+        return best
 
     def _screen_all(self, models: Iterable[Model]) -> bool:
-        """Whether any was new. The dear ones wait if a cheap one has already won."""
+        """Whether any was new. The slow ones wait if a quick one has already won."""
         best, before = self.ranked[0], len(self.tried)
-        for model in sorted(models, key=_dearness):
+        for model in sorted(models, key=_cost):
             leader = self.ranked[0]
-            if leader is not best and _dearness(model) > 8 * _dearness(leader.target.model):
+            if leader is not best and _cost(model) > 8 * _cost(leader.target.model):
                 break
             if model.name in self.tried or not self._has_hope(model, best.target.model):
                 continue
@@ -156,6 +152,7 @@ class Search:
 
     def screen(self, model: Model, best: Candidate | None = None) -> Candidate:
         """Find a model's peaks, unless they are far below the ``best`` one's."""
+        self.advance(f"trying {model.name}")
         rival = -np.inf
         if best and best.peaks:
             rival = best.target.log_likelihood_at(best.peaks[0]) - _HOPELESS
@@ -166,17 +163,15 @@ class Search:
         try:
             peaks = target.peaks(rival=rival) if target.names else []
             raised = self._with_higher_tops(target, peaks[0].u) if peaks else None
-            # A state that the trace hardly needs fills any prior, and is only dearer then.
+            # A state that the trace hardly needs fills any prior, and is only slower then.
             if raised and laplace(raised.peaks()[0]) > laplace(peaks[0]):
                 tops = {k: v for k, v in raised.priors.items() if v != target.priors[k]}
                 self._raised[model.kinetics.live.name], target, peaks = tops, raised, raised.peaks()
         except InputError:  # it may find these counts impossible
             if not self.tried:
                 raise
-        target.hurried = True
         found = Candidate(target, peaks, priors, self.default_priors, self.seed)
         self.tried[target.model.name] = found
-        self.advance()
         return found
 
     def _target(self, model: Model) -> tuple[Target, dict[str, Any]]:
@@ -217,6 +212,6 @@ class Search:
         return higher
 
 
-def _dearness(model: Model) -> int:
+def _cost(model: Model) -> int:
     """The order in which to screen. A drift comes early, since levels would stand in for it."""
     return model.kinetics.size**2 * (8 if model.drift else 1)
