@@ -53,7 +53,7 @@ def select_model(
     lifetime, a power law, excess noise, spikes, drift and bleaching. Each addition has to raise the
     log evidence by 2.5, and one that has become idle is dropped. Models are screened by Laplace's
     approximation, and only the best is sampled. The search tries at most 40 models, of up to
-    four states (three with a drift) or six clear levels, and gives the same result for the same seed.
+    four states (three with a drift) or six clear levels. The same seed gives the same result.
 
     Parameters
     ----------
