@@ -1,7 +1,5 @@
 """Files that have to stay in step with one another."""
 
-import hashlib
-import re
 import tomllib
 from pathlib import Path
 
@@ -50,15 +48,3 @@ def test_notebook_pairs_are_in_step(name):
     )
     assert script == notebook
     assert sum(tags == ["parameters"] for _, _, tags in script) == 1
-
-
-def test_kernels_are_rebuilt_when_the_lanes_change():
-    """numba rebuilds a cached kernel only if its own file changed, so each carries this mark."""
-    folder = ROOT / "blinklib" / "kernels"
-    digest = hashlib.sha256((folder / "lanes.py").read_text(encoding="utf-8").encode()).hexdigest()[
-        :8
-    ]
-    for path in set(folder.glob("*.py")) - {folder / "lanes.py", folder / "__init__.py"}:
-        assert re.findall(r"lanes\.py (\w{8})\b", path.read_text(encoding="utf-8")) == [digest], (
-            path.name
-        )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Floats, Ints, Points
-from ..kernels import drifting
-from ..kernels.lanes import LANES, fixed
+from ..kernels.drifting import Chain
+from ..kernels.lanes import LANES
 from ..kernels.mixture import LOG_ZERO
 from ..models import Drift, Model, Start
 from ..parallel import in_threads
@@ -14,8 +14,6 @@ from .encoding import Encoded
 _MOST_ENTRIES = 2**22
 # Nanoseconds of work in a block, as for the other likelihoods, and for one entry in one step.
 _BLOCK, _STEP = 2e7, 1.0
-# Larger models share one kernel, since each takes ten seconds to compile.
-_MOST_UNROLLED = 3
 
 
 class Drifting:
@@ -26,12 +24,8 @@ class Drifting:
         self.tables = model.tables(data.readings)
 
     def log_likelihood(self, points: Points, label: str | None) -> Floats:
-        symbols, spans = self.data.in_a_row
-
         def work(chosen: Ints) -> Floats:
-            out, (_, given) = np.empty(len(chosen)), self._prepared(points, chosen)
-            drifting.forward(*given, symbols, spans, out)  # type: ignore[call-arg]
-            return out
+            return self._prepared(points, chosen)[1].log_likelihood(self.data.symbols)
 
         blocks, out = self._blocks(points), np.empty(len(points["drift"]))
         out[np.concatenate(blocks)] = np.concatenate(list(in_threads(work, blocks, label)))
@@ -46,13 +40,10 @@ class Drifting:
 
         def work(task: tuple[Ints, np.random.Generator]) -> None:
             chosen, rng = task
-            factors, given = self._prepared(points, chosen)
+            factors, chain = self._prepared(points, chosen)
             by_site = factors.swapaxes(0, 1).reshape(len(chosen), -1)
             for symbols, out in zip(self.data.symbols, found, strict=True):
-                chances = rng.random((len(chosen), out.shape[1] + 1, 2))
-                sites = np.empty((len(chosen), out.shape[1]), np.int64)
-                drifting.draw_sites(*given, symbols, chances, sites)  # type: ignore[call-arg]
-                out[chosen] = np.take_along_axis(by_site, sites, axis=1)
+                out[chosen] = np.take_along_axis(by_site, chain.draw_sites(symbols, rng), axis=1)
 
         blocks = self._blocks(points)
         list(in_threads(work, list(zip(blocks, rng.spawn(len(blocks)), strict=True)), "drift"))
@@ -68,14 +59,13 @@ class Drifting:
         height = self.model.height(peak)
         return drift.around(paths * height, peak) if height > 0 else drift
 
-    def _prepared(self, points: Points, chosen: Ints) -> tuple[Floats, tuple]:  # type: ignore[type-arg]
-        """The lattice's factors, and the arguments that both kernels begin with."""
+    def _prepared(self, points: Points, chosen: Ints) -> tuple[Floats, Chain]:
+        """The lattice's factors, and their chain with the states."""
         model, own = self.model, {name: values[chosen] for name, values in points.items()}
         factors, lattice = self.drift.lattice(own, model.height(own))
         columns = {name: values[None, :, None] for name, values in own.items()}
         tables = self.tables.for_factors(own, model.brightened(columns, factors), self.drift.exact)
-        start = np.ascontiguousarray(model.start(own, self.initial))
-        return factors, (fixed(model.kinetics.size, _MOST_UNROLLED), *tables, lattice, start)
+        return factors, Chain(*tables, lattice, model.start(own, self.initial))
 
     def _blocks(self, points: Points) -> list[Ints]:
         """Points with equally many rows go together, since each pays for the most among them."""

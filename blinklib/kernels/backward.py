@@ -3,8 +3,6 @@
 ``history[bin, state, lane]`` is what `log_forward` recorded.
 """
 
-# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
-
 import numpy as np
 
 from ..arrays import Floats, Ints

@@ -1,7 +1,5 @@
 """The continuous model's weights, from the power series of its Bessel functions."""
 
-# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
-
 import numpy as np
 
 from ..arrays import Floats
@@ -21,12 +19,14 @@ def continuous_weights(fractions: Floats, widths: Floats, on: Floats, off: Float
 
 @kernel
 def _fill(fractions: Floats, widths: Floats, rates: Floats, out: Floats) -> None:
-    out[:, :2] = 0.0
     for group in range(len(out)):
         a, b = load(rates, (group, 0)), load(rates, (group, 1))
+        for entry in range(8):
+            store(out, (group, entry // 4, entry // 2 % 2, entry % 2), 0.0)
         store(out, (group, 0, 0, 0), exp(0.0 - a))
         store(out, (group, 1, 1, 1), exp(0.0 - b))
-        for k, f in enumerate(fractions):
+        for k in range(len(fractions)):
+            f = fractions[k]
             # With z² / 4 = x, these sum to I₀(z) and 2 I₁(z) / z. No term is negative.
             x, n = a * b * (f * (1 - f)), 0
             term = odd = even = spread(1.0)

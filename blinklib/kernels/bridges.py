@@ -4,16 +4,22 @@ A path is proposed by uniformisation (Hobolth and Stone, 2009), and accepted in 
 likelihood of its mean brightness.
 """
 
-# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
+import math
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .lanes import kernel
+from .compiling import inlined, kernel
 
 
-@kernel
-def propose(
+@inlined
+def _gap(even: bool, rng: np.random.Generator) -> float:
+    """Random ticks are evenly spread, so the gaps between them are exponential, up to a factor."""
+    return 1.0 if even else -math.log(1.0 - rng.random())
+
+
+@inlined
+def _propose(
     step: Floats,
     reach: Floats,
     ticks: int,
@@ -28,9 +34,9 @@ def propose(
 
     ``reach[has switched, end, ticks left, state]`` is the chance to end well, with a switch.
     """
-    state, n, now, waited = start, 0, 0.0, 0
+    state, n, now = start, 0, 0.0
     for left in range(ticks, 0, -1):
-        waited += 1
+        now += _gap(even, rng)
         chance = rng.random() * reach[min(n, 1), end, left, state]
         chance -= step[state, state] * reach[min(n, 1), end, left - 1, state]
         if chance < 0:
@@ -40,15 +46,14 @@ def propose(
             weight = step[state, other] * reach[1, end, left - 1, other]
             if other != state and weight > 0 and chance >= 0:
                 after, chance = other, chance - weight
-        # Random ticks are evenly spread, so the gaps between them are exponential, up to a factor.
-        now += waited if even else rng.standard_gamma(waited)
         times[n], states[n] = now, after
-        state, n, waited = after, n + 1, 0
-    times[:n] /= ticks if even else now + rng.standard_gamma(waited + 1)
+        state, n = after, n + 1
+    whole = ticks if even else now + _gap(even, rng)
+    for k in range(n):
+        times[k] /= whole
     return n
 
 
-@kernel
 def bridges(
     step: Floats,
     reach: Floats,
@@ -65,16 +70,46 @@ def bridges(
     ``tick_counts[start, end]`` is the distribution function of the number of ticks. The states'
     ``heights`` run from 0 to 1, and ``likelihoods[reading]``, at most 1, are even in their root.
     """
-    times, states = np.empty((2, reach.shape[2])), np.empty((2, reach.shape[2]), np.int64)
-    all_times, all_states = [0.0][:0], [0][:0]
-    last = likelihoods.shape[1] - 1
+    given = (step, reach, tick_counts, even, heights, likelihoods, most_tries, rng)
+    most, found = reach.shape[2], [(np.empty(0), np.empty(0, np.int64))]
+    tried = np.empty((2, most)), np.empty((2, most), np.int64)
+    while len(bins):
+        times, states = np.empty(size := 4 * len(bins) + most), np.empty(size, np.int64)
+        done, filled = _fill(*given, bins, *tried, times, states)
+        found.append((times[:filled], states[:filled]))
+        bins = bins[done:]
+    times, states = map(np.concatenate, zip(*found, strict=True))
+    return times, states
+
+
+@kernel
+def _fill(
+    step: Floats,
+    reach: Floats,
+    tick_counts: Floats,
+    even: bool,
+    heights: Floats,
+    likelihoods: Floats,
+    most_tries: int,
+    rng: np.random.Generator,
+    bins: Ints,
+    times: Floats,
+    states: Ints,
+    all_times: Floats,
+    all_states: Ints,
+) -> tuple[int, int]:
+    """Go on while another path is sure to fit. Gives the numbers of bins and of switches done."""
+    last, filled = likelihoods.shape[1] - 1, 0
     for row in range(len(bins)):
-        place, start, end, reading = bins[row]
+        if filled + times.shape[1] > len(all_times):
+            return row, filled
+        place, start, end, reading = bins[row, 0], bins[row, 1], bins[row, 2], bins[row, 3]
         total, kept, n_kept = 0.0, 0, 0
         for _ in range(most_tries):
-            ticks = int(np.searchsorted(tick_counts[start, end], rng.random(), side="right"))
-            new = 1 - kept
-            n = propose(step, reach, ticks, even, start, end, rng, times[new], states[new])
+            ticks, chance, new = 0, rng.random(), 1 - kept
+            while ticks < tick_counts.shape[2] - 1 and tick_counts[start, end, ticks] <= chance:
+                ticks += 1
+            n = _propose(step, reach, ticks, even, start, end, rng, times[new], states[new])
             mean = before = heights[start]
             for k in range(n):
                 mean += (heights[states[new, k]] - before) * (1 - times[new, k])
@@ -91,6 +126,6 @@ def bridges(
             if accepted:
                 break
         for k in range(n_kept):
-            all_times.append(place + times[kept, k])
-            all_states.append(states[kept, k])
-    return np.array(all_times), np.array(all_states)
+            all_times[filled], all_states[filled] = place + times[kept, k], states[kept, k]
+            filled += 1
+    return len(bins), filled

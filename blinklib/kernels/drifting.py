@@ -8,8 +8,6 @@ sites that hold some probability are carried along, so a fine lattice costs litt
 Vectors are ``[state, site, 1]`` with a spare site at each end, so a load may begin at any site.
 """
 
-# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
-
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +19,13 @@ from .lanes import (
     Size,
     exp,
     exponent,
+    fixed,
     highest,
     inlined,
     kernel,
     larger,
     load,
+    multiply,
     registers,
     smaller,
     spread,
@@ -51,89 +51,112 @@ class Lattice(NamedTuple):
     negligible: float  # a row with less of the probability is dropped
 
 
-@kernel
-def forward(
-    states: Size,
-    tables: Floats,
-    log_scales: Floats,
-    lattice: Lattice,
-    start: Floats,
-    symbols: Ints,
-    spans: Ints,
-    out: Floats,
-) -> None:
-    """The log-likelihood ``out[point]`` of the traces ``symbols[spans[i, 0]:spans[i, 1]]``."""
-    nothing, no_rows = np.empty((0, 2, 0, 0, 1)), np.empty((0, 2), np.int64)
-    for p in range(len(out)):
-        out[p] = 0.0
-        for first, last in spans:
-            vector, rows = _begin(lattice, p, start)
-            own = symbols[first:last]
-            out[p] += _run(
-                states, tables, log_scales, lattice, p, own, vector, rows, nothing, no_rows
-            )
-            out[p] += np.log(vector.sum())
+class Chain(NamedTuple):
+    """The states and the factor together, for each point."""
+
+    tables: Floats
+    log_scales: Floats
+    lattice: Lattice
+    start: Floats  # [point, state]
+
+    def log_likelihood(self, traces: list[Ints]) -> Floats:
+        """``[point]``, for traces of symbols."""
+        out, nothing = np.zeros(len(self.start)), (np.empty((0, 2, 0, 0, 1)), np.empty((0, 2), int))
+        for symbols in traces:
+            vectors, rows = self._begin()
+            out += self._advance(0, symbols, vectors, rows, nothing)
+            with np.errstate(divide="ignore"):
+                out += np.log(vectors.sum(axis=(1, 2, 3)))
+        return out
+
+    def draw_sites(self, symbols: Ints, rng: np.random.Generator) -> Ints:
+        """A draw of the site ``[point, block]``, given one trace."""
+        (vectors, rows), block = self._begin(), self.lattice.block
+        out = np.empty((len(vectors), -(-len(symbols) // block)), np.int64)
+        chances = rng.random((len(out), out.shape[1] + 1, 2))
+        size = min(max(_KEPT // vectors.shape[2], 64), out.shape[1])
+        record = np.empty((size, 2, *vectors.shape[1:])), np.empty((size, 2), int)
+        firsts = range(0, out.shape[1], size)
+        for p in range(len(out)):
+            vector, own_rows, checkpoints = vectors[p, None], rows[p, None], []
+            for first in firsts:
+                own = symbols[first * block : (first + size) * block]
+                checkpoints.append((first, own, vector.copy(), own_rows.copy()))
+                self._advance(p, own, vector, own_rows, record)
+            sums = np.cumsum(vector)
+            end = np.searchsorted(sums[:-1], chances[p, -1, 0] * sums[-1], side="right")
+            state, site = divmod(int(end), vectors.shape[2])
+            for first, own, vector, own_rows in reversed(checkpoints):
+                if first < firsts[-1]:
+                    self._advance(p, own, vector, own_rows, record)
+                given = (self.tables, self.lattice, p, own, *record, chances[p, first:])
+                state, site = _draw_back(*given, state, site, out[p, first:])
+        return out
+
+    def _begin(self) -> tuple[Floats, Ints]:
+        """The first vector of each point, and its range of rows."""
+        sites = self.lattice.start
+        first, last = (
+            (sites > 0).argmax(axis=1),
+            sites.shape[1] - 1 - (sites[:, ::-1] > 0).argmax(axis=1),
+        )
+        rows = np.column_stack([(first - 1) // LANES, (last - 1) // LANES + 1])
+        return (self.start[:, :, None] * sites[:, None])[..., None].copy(), rows
+
+    def _advance(
+        self, first: int, symbols: Ints, vectors: Floats, rows: Ints, record: tuple[Floats, Ints]
+    ) -> Floats:
+        states, taken = fixed(vectors.shape[1]), np.zeros(len(vectors))
+        given = (states, self.tables, self.log_scales, self.lattice, first, symbols)
+        _run(*given, vectors, np.zeros_like(vectors), rows, *record, taken)
+        return taken
 
 
 @kernel
-def draw_sites(
-    states: Size,
+def _draw_back(
     tables: Floats,
-    log_scales: Floats,
     lattice: Lattice,
-    start: Floats,
+    p: int,
     symbols: Ints,
+    history: Floats,
+    windows: Ints,
     chances: Floats,
+    state: int,
+    site: int,
     out: Ints,
-) -> None:
-    """Draw ``out[point, block]`` for one trace, with uniform ``chances[point, block + 1, 2]``."""
-    n, n_sites, block = len(states), lattice.start.shape[1], lattice.block
-    size = min(max(_KEPT // n_sites, 64), out.shape[1])
-    history, windows = np.empty((size, 2, n, n_sites, 1)), np.empty((size, 2), np.int64)
-    firsts, weights = np.arange(0, out.shape[1], size), np.zeros((2, n_sites))
-    after, before = np.empty(n), np.empty(n)
-    for p in range(len(out)):
-        vector, rows = _begin(lattice, p, start)
-        checkpoints = []
-        for first in firsts:
-            checkpoints.append((vector.copy(), rows.copy()))
-            own = symbols[first * block : (first + size) * block]
-            _run(states, tables, log_scales, lattice, p, own, vector, rows, history, windows)
-        state, site = divmod(_choose(vector.ravel(), chances[p, -1, 0]), n_sites)
-        for place in range(len(firsts) - 1, -1, -1):
-            first, (vector, rows) = firsts[place], checkpoints[place]
-            own = symbols[first * block : (first + size) * block]
-            if place < len(firsts) - 1:
-                _run(states, tables, log_scales, lattice, p, own, vector, rows, history, windows)
-            for b in range((len(own) - 1) // block, -1, -1):
-                low, high = _origins(lattice, p, site, weights)
-                low, high = (
-                    max(low, 1 + LANES * windows[b, 0]),
-                    min(high, 1 + LANES * windows[b, 1]),
-                )
-                for k in range(low, high):
-                    weights[0, k] *= history[b, 1, state, k, 0]
-                site = low + _choose(weights[0, low:high], chances[p, first + b, 0])
-                out[p, first + b] = site - 1
-                row, lane = divmod(site - 1, LANES)
-                for i in range(n):
-                    after[i] = i == state
-                for t in range(min((b + 1) * block, len(own)) - 1, b * block - 1, -1):
-                    for i in range(n):
-                        value = 0.0
-                        for j in range(n):
-                            value += tables[row, p, own[t], i, j, lane] * after[j]
-                        before[i] = value
-                    for i in range(n):
-                        after[i] = before[i]
-                for i in range(n):
-                    after[i] *= history[b, 0, i, site, 0]
-                state = _choose(after, chances[p, first + b, 1])
+) -> tuple[int, int]:
+    """Draw ``out[block]`` backwards from a state and a site, and give those at the beginning."""
+    n, block = history.shape[2], lattice.block
+    weights, after = np.empty((2, history.shape[3])), np.empty((2, n))
+    for b in range((len(symbols) - 1) // block, -1, -1):
+        low, high = _origins(lattice, p, site, weights)
+        low, high = max(low, 1 + LANES * windows[b, 0]), min(high, 1 + LANES * windows[b, 1])
+        for k in range(low, high):
+            weights[0, k] *= history[b, 1, state, k, 0]
+        site = low + _choose(weights[0, low:high], chances[b, 0])
+        out[b] = site - 1
+        row, lane = divmod(site - 1, LANES)
+        for i in range(n):
+            after[0, i] = i == state
+        for t in range(min((b + 1) * block, len(symbols)) - 1, b * block - 1, -1):
+            for i in range(n):
+                value = 0.0
+                for j in range(n):
+                    value += tables[row, p, symbols[t], i, j, lane] * after[0, j]
+                after[1, i] = value
+            for i in range(n):
+                after[0, i] = after[1, i]
+        for i in range(n):
+            after[0, i] *= history[b, 0, i, site, 0]
+        state = _choose(after[0], chances[b, 1])
+    return state, site
 
 
 @inlined
 def _choose(weights: Floats, chance: float) -> int:
-    left, chosen = chance * weights.sum(), 0
+    left, chosen = 0.0, 0
+    for i in range(len(weights)):
+        left += chance * weights[i]
     for i in range(len(weights)):
         if weights[i] > 0 and left >= 0:
             chosen, left = i, left - weights[i]
@@ -158,106 +181,99 @@ def _origins(lattice: Lattice, p: int, site: int, weights: Floats) -> tuple[int,
 
 
 @kernel
-def _begin(lattice: Lattice, p: int, start: Floats) -> tuple[Floats, Ints]:
-    sites = lattice.start[p]
-    used = np.flatnonzero(sites) - 1
-    rows = np.array([used[0] // LANES, used[-1] // LANES + 1])
-    return np.outer(start[p], sites).reshape(start.shape[1], len(sites), 1), rows
-
-
-@kernel
 def _run(
     states: Size,
     tables: Floats,
     log_scales: Floats,
     lattice: Lattice,
-    p: int,
+    first: int,
     symbols: Ints,
-    vector: Floats,
+    vectors: Floats,
+    spares: Floats,
     rows: Ints,
     history: Floats,
     windows: Ints,
-) -> float:
-    """Advance the vector and its range of rows in place. Gives the logarithm taken out of it.
+    taken: Floats,
+) -> None:
+    """Advance the vectors of the points from ``first`` on, and their ranges of rows, in place.
 
-    If ``history[block]`` is not empty it gets the vector before and after the block's bins, and
-    ``windows[block]`` the rows.
+    ``taken`` gains the logarithm that is taken out of each. If ``history[block]`` is not empty it
+    gets the vector before and after the block's bins, and ``windows[block]`` the rows.
     """
-    n, block, moves, steps = len(states), lattice.block, lattice.moves, lattice.steps[p]
-    old, new, spare = registers(states), registers(states), np.zeros_like(vector)
+    n, block, moves, recording = len(states), lattice.block, lattice.moves, len(history) > 0
+    old, new = registers(states), registers(states)
     logs, masses = np.empty((len(tables), LANES)), np.empty(len(tables))
-    low, high, taken, recording = rows[0], rows[1], 0.0, len(history) > 0
-    for b in range((len(symbols) + block - 1) // block):
-        top = spread(-np.inf)
-        for row in range(low, high):
-            site, log_scale = 1 + LANES * row, spread(0.0)
-            for j in range(n):
-                store(old, (j,), load(vector, (j, site)))
-                if recording:
-                    store(history, (b, 0, j, site), load(old, (j,)))
-            for t in range(b * block, min((b + 1) * block, len(symbols))):
-                s = symbols[np.uint64(t)]
-                for j in range(n):
-                    value = load(old, (0,)) * load(tables, (row, p, s, 0, j))
-                    for i in range(1, n):
-                        value = value + load(old, (i,)) * load(tables, (row, p, s, i, j))
-                    store(new, (j,), value)
-                for j in range(n):
-                    store(old, (j,), load(new, (j,)))
-                log_scale = log_scale + load(log_scales, (row, p, s))
-            mass = spread(0.0)
-            for j in range(n):
-                mass = mass + load(old, (j,))
-                store(spare, (j, site), load(old, (j,)))
-            # An empty site must not set the scale, however well it would fit.
-            size = exponent(mass)
-            log_scale = log_scale - 1e290 * larger(-1000.0 - size, 0.0)
-            store(logs, (row,), log_scale)
-            top = larger(top, log_scale + LOG_2 * size)
-        peak = highest(top)
-        taken += peak
-        for row in range(low, high):
-            site, mass = 1 + LANES * row, spread(0.0)
-            scale = exp(smaller(load(logs, (row,)) - peak, 700.0))
-            for j in range(n):
-                value = load(spare, (j, site)) * scale
-                value = value - smaller(value, _FLUSH)
-                mass = mass + value
-                store(spare, (j, site), value)
-                if recording:
-                    store(history, (b, 1, j, site), value)
-            masses[row] = total(mass)
-        if recording:
-            windows[b, 0], windows[b, 1] = low, high
-
-        while high - low > 1 and min(masses[low], masses[high - 1]) < lattice.negligible:
-            row = low if masses[low] < lattice.negligible else high - 1
-            low, high = (low + 1, high) if row == low else (low, high - 1)
-            for j in range(n):
-                store(spare, (j, 1 + LANES * row), 0.0)
-                store(vector, (j, 1 + LANES * row), 0.0)
-        for step in range(int(steps) + 1):
-            below = above = 0.0
-            for j in range(n):
-                if step:
-                    for row in range(low, high):
-                        store(spare, (j, 1 + LANES * row), load(vector, (j, 1 + LANES * row)))
-                below, above = (
-                    below + spare[j, 1 + LANES * low, 0],
-                    above + spare[j, LANES * high, 0],
-                )
-            low -= low > 0 and below > lattice.negligible
-            high += high < len(tables) and above > lattice.negligible
-            moving = MOST_MOVING * min(steps - step, 1.0)
+    for own in range(len(vectors)):
+        p, vector, spare = first + own, vectors[own], spares[own]
+        low, high, steps = rows[own, 0], rows[own, 1], lattice.steps[p]
+        for b in range((len(symbols) + block - 1) // block):
+            top = spread(-np.inf)
             for row in range(low, high):
-                site = 1 + LANES * row
-                stay = 1.0 - moving * (load(moves, (p, 0, site)) + load(moves, (p, 1, site)))
-                down, up = (
-                    moving * load(moves, (p, 0, site + 1)),
-                    moving * load(moves, (p, 1, site - 1)),
-                )
+                site, log_scale = 1 + LANES * row, spread(0.0)
                 for j in range(n):
-                    arriving = down * load(spare, (j, site + 1)) + up * load(spare, (j, site - 1))
-                    store(vector, (j, site), stay * load(spare, (j, site)) + arriving)
-    rows[0], rows[1] = low, high
-    return taken
+                    store(old, (j,), load(vector, (j, site)))
+                    if recording:
+                        store(history, (b, 0, j, site), load(old, (j,)))
+                for t in range(b * block, min((b + 1) * block, len(symbols))):
+                    s = symbols[np.uint64(t)]
+                    multiply(n, n, (old, (0,)), (tables, (row, p, s, 0, 0)), (new, (0,)))
+                    for j in range(n):
+                        store(old, (j,), load(new, (j,)))
+                    log_scale = log_scale + load(log_scales, (row, p, s))
+                mass = spread(0.0)
+                for j in range(n):
+                    mass = mass + load(old, (j,))
+                    store(spare, (j, site), load(old, (j,)))
+                # An empty site must not set the scale, however well it would fit.
+                size = exponent(mass)
+                log_scale = log_scale - 1e290 * larger(-1000.0 - size, 0.0)
+                store(logs, (row,), log_scale)
+                top = larger(top, log_scale + LOG_2 * size)
+            peak = highest(top)
+            taken[own] += peak
+            for row in range(low, high):
+                site, mass = 1 + LANES * row, spread(0.0)
+                scale = exp(smaller(load(logs, (row,)) - peak, 700.0))
+                for j in range(n):
+                    value = load(spare, (j, site)) * scale
+                    value = value - smaller(value, _FLUSH)
+                    mass = mass + value
+                    store(spare, (j, site), value)
+                    if recording:
+                        store(history, (b, 1, j, site), value)
+                masses[row] = total(mass)
+            if recording:
+                windows[b, 0], windows[b, 1] = low, high
+
+            while high - low > 1 and min(masses[low], masses[high - 1]) < lattice.negligible:
+                row = low if masses[low] < lattice.negligible else high - 1
+                low, high = (low + 1, high) if row == low else (low, high - 1)
+                for j in range(n):
+                    store(spare, (j, 1 + LANES * row), 0.0)
+                    store(vector, (j, 1 + LANES * row), 0.0)
+            for step in range(int(steps) + 1):
+                below = above = 0.0
+                for j in range(n):
+                    if step:
+                        for row in range(low, high):
+                            store(spare, (j, 1 + LANES * row), load(vector, (j, 1 + LANES * row)))
+                    below, above = (
+                        below + spare[j, 1 + LANES * low, 0],
+                        above + spare[j, LANES * high, 0],
+                    )
+                low -= low > 0 and below > lattice.negligible
+                high += high < len(tables) and above > lattice.negligible
+                moving = MOST_MOVING * min(steps - step, 1.0)
+                for row in range(low, high):
+                    site = 1 + LANES * row
+                    stay = 1.0 - moving * (load(moves, (p, 0, site)) + load(moves, (p, 1, site)))
+                    down, up = (
+                        moving * load(moves, (p, 0, site + 1)),
+                        moving * load(moves, (p, 1, site - 1)),
+                    )
+                    for j in range(n):
+                        arriving = down * load(spare, (j, site + 1)) + up * load(
+                            spare, (j, site - 1)
+                        )
+                        store(vector, (j, site), stay * load(spare, (j, site)) + arriving)
+        rows[own, 0], rows[own, 1] = low, high

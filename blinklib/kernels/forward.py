@@ -3,8 +3,6 @@
 Tables are ``[..., symbol, start, end, lane]``, and a trace is a sequence of symbols.
 """
 
-# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
-
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -15,10 +13,12 @@ from .lanes import (
     Size,
     all_below,
     exponent,
+    inlined,
     kernel,
     larger,
     load,
     log_add,
+    multiply,
     power_of_two,
     registers,
     smaller,
@@ -57,8 +57,9 @@ def forward(
     ``uses`` says how often each symbol occurs, alone or within others.
     """
     n_readings, end = tables.shape[2], np.empty((4, LANES))
-    growth = np.zeros((len(scratch), LANES))
-    for row, group in np.ndindex(out.shape[:2]):
+    growth = np.empty((len(scratch), LANES))
+    for place in range(out.shape[0] * out.shape[1]):
+        row, group = divmod(place, out.shape[1])
         table, floor = tables[row, group], spread(FLOOR)
         log_scale = doublings = spread(0.0)
         for s in range(n_readings):
@@ -67,14 +68,14 @@ def forward(
             doublings, most = _multiply_pairs(states, table, pairs, uses, scratch, growth)
             table, floor = scratch, FLOOR * power_of_two(smaller(most, 1000.0))
         product = lowest = excess = spread(1.0)
-        for first, last in spans:
+        for trace in range(len(spans)):
+            own = symbols[spans[trace, 0] : spans[trace, 1]]
             if len(states) == 2:
-                total, taken, low = _two_states(table, symbols[first:last], start[group])
+                total, taken, low = _two_states(table, own, start[group])
             else:
-                own = (states, table, symbols[first:last], start[group])
-                total, taken, low = _any_states(*own, spread(0.0))
+                total, taken, low = _any_states(states, table, own, start[group], spread(0.0))
                 if not all_below(floor, low):
-                    upper, more, _ = _any_states(*own, floor)
+                    upper, more, _ = _any_states(states, table, own, start[group], floor)
                     ratio = upper / total * power_of_two(smaller(more - taken, 1000.0))
                     excess, low = excess * ratio, spread(np.inf)
             product, lowest = product * total, smaller(lowest, low)
@@ -90,7 +91,7 @@ def forward(
             out[row, group, lane] = value if sure else np.nan
 
 
-@kernel
+@inlined
 def _multiply_pairs(
     states: Size, table: Floats, pairs: Ints, uses: Floats, out: Floats, growth: Floats
 ) -> tuple[Lanes, Lanes]:
@@ -99,20 +100,20 @@ def _multiply_pairs(
     Gives the doublings taken out, and the most doublings by which that has enlarged an underflow.
     """
     n = len(states)
-    for s, i, j in np.ndindex(table.shape[:3]):
-        store(out, (s, i, j), load(table, (s, i, j)))
+    for s in range(len(table)):
+        store(growth, (s,), 0.0)
+        for i in range(n):
+            for j in range(n):
+                store(out, (s, i, j), load(table, (s, i, j)))
     doublings = most = spread(0.0)
     for place in range(len(pairs)):
         a, b, s = pairs[place, 0], pairs[place, 1], len(table) + place
         largest = spread(0.0)
         for i in range(n):
+            multiply(n, n, (out, (a, i, 0)), (out, (b, 0, 0)), (out, (s, i, 0)))
             row_sum = spread(0.0)
             for j in range(n):
-                value = load(out, (a, i, 0)) * load(out, (b, 0, j))
-                for k in range(1, n):
-                    value = value + load(out, (a, i, k)) * load(out, (b, k, j))
-                store(out, (s, i, j), value)
-                row_sum = row_sum + value
+                row_sum = row_sum + load(out, (s, i, j))
             largest = larger(largest, row_sum)
         shift = exponent(largest) + 1.0
         scale = power_of_two(0.0 - shift)
@@ -125,7 +126,7 @@ def _multiply_pairs(
     return doublings, most
 
 
-@kernel
+@inlined
 def _two_states(table: Floats, symbols: Ints, start: Floats) -> tuple[Lanes, Lanes, Lanes]:
     """The product's sum, the doublings taken out of it, and the lowest entry on the way.
 
@@ -162,7 +163,7 @@ def _two_states(table: Floats, symbols: Ints, start: Floats) -> tuple[Lanes, Lan
     return joined, doublings, smaller(lowest, joined)
 
 
-@kernel
+@inlined
 def _any_states(
     states: Size, table: Floats, symbols: Ints, start: Floats, floor: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
@@ -173,12 +174,7 @@ def _any_states(
     total, doublings, lowest = spread(1.0), spread(0.0), spread(1.0)
     for first in range(0, len(symbols), RESCALE_EVERY):
         for t in range(first, min(first + RESCALE_EVERY, len(symbols))):
-            s = symbols[np.uint64(t)]
-            for j in range(n):
-                value = load(old, (0,)) * load(table, (s, 0, j))
-                for i in range(1, n):
-                    value = value + load(old, (i,)) * load(table, (s, i, j))
-                store(new, (j,), value)
+            multiply(n, n, (old, (0,)), (table, (symbols[np.uint64(t)], 0, 0)), (new, (0,)))
             for j in range(n):
                 store(old, (j,), load(new, (j,)))
         total = spread(0.0)

@@ -8,47 +8,35 @@ registers, and LLVM lowers them for whatever processor it finds. Inside a kernel
 import math
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numba.np.arrayobj import populate_array
 
 from ..arrays import Floats
+from .compiling import inlined as inlined
+from .compiling import kernel as kernel
 
 LANES = 16
 Lanes = Any  # exists only inside compiled code
 # A size, as a tuple of that length. It is then known when compiling, so loops over it unroll.
 Size = tuple[bool, ...]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _BITS = ir.VectorType(ir.IntType(64), LANES)
-
-
-def kernel(function: Function) -> Function:
-    """Compile on first use, release the GIL, and cache on disk where that is possible."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable cache folder
-        return cast(Function, njit(**options)(function))
-
-
-def inlined(function: Function) -> Function:
-    return cast(Function, njit(forceinline=True)(function))
 
 
 def _intrinsic(function: Callable[..., Any]) -> Any:
     return intrinsic(function)
 
 
-def fixed(size: int, most: int = 8) -> Size:
-    """A size for which a kernel is compiled specially. Those above ``most`` share one."""
-    return (True,) * size if size <= most else cast(Size, np.ones(size, bool))
+def fixed(size: int) -> Size:
+    """Kernels are compiled specially for two and three states. All other sizes share one."""
+    return (True,) * size if size in (2, 3) else cast(Size, np.ones(size, bool))
 
 
 def aligned(*shape: int) -> Floats:
@@ -110,22 +98,29 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
 
-def _operation(emit: Callable[..., Any], result: Any = _LANES) -> Any:
-    """A function of one or two vectors. Numbers are spread over the lanes first."""
+def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Numbers are spread over the lanes first."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
         return emit(builder, *(_widen(context, builder, *pair) for pair in pairs))
 
+    return generate
+
+
+def _operation(emit: Callable[..., Any], result: Any = _LANES) -> Any:
+    """A function of one or two vectors."""
     if emit.__code__.co_argcount == 2:
-        return intrinsic(lambda _, a: (result(a), generate))
-    return intrinsic(lambda _, a, b: (result(a, b), generate))
+        return intrinsic(lambda _, a: (result(a), _generator(emit)))
+    return intrinsic(lambda _, a, b: (result(a, b), _generator(emit)))
 
 
 def _define(symbol: Any, instruction: str) -> None:
     # "contract" lets a multiplication and an addition fuse; nothing is reordered.
-    apply = _operation(lambda ll, a, b: getattr(ll, instruction)(a, b, flags=["contract"]))
-    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if _LANES in (a, b) else None)
+    generate = _generator(lambda ll, a, b: getattr(ll, instruction)(a, b, flags=["contract"]))
+    type_callable(symbol)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
+    for kinds in (_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES):
+        lower_builtin(symbol, *kinds)(generate)
 
 
 _define(operator.add, "fadd")
@@ -134,13 +129,15 @@ _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind = signature.args[0]
-    array = context.make_array(kind)(context, builder, values[0])
-    given = zip(cgutils.unpack_tuple(builder, values[1]), signature.args[1], strict=True)
+def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """That of ``array[*index]``, from the types and the values of the array and the index."""
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    given = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
     index = [context.cast(builder, value, its, types.intp) for value, its in given]
+    if not _holds_lanes(kinds[0], index):
+        return cgutils.get_item_pointer(context, builder, kinds[0], array, index)
     index.append(context.get_constant(types.intp, 0))
-    pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
+    pointer = cgutils.get_item_pointer(context, builder, kinds[0], array, index)
     return builder.bitcast(pointer, _DOUBLES.as_pointer())
 
 
@@ -155,7 +152,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """``array[*index, :]``"""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=8)
+        return builder.load(_address(context, builder, signature.args, values), align=8)
 
     return (_LANES(array, index), generate) if _holds_lanes(array, index) else None
 
@@ -166,7 +163,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         vector = _widen(context, builder, values[2], signature.args[2])
-        builder.store(vector, _address(context, builder, signature, values), align=8)
+        builder.store(vector, _address(context, builder, signature.args, values), align=8)
 
     return (types.none(array, index, value), generate) if _holds_lanes(array, index) else None
 
@@ -193,6 +190,54 @@ def registers(_: Any, size: Any) -> Any:
         return populate_array(array, data, shape, strides, strides[1], None)._getvalue()
 
     return kind(size), generate
+
+
+def _product(accumulates: bool) -> Any:
+    """A vector of n entries times an n × m matrix, for sizes that need not be known when compiling.
+
+    The function takes (n, m, vector, matrix, out). Each of the last three is (array, index of its
+    first entry), and lies contiguously. The vector may hold plain numbers, and must not be ``out``.
+    """
+
+    def generate(context: Any, ll: Any, signature: Any, values: Any) -> None:
+        n, m = (context.cast(ll, values[i], signature.args[i], types.intp) for i in (0, 1))
+        vector, matrix, out = (
+            _address(context, ll, signature.args[i], cgutils.unpack_tuple(ll, values[i]))
+            for i in (2, 3, 4)
+        )
+        kind = _LANES if vector.type == matrix.type else types.float64
+
+        def columns(first: Any, width: int) -> None:
+            places = [ll.add(first, m.type(j)) for j in range(width)]
+            sums = [cgutils.alloca_once(ll, _DOUBLES) for _ in places]
+            for place, cell in zip(places, sums, strict=True):
+                # Adding to minus zero changes nothing, so the compiler may leave it out.
+                nothing = _DOUBLES([-0.0] * LANES)
+                ll.store(ll.load(ll.gep(out, [place]), align=8) if accumulates else nothing, cell)
+            with cgutils.for_range(ll, n) as loop:
+                factor = _widen(context, ll, ll.load(ll.gep(vector, [loop.index]), align=8), kind)
+                row = ll.gep(matrix, [ll.mul(loop.index, m)])
+                for place, cell in zip(places, sums, strict=True):
+                    entry = ll.load(ll.gep(row, [place]), align=8)
+                    term = ll.fmul(factor, entry, flags=["contract"])
+                    ll.store(ll.fadd(ll.load(cell), term, flags=["contract"]), cell)
+            for place, cell in zip(places, sums, strict=True):
+                ll.store(ll.load(cell), ll.gep(out, [place]), align=8)
+
+        # Three running sums fill the registers of AVX2. The last two to four columns go together,
+        # since a single sum would wait for each of its additions.
+        blocks = ll.sdiv(ll.sub(m, m.type(2)), m.type(3))
+        with cgutils.for_range(ll, blocks) as loop:
+            columns(ll.mul(loop.index, m.type(3)), 3)
+        done = ll.mul(blocks, m.type(3))
+        for width in range(1, 5):
+            with ll.if_then(ll.icmp_signed("==", ll.sub(m, done), m.type(width))):
+                columns(done, width)
+
+    return intrinsic(lambda _, n, m, a, b, out: (types.none(n, m, a, b, out), generate))
+
+
+multiply, add_product = _product(accumulates=False), _product(accumulates=True)
 
 
 def _total(ll: Any, a: Any) -> Any:

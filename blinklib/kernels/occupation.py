@@ -6,8 +6,6 @@ ticks, the brightness has an atom at each level, and between two neighbouring le
 mixture of the n densities Beta(k, n + 1 − k), which are called pieces here.
 """
 
-# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
-
 import math
 
 import numpy as np
@@ -15,18 +13,17 @@ import numpy as np
 from ..arrays import Floats, Ints
 from .lanes import (
     LANES,
-    Size,
+    Lanes,
     aligned,
+    all_below,
     exp,
-    fixed,
     from_lanes,
     in_lanes,
     inlined,
     kernel,
-    larger,
     load,
     log,
-    registers,
+    multiply,
     spread,
     store,
 )
@@ -49,159 +46,152 @@ def brightness_weights(
     """
     shape, n, m = generator.shape[:-2], len(ranks), levels.shape[-1]
     levels = np.broadcast_to(levels, (*shape, m)).reshape(-1, m)
+    generators = in_lanes(generator.reshape(-1, n, n))
+    rates = np.maximum(-generators.diagonal(0, 1, 2).min(axis=-1), _SLOWEST_TICKS)
+    # A path to the furthest state and back is rare, yet may be the only one to explain a bin.
+    lasts = np.array([_most_ticks(each) for each in rates.max(axis=1).tolist()], int)
+    lasts += 2 * min(n, _LONGEST_CHAIN) - 3
     # Among equal levels, too, each gets a place of its own.
     places = np.argsort(np.argsort(levels, kind="stable"))[:, ranks].astype(float)
-    out = aligned(-(-len(levels) // LANES), m + len(interval), n, n, LANES)
-    parts = map(in_lanes, (generator.reshape(-1, n, n), np.sort(levels), places))
-    _fill(fixed(n), *parts, interval, fraction, width, out)  # type: ignore[call-arg]
+    ladders = in_lanes(np.sort(levels)), in_lanes(places)
+    nodes = interval, np.log(fraction), np.log1p(-fraction), width
+    room = aligned(3, n * m * (lasts.max(initial=0) + 1), LANES)
+    out = aligned(len(rates), m + len(interval), n, n, LANES)
+    _fill(generators, rates, lasts, *ladders, *nodes, room, out)
     return from_lanes(out, shape)
+
+
+def _most_ticks(rate: float) -> int:
+    last = int(rate)
+    while last * math.log(rate) - rate - math.lgamma(last + 1) > math.log(_NEGLIGIBLE):
+        last += 1
+    return last
 
 
 @kernel
 def _fill(
-    states: Size,
     generators: Floats,
+    rates: Floats,
+    lasts: Ints,
     levels: Floats,
     places: Floats,
     interval: Ints,
-    fraction: Floats,
+    log_fraction: Floats,
+    log_rest: Floats,
     width: Floats,
+    room: Floats,
     out: Floats,
 ) -> None:
-    n, m = len(states), levels.shape[1]
-    moves, basis = np.empty((n, n, LANES)), np.empty((0, 0))
-    shown, sweeps = np.empty((m, n, LANES)), np.empty((2, m - 1, n, 2, LANES))
-    sums = registers(states)
+    n, m = generators.shape[1], levels.shape[1]
+    moves, at_node = np.empty((n, n, LANES)), np.empty((1, n, LANES))
+    sweeps, basis = np.empty((n, 5 * m, LANES)), np.empty((0, 0, 0))
     for group in range(len(out)):
-        chances = _uniformise(generators[group], moves)
-        _sweep_factors(levels[group], places[group], shown, sweeps)
-        if basis.shape[1] != len(chances):
-            basis = _beta_densities(len(chances) - 1, fraction, width)
+        rate, last = load(rates, (group,)), lasts[group]
+        for i in range(n):
+            for j in range(n):
+                store(
+                    moves, (i, j), load(generators, (group, i, j)) / rate + (1.0 if i == j else 0.0)
+                )
+        _sweep_factors(levels[group], places[group], sweeps)
+        if basis.shape[1] != last:
+            # Beta(k + 1, last − k) at each node, times its width.
+            basis = np.empty((len(width), last, 1))
+            for k in range(last):
+                norm = math.lgamma(last + 1) - math.lgamma(k + 1) - math.lgamma(last - k)
+                for node in range(len(width)):
+                    log_density = norm + k * log_fraction[node] + (last - 1 - k) * log_rest[node]
+                    basis[node, k, 0] = width[node] * math.exp(log_density)
         for end in range(n):
-            atoms, pieces = _sum_over_ticks(states, end, moves, chances, shown, sweeps)
+            _sum_over_ticks(end, rate, last, moves, sweeps, room)
             for level in range(m):
                 for i in range(n):
-                    store(out, (group, level, i, end), load(atoms, (level, i)))
-            for node in range(len(interval)):
+                    store(out, (group, level, i, end), load(room, (2, level * (last + 1) * n + i)))
+            for node in range(len(width)):
+                pieces = (room, (2, (interval[node] * (last + 1) + 1) * n))
+                multiply(last, n, (basis, (node, 0, 0)), pieces, (at_node, (0, 0)))
                 for i in range(n):
-                    store(sums, (i,), 0.0)
-                for k in range(1, len(chances)):
-                    for i in range(n):
-                        term = basis[node, k] * load(pieces, (interval[node], k, i))
-                        store(sums, (i,), load(sums, (i,)) + term)
-                for i in range(n):
-                    store(out, (group, m + node, i, end), load(sums, (i,)))
-
-
-@kernel
-def _uniformise(generator: Floats, moves: Floats) -> Floats:
-    """Fill in P, and give the Poisson probability ``[n, lane]`` of each number of ticks."""
-    n, rate = len(generator), spread(_SLOWEST_TICKS)
-    for i in range(n):
-        rate = larger(rate, 0.0 - load(generator, (i, i)))
-    for i, j in np.ndindex(n, n):
-        store(moves, (i, j), load(generator, (i, j)) / rate + (i == j))
-    fastest = max(-generator.min(), _SLOWEST_TICKS)
-    last = int(fastest)
-    while last * math.log(fastest) - fastest - math.lgamma(last + 1) > math.log(_NEGLIGIBLE):
-        last += 1
-    # A path to the furthest state and back is rare, yet may be the only one to explain a bin.
-    chances, log_rate = np.empty((last + 2 * min(n, _LONGEST_CHAIN) - 2, LANES)), log(rate)
-    for ticks in range(len(chances)):
-        store(chances, (ticks,), exp(ticks * log_rate - rate - math.lgamma(ticks + 1)))
-    return chances
-
-
-@kernel
-def _sweep_factors(levels: Floats, places: Floats, shown: Floats, sweeps: Floats) -> None:
-    """``shown[level, state]`` is 1 at a state's own level.
-
-    ``sweeps[up or down, interval, state]`` is what stays in a piece, and what is carried on
-    towards the state's own level. Both are 0 in the intervals beyond that level.
-    """
-    shown[:] = 0.0
-    sweeps[:] = 0.0
-    for state, lane in np.ndindex(places.shape):
-        place = int(places[state, lane])
-        shown[place, state, lane], own = 1.0, levels[place, lane]
-        for h in range(len(levels) - 1):
-            down = int(h >= place)
-            far, near = levels[h + down, lane], levels[h + 1 - down, lane]
-            sweeps[down, h, state, 0, lane] = (near - far) / (own - far) if own != far else 1.0
-            sweeps[down, h, state, 1, lane] = (own - near) / (own - far) if own != far else 0.0
-
-
-@kernel
-def _sum_over_ticks(
-    states: Size, end: int, moves: Floats, chances: Floats, shown: Floats, sweeps: Floats
-) -> tuple[Floats, Floats]:
-    """For one end state, the masses ``[level, start]`` and ``[interval, k, start]``."""
-    n, m, last = len(states), len(shown), len(chances) - 1
-    atoms, atom_sums = np.zeros((m, n, LANES)), np.zeros((m, n, LANES))
-    space = np.zeros(3 * (m - 1) * (last + 1) * n * LANES + 8)
-    skip = -np.int64(space.ctypes.data) % 64 // 8  # to the start of a cache line
-    arrays = space[skip : skip + len(space) - 8].reshape(3, m - 1, last + 1, n, LANES)
-    pieces, moved, sums = arrays[0], arrays[1], arrays[2]
-    for level in range(m):  # as an assignment of slices, this takes five seconds to compile
-        store(atoms, (level, end), load(shown, (level, end)))
-    carry, product = registers(states), registers(states)
-    for ticks in range(last + 1):
-        chance = load(chances, (ticks,))
-        for level in range(m):
-            if ticks:
-                _multiply(states, moves, atoms[level], product)
-                for i in range(n):
-                    # An atom stands before the old pieces above it, and after those below it.
-                    if level < m - 1:
-                        store(moved, (level, 0, i), load(product, (i,)))
-                    if level > 0:
-                        store(moved, (level - 1, ticks, i), load(product, (i,)))
-                    store(atoms, (level, i), load(product, (i,)) * load(shown, (level, i)))
-            for i in range(n):
-                total = load(atom_sums, (level, i)) + chance * load(atoms, (level, i))
-                store(atom_sums, (level, i), total)
-
-        for i in range(n):
-            store(carry, (i,), 0.0)
-        for h in range(m - 1):
-            for k in range(1, ticks + 1):
-                if k < ticks:
-                    _multiply(states, moves, pieces[h, k], moved[h, k])
-                for i in range(n):
-                    mass = load(carry, (i,)) + load(moved, (h, k - 1, i))
-                    store(pieces, (h, k, i), mass * load(sweeps, (0, h, i, 0)))
-                    store(carry, (i,), mass * load(sweeps, (0, h, i, 1)))
-
-        for h in range(m - 2, -1, -1):
-            for k in range(ticks, 0, -1):
-                # The running sum is raised by one degree, to match the new pieces.
-                same, below = (ticks - k) / ticks, (k - 1) / ticks
-                for i in range(n):
-                    mass = load(carry, (i,)) + load(moved, (h, k, i))
-                    piece = load(pieces, (h, k, i)) + mass * load(sweeps, (1, h, i, 0))
-                    store(pieces, (h, k, i), piece)
-                    store(carry, (i,), mass * load(sweeps, (1, h, i, 1)))
-                    raised = same * load(sums, (h, k, i)) + below * load(sums, (h, k - 1, i))
-                    store(sums, (h, k, i), raised + chance * piece)
-    return atom_sums, sums
+                    store(out, (group, m + node, i, end), load(at_node, (0, i)))
 
 
 @inlined
-def _multiply(states: Size, matrix: Floats, vector: Floats, out: Floats) -> None:
-    for i in range(len(states)):
-        value = load(matrix, (i, 0)) * load(vector, (0,))
-        for j in range(1, len(states)):
-            value = value + load(matrix, (i, j)) * load(vector, (j,))
-        store(out, (i,), value)
+def _sweep_factors(levels: Floats, places: Floats, sweeps: Floats) -> None:
+    """Fill ``sweeps[state, 5 * h + kind]``, for level h and the interval above it.
+
+    The kinds are what stays in a piece and what is carried on towards the state's own level, first
+    upwards and then downwards. Both are 0 beyond that level. The last kind is 1 at that level.
+    """
+    for state in range(len(places)):
+        for entry in range(sweeps.shape[1]):
+            store(sweeps, (state, entry), 0.0)
+        for lane in range(LANES):
+            place = np.int64(places[state, lane])
+            sweeps[state, 5 * place + 4, lane], own = 1.0, levels[place, lane]
+            for h in range(len(levels) - 1):
+                down = np.int64(h >= place)
+                far, near, at = levels[h + down, lane], levels[h + 1 - down, lane], 5 * h + 2 * down
+                sweeps[state, at, lane] = (near - far) / (own - far) if own != far else 1.0
+                sweeps[state, at + 1, lane] = (own - near) / (own - far) if own != far else 0.0
 
 
-@kernel
-def _beta_densities(n: int, fraction: Floats, width: Floats) -> Floats:
-    """``[node, k]``: Beta(k, n + 1 − k) at each node, times its width."""
-    out, log_f, log_rest = np.zeros((len(fraction), n + 1)), np.log(fraction), np.log1p(-fraction)
-    for k in range(1, n + 1):
-        norm = math.lgamma(n + 1) - math.lgamma(k) - math.lgamma(n + 1 - k)
-        for node in range(len(out)):
-            log_density = norm + (k - 1) * log_f[node] + (n - k) * log_rest[node]
-            out[node, k] = width[node] * math.exp(log_density)
-    return out
+@inlined
+def _sum_over_ticks(
+    end: int, rate: Lanes, last: int, moves: Floats, sweeps: Floats, room: Floats
+) -> None:
+    """For one end state, leave the masses ``[level, k, start]`` flattened in ``room[2]``.
+
+    Here k = 0 is a level's atom, and k = 1 to ``last`` are the pieces above it. The masses given
+    the number of ticks are in ``room[0]``, as ``[start, level, k]`` with k up to that number, and
+    ``room[1]`` has their product with P.
+    """
+    n, m, log_rate = len(moves), sweeps.shape[1] // 5, log(rate)
+    for entry in range(room.shape[1]):
+        store(room, (2, entry), 0.0)
+    for i in range(n):
+        for h in range(m):
+            store(room, (1, i * m + h), 1.0 if i == end else 0.0)
+    for ticks in range(last + 1):
+        chance = exp(ticks * log_rate - rate - math.lgamma(ticks + 1))
+        step, size = max(ticks, 1), (m - 1) * (ticks + 1) + 1
+        old_size, inverse = (m - 1) * step + 1, 1 / step
+        for i in range(n if ticks else 0):
+            multiply(n, old_size, (moves, (i, 0)), (room, (0, 0)), (room, (1, i * old_size)))
+        for i in range(n):
+            carry = spread(0.0)
+            for h in range(m):
+                old, new, total = (
+                    i * old_size + h * step,
+                    i * size + h * (ticks + 1),
+                    h * (last + 1) * n + i,
+                )
+                atom = load(room, (1, old)) * load(sweeps, (i, 5 * h + 4))
+                store(room, (0, new), atom)
+                store(room, (2, total), load(room, (2, total)) + chance * atom)
+                stays, goes = load(sweeps, (i, 5 * h)), load(sweeps, (i, 5 * h + 1))
+                # Usually the levels are in one order at all the points, and one sweep is idle.
+                for k in range(0 if all_below(stays + goes, 0.5) else ticks):
+                    mass = carry + load(room, (1, old + k))
+                    store(room, (0, new + k + 1), mass * stays)
+                    carry = mass * goes
+            carry = spread(0.0)
+            for h in range(m - 2, -1, -1):
+                old, new, total = (
+                    i * old_size + h * step,
+                    i * size + h * (ticks + 1),
+                    h * (last + 1) * n + i,
+                )
+                stays, goes = load(sweeps, (i, 5 * h + 2)), load(sweeps, (i, 5 * h + 3))
+                rose, falls = (
+                    not all_below(1.0 - stays - goes, 0.5),
+                    not all_below(stays + goes, 0.5),
+                )
+                for k in range(ticks, 0, -1):
+                    piece = load(room, (0, new + k)) if rose else spread(0.0)
+                    if falls:
+                        mass = carry + load(room, (1, old + k))
+                        piece, carry = piece + mass * stays, mass * goes
+                        store(room, (0, new + k), piece)
+                    # The running sum is raised by one degree, to match the new pieces.
+                    at = total + k * n
+                    same, below = (ticks - k) * inverse, (k - 1) * inverse
+                    raised = same * load(room, (2, at)) + below * load(room, (2, at - n))
+                    store(room, (2, at), raised + chance * piece)

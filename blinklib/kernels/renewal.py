@@ -9,11 +9,11 @@ with d_m the density of the total of m whole visits and * a convolution,
 All are kept as Poisson series (uniformisation), in which a convolution is a recurrence.
 """
 
-# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
-
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from ..arrays import Floats
 from .lanes import (
@@ -23,6 +23,7 @@ from .lanes import (
     exp,
     from_lanes,
     in_lanes,
+    inlined,
     kernel,
     larger,
     load,
@@ -49,26 +50,45 @@ def renewal_weights(
     ]
     n = off[0].shape[-1] + on[0].shape[-1]
     out = aligned(len(parts[0]), 2 + len(fraction), n, n, LANES)
-    for group, own in enumerate(out):
-        _fill(*(part[group] for part in parts), fraction, width, own)  # type: ignore[call-arg]
+    out.fill(0.0)
+    for own, k0, w0, k1, w1 in zip(out, *parts, strict=True):
+        _fill(_side(k0, w0, 1 - fraction), _side(k1, w1, fraction), width, own)
     return from_lanes(out, shape)
 
 
+class _Side(NamedTuple):
+    """The off states or the on states of one group of points, with room for their sums."""
+
+    k: Floats
+    w: Floats
+    ticks: float  # their rate
+    basis: Floats  # [node, number of ticks]: its Poisson probability
+    d: Floats  # [number of ticks]: the series of d_m and of d_(m+1)
+    series: Floats  # [number of ticks, E or F]
+    now: Floats  # [node, E or F, state], and the density d last among the E
+    sums: Floats  # of those, over the visits
+
+
+def _side(k: Floats, w: Floats, times: Floats) -> _Side:
+    rate = max(float(k.max()), 1e-3)
+    last = int(rate)
+    while last * math.log(rate) - rate - math.lgamma(last + 1) > math.log(_NEGLIGIBLE):
+        last += 1
+    ticks, means = np.arange(last + 3), rate * times[:, None]
+    basis = np.exp(ticks * np.log(means) - means - gammaln(ticks + 1))
+    d, series = np.zeros((2, last + 3, 2, LANES))
+    now, sums = np.zeros((2, len(times), 2, len(k) + 1, LANES))
+    return _Side(k, w, rate, basis, d, series, now, sums)
+
+
 @kernel
-def _fill(
-    k0: Floats, w0: Floats, k1: Floats, w1: Floats, fraction: Floats, width: Floats, out: Floats
-) -> None:
-    n0, n1, n_nodes = len(k0), len(k1), len(fraction)
-    out[:] = 0.0
-    ticks0, basis0 = _poisson_basis(k0.max(), 1 - fraction)
-    ticks1, basis1 = _poisson_basis(k1.max(), fraction)
-    d0, d1 = np.zeros((basis0.shape[1], LANES)), np.zeros((basis1.shape[1], LANES))
-    # [node, E or F, state], and the density d last among the E.
-    now0, now1 = np.zeros((n_nodes, 2, n0 + 1, LANES)), np.zeros((n_nodes, 2, n1 + 1, LANES))
-    sums0, sums1 = np.zeros_like(now0), np.zeros_like(now1)
-    for visits in range(min(len(d0), len(d1))):
-        _next_visit(k0, w0, ticks0, basis0, visits, d0, now0)
-        _next_visit(k1, w1, ticks1, basis1, visits, d1, now1)
+def _fill(off: _Side, on: _Side, width: Floats, out: Floats) -> None:
+    k0, w0, now0, sums0 = off.k, off.w, off.now, off.sums
+    k1, w1, now1, sums1 = on.k, on.w, on.now, on.sums
+    n0, n1, n_nodes = len(k0), len(k1), len(width)
+    for visits in range(min(len(off.d), len(on.d))):
+        _next_visit(off, visits)
+        _next_visit(on, visits)
         settled = True
         for node in range(n_nodes):
             for i in range(n0):
@@ -96,40 +116,26 @@ def _fill(
         store(out, (1, n0 + j, n0 + j), exp(0.0 - load(k1, (j,))))
 
 
-@kernel
-def _poisson_basis(fastest: float, times: Floats) -> tuple[float, Floats]:
-    """The rate of the ticks, and the probabilities ``[time, number of ticks]``."""
-    rate = max(fastest, 1e-3)
-    last = int(rate)
-    while last * math.log(rate) - rate - math.lgamma(last + 1) > math.log(_NEGLIGIBLE):
-        last += 1
-    basis, logs = np.empty((len(times), last + 3)), np.log(rate * times)
-    for t in range(last + 3):
-        factorial = math.lgamma(t + 1)
-        for node in range(len(times)):
-            basis[node, t] = math.exp(t * logs[node] - rate * times[node] - factorial)
-    return rate, basis
-
-
-@kernel
-def _next_visit(
-    k: Floats, w: Floats, rate: float, basis: Floats, visits: int, d: Floats, now: Floats
-) -> None:
+@inlined
+def _next_visit(side: _Side, visits: int) -> None:
     """From the series ``d`` of d_m to that of d_(m+1), with E, F and d_(m+1) at the nodes."""
+    k, w, rate, basis, d, series, now, _ = side
     n, length = len(k), len(d)
-    old, series = d.copy(), np.empty((length, 2, LANES))
-    d[:] = 0.0
-    now[:, 0, n] = 0.0
+    for t in range(length):
+        store(d, (t, 0), load(d, (t, 1)))
+        store(d, (t, 1), 0.0)
+    for node in range(len(now)):
+        store(now, (node, 0, n), 0.0)
     for j in range(n):
         stay, flow = 1.0 - load(k, (j,)) / rate, load(k, (j,)) * load(w, (j,))
         # The series of m visits begins at the m-th tick.
-        e = spread(1.0) if visits == 0 else load(old, (visits - 1,)) * (1 / rate)
+        e = spread(1.0) if visits == 0 else load(d, (visits - 1, 0)) * (1 / rate)
         f = spread(0.0)
         for t in range(visits, length):
             store(series, (t, 0), e)
             store(series, (t, 1), f)
-            store(d, (t,), load(d, (t,)) + flow * e)
-            e, f = stay * e + load(old, (t,)) * (1 / rate), stay * f + e * (1 / rate)
+            store(d, (t, 1), load(d, (t, 1)) + flow * e)
+            e, f = stay * e + load(d, (t, 0)) * (1 / rate), stay * f + e * (1 / rate)
         for node in range(len(basis)):
             e = f = spread(0.0)
             for t in range(visits, length):
@@ -140,7 +146,7 @@ def _next_visit(
             store(now, (node, 0, n), load(now, (node, 0, n)) + flow * e)
 
 
-@kernel
+@inlined
 def _add_returns(own: Floats, other: Floats, sums: Floats) -> None:
     """The paths that end on the side where they began, after whole visits to the other."""
     whole = load(other, (0, other.shape[1] - 1))
@@ -149,7 +155,7 @@ def _add_returns(own: Floats, other: Floats, sums: Floats) -> None:
             store(sums, (kind, j), load(sums, (kind, j)) + whole * load(own, (kind, j)))
 
 
-@kernel
+@inlined
 def _same_side(k: Floats, w: Floats, sums: Floats, width: float, first: int, out: Floats) -> None:
     """The convolution of two unlike exponentials is their difference, over that of the rates."""
     for i in range(len(k)):

@@ -1,13 +1,11 @@
 """How many of a bin's sub-steps are spent on."""
 
-# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
-
 import math
 
 import numpy as np
 
 from ..arrays import Floats
-from .lanes import kernel
+from .compiling import inlined, kernel
 
 
 @kernel
@@ -40,7 +38,7 @@ def log_substep_weights(rate_on: Floats, rate_off: Floats, out: Floats) -> None:
                 out[point, node, start, start], out[point, node, start, 1 - start] = same, other
 
 
-@kernel
+@inlined
 def _log_series(m: int, n: int, shift: int, log_x: float) -> float:
     """log of the sum over r of C(m, r) C(n, r) x^r, each divided by r + 1 if ``shift``."""
     # x itself may be too large for a double, so its excess is carried in the logarithm.

@@ -8,10 +8,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
 
-from ..arrays import Floats, Points
-from ..kernels.lanes import LANES, aligned, fixed, from_lanes, in_lanes, lanes_last
+from ..arrays import Floats, Ints, Points
+from ..kernels.lanes import LANES, aligned, from_lanes, in_lanes, lanes_last
 from ..kernels.mixture import LOG_ZERO, add_floor, mix
 from .detectors.base import Detector
 from .kinetics.base import Kinetics
@@ -19,6 +18,8 @@ from .planning import Plan, plan_nodes, sorted_levels
 
 # Below this, a sum in plain arithmetic may have lost terms to underflow.
 _TINY = 1e-250
+# So many terms are summed in logarithms at a time, which keeps them in the processor's cache.
+_BATCH = 2**16
 # A fit with a drift needs tables for many factors, and makes do with a relative error near 1e-5.
 _COARSER, _SHALLOWER = 0.7, 13.0
 
@@ -79,16 +80,34 @@ class Tables:
         with np.errstate(divide="ignore"):
             out: Floats = np.log(tables) + log_scales[..., None, None]
             # Entries that came near underflow are summed again, in logarithms.
-            point, reading = np.nonzero((tables < _TINY).any(axis=(2, 3)))
-            if len(point):
+            if (tiny := tables < _TINY).any():
                 log_weights = self.kinetics.log_weights(nodes, points) + np.log(factors)
                 brightness = nodes.brightness(sorted_levels(self.kinetics, points)).T
-                batches = 1 + len(point) * log_weights[0].size // 2**20
-                parts = (np.array_split(each, batches) for each in (point, reading))
-                for p, r in zip(*parts, strict=True):
-                    chosen = {name: value[p, None] for name, value in points.items()}
-                    terms = self.log_emission(self.readings[r, None], brightness[p], chosen)
-                    out[p, r] = logsumexp(log_weights[p] + terms[..., None, None], axis=1)
+                # An entry has few nodes, or none, if a state cannot be left or reached.
+                reached = (log_weights > -np.inf).any(axis=0)
+                patterns = reached.reshape(len(reached), -1).T
+                for used in {each.tobytes(): each for each in patterns if each.any()}.values():
+                    start, end = np.nonzero((reached == used[:, None, None]).all(axis=0))
+                    own = log_weights[:, :, start, end].swapaxes(1, 2).compress(used, axis=2)
+                    point, reading = np.nonzero(tiny[:, :, start, end].any(axis=2))
+                    sums = self._log_sums(own, brightness[:, used], points, point, reading)
+                    out[point[:, None], reading[:, None], start, end] = sums
+        return out
+
+    def _log_sums(
+        self, log_weights: Floats, brightness: Floats, points: Points, point: Ints, reading: Ints
+    ) -> Floats:
+        """``[pair, entry]`` for pairs of a point and a reading, from ``[point, entry, node]``."""
+        out, size = np.empty((len(point), log_weights.shape[1])), 1 + _BATCH // log_weights[0].size
+        for first in range(0, len(point), size):
+            p, r = point[first : first + size], reading[first : first + size]
+            chosen = {name: value[p, None] for name, value in points.items()}
+            terms = self.log_emission(self.readings[r, None], brightness[p], chosen)
+            terms = log_weights[p] + terms[:, None]
+            peaks = terms.max(axis=2)
+            terms -= np.maximum(peaks, LOG_ZERO)[..., None]
+            # The exponential function is slow where it underflows, and such terms add nothing.
+            out[first : first + size] = peaks + np.log(np.exp(np.maximum(terms, -100)).sum(axis=2))
         return out
 
     def log_emission(self, readings: Floats, brightness: Floats, points: Points) -> Floats:
@@ -150,11 +169,9 @@ class Tables:
         constants = np.where(missing[:, None], 0, form.constant.transpose(1, 2, 0, 3))
         constants = constants.repeat(LANES // constants.shape[-1], axis=-1)
         statistic = np.where(missing, np.nan, form.statistic.ravel())
-        # More than nine running sums would not fit into the processor's registers.
-        at_once, powers = fixed(n * n, 9) if n <= 3 else fixed(n), fixed(len(form.coefficients))
         flat = weights.reshape(groups, n_nodes, n * n, LANES)
         given = (statistic, packed, constants, flat, len(levels), lanes == 1, depth)
-        mix(at_once, powers, *given, tables, log_scales)
+        mix(*given, tables, log_scales)
         if form.floor is not None:
             floors = np.where(missing[:, None], LOG_ZERO, form.floor[:, :, None])
             add_floor(

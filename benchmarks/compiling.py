@@ -1,0 +1,77 @@
+"""All that a first analysis on a new machine compiles, against importing the libraries.
+
+Usage: python benchmarks/compiling.py
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+
+from timing import missed, report
+
+IMPORTS = "import numpy, scipy.stats, pandas, numba, matplotlib"
+TRUTH = {"rate_on": 0.05, "rate_off": 0.03, "fluorescence": 15, "background": 3}
+# Between them they use every kernel, at every size that is compiled specially.
+MODELS = (
+    "continuous+spikes",
+    "states:3+drift",
+    "states:4+drift",
+    "states:5+bleaching",
+    "power-law",
+)
+
+
+def compile_all():
+    """Print the seconds spent compiling for the first fit, and in all."""
+    from numba.core import event
+
+    import blinklib as bl
+    from blinklib.inference.likelihood import Likelihood
+
+    warnings.simplefilter("ignore")
+    timer = event.TimingListener()
+    event.register("numba:compile", timer)
+    counts = bl.simulate("continuous", 300, seed=0, **TRUTH)
+    posterior = bl.fit(counts)
+    print(timer.duration)
+    bl.check(posterior)
+    bl.infer_states(posterior).dwell_times()
+    bl.fit(counts, "continuous+drift")
+    for trace in counts, bl.Trace(counts.counts + 0.5, analog=True):
+        for name in MODELS:
+            likelihood = Likelihood(trace, name, None)
+            names = likelihood.model.parameters
+            likelihood({name: _value(name, place) for place, name in enumerate(names)})
+    print(timer.duration)
+
+
+def _value(name, place):
+    small = name.startswith(("rate", "spikes")) or name == "drift"
+    return 0.1 if small else 100.0 if name == "drift_time" else 2.0 + place
+
+
+def python(*arguments, **environment):
+    """The seconds that a new Python takes, and what it prints."""
+    start = time.perf_counter()
+    output = subprocess.check_output([sys.executable, *arguments], env=os.environ | environment)
+    return time.perf_counter() - start, output
+
+
+def main():
+    imports = sorted(python("-c", IMPORTS)[0] for _ in range(3))[1]
+    with tempfile.TemporaryDirectory() as cache:
+        # The timer would count twice if two threads compiled at once.
+        output = python(__file__, "compile", NUMBA_CACHE_DIR=cache, BLINKLIB_THREADS="1")[1]
+    first, whole = map(float, output.split())
+    report(f"{IMPORTS}, in s", imports)
+    report("Compiling for a first two-state fit, in s", first)
+    report("Compiling for all the models of a search, in s", whole)
+    report("  against that import", whole / imports, most=15)
+
+
+if __name__ == "__main__":
+    compile_all() if sys.argv[1:] else main()
+    sys.exit(bool(missed))
