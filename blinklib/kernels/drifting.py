@@ -17,6 +17,7 @@ from .lanes import (
     LANES,
     LOG_2,
     Size,
+    advance,
     exp,
     exponent,
     fixed,
@@ -25,7 +26,6 @@ from .lanes import (
     kernel,
     larger,
     load,
-    multiply,
     registers,
     smaller,
     spread,
@@ -214,12 +214,10 @@ def _run(
                     store(old, (j,), load(vector, (j, site)))
                     if recording:
                         store(history, (b, 0, j, site), load(old, (j,)))
-                for t in range(b * block, min((b + 1) * block, len(symbols))):
-                    s = symbols[np.uint64(t)]
-                    multiply(n, n, (old, (0,)), (tables, (row, p, s, 0, 0)), (new, (0,)))
-                    for j in range(n):
-                        store(old, (j,), load(new, (j,)))
-                    log_scale = log_scale + load(log_scales, (row, p, s))
+                begin, end = b * block, min((b + 1) * block, len(symbols))
+                advance(states, old, new, tables[row, p], symbols, begin, end)
+                for t in range(begin, end):
+                    log_scale = log_scale + load(log_scales, (row, p, symbols[np.uint64(t)]))
                 mass = spread(0.0)
                 for j in range(n):
                     mass = mass + load(old, (j,))

@@ -11,6 +11,7 @@ from .lanes import (
     LOG_2,
     Lanes,
     Size,
+    advance,
     all_below,
     exponent,
     inlined,
@@ -173,10 +174,7 @@ def _any_states(
         store(old, (j,), load(start, (j,)))
     total, doublings, lowest = spread(1.0), spread(0.0), spread(1.0)
     for first in range(0, len(symbols), RESCALE_EVERY):
-        for t in range(first, min(first + RESCALE_EVERY, len(symbols))):
-            multiply(n, n, (old, (0,)), (table, (symbols[np.uint64(t)], 0, 0)), (new, (0,)))
-            for j in range(n):
-                store(old, (j,), load(new, (j,)))
+        advance(states, old, new, table, symbols, first, min(first + RESCALE_EVERY, len(symbols)))
         total = spread(0.0)
         for j in range(n):
             lowest = smaller(lowest, load(old, (j,)))

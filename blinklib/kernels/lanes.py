@@ -7,7 +7,8 @@ registers, and LLVM lowers them for whatever processor it finds. Inside a kernel
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, cast
 
 import numpy as np
@@ -17,7 +18,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numba.np.arrayobj import populate_array
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .compiling import inlined as inlined
 from .compiling import kernel as kernel
 
@@ -192,6 +193,17 @@ def registers(_: Any, size: Any) -> Any:
     return kind(size), generate
 
 
+@contextmanager
+def _rolled_loop(ll: Any, count: Any) -> Iterator[Any]:
+    """A loop that is unrolled only if its count is fixed. For short ones nothing else pays."""
+    with cgutils.for_range(ll, count) as loop:
+        yield loop.index
+        body = ll.block
+    mark = ir.MDValue(ll.module, [], name=str(len(ll.module.metadata)))
+    mark.operands = (mark, ll.module.add_metadata(["llvm.loop.unroll.runtime.disable"]))
+    body.terminator.set_metadata("llvm.loop", mark)
+
+
 def _product(accumulates: bool) -> Any:
     """A vector of n entries times an n × m matrix, for sizes that need not be known when compiling.
 
@@ -214,9 +226,9 @@ def _product(accumulates: bool) -> Any:
                 # Adding to minus zero changes nothing, so the compiler may leave it out.
                 nothing = _DOUBLES([-0.0] * LANES)
                 ll.store(ll.load(ll.gep(out, [place]), align=8) if accumulates else nothing, cell)
-            with cgutils.for_range(ll, n) as loop:
-                factor = _widen(context, ll, ll.load(ll.gep(vector, [loop.index]), align=8), kind)
-                row = ll.gep(matrix, [ll.mul(loop.index, m)])
+            with _rolled_loop(ll, n) as i:
+                factor = _widen(context, ll, ll.load(ll.gep(vector, [i]), align=8), kind)
+                row = ll.gep(matrix, [ll.mul(i, m)])
                 for place, cell in zip(places, sums, strict=True):
                     entry = ll.load(ll.gep(row, [place]), align=8)
                     term = ll.fmul(factor, entry, flags=["contract"])
@@ -227,12 +239,16 @@ def _product(accumulates: bool) -> Any:
         # Three running sums fill the registers of AVX2. The last two to four columns go together,
         # since a single sum would wait for each of its additions.
         blocks = ll.sdiv(ll.sub(m, m.type(2)), m.type(3))
-        with cgutils.for_range(ll, blocks) as loop:
-            columns(ll.mul(loop.index, m.type(3)), 3)
+        with _rolled_loop(ll, blocks) as block:
+            columns(ll.mul(block, m.type(3)), 3)
         done = ll.mul(blocks, m.type(3))
         for width in range(1, 5):
             with ll.if_then(ll.icmp_signed("==", ll.sub(m, done), m.type(width))):
-                columns(done, width)
+                if width < 4 or "+avx512f" in context.codegen().magic_tuple()[2]:
+                    columns(done, width)
+                else:
+                    columns(done, 2)
+                    columns(ll.add(done, m.type(2)), 2)
 
     return intrinsic(lambda _, n, m, a, b, out: (types.none(n, m, a, b, out), generate))
 
@@ -278,7 +294,6 @@ def _power_of_two(ll: Any, a: Any) -> Any:
 
 
 spread = _operation(lambda ll, a: a)
-first_lane = _operation(lambda ll, a: ll.extract_element(a, ir.IntType(32)(0)), types.float64)
 total = _operation(_total, types.float64)
 highest = _operation(_highest, types.float64)
 all_below = _operation(_all_below, types.boolean)
@@ -292,6 +307,30 @@ LOG_2 = math.log(2)
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13))
 _LOG_SERIES = tuple(2 / n for n in range(19, 0, -2))
 _ROUNDER = 1.5 * 2.0**52
+
+
+@inlined
+def advance(
+    states: Size, vector: Floats, spare: Floats, table: Floats, symbols: Ints, first: int, last: int
+) -> None:
+    """Multiply ``vector[state, lane]`` by the ``table`` of each of ``symbols[first:last]``."""
+    n = len(states)
+    if isinstance(states, tuple):  # unrolled, so that the vector stays in registers
+        for t in range(first, last):
+            s = symbols[np.uint64(t)]
+            for j in range(n):
+                value = load(vector, (0,)) * load(table, (s, 0, j))
+                for i in range(1, n):
+                    value = value + load(vector, (i,)) * load(table, (s, i, j))
+                store(spare, (j,), value)
+            for j in range(n):
+                store(vector, (j,), load(spare, (j,)))
+        return
+    for t in range(first, last):
+        multiply(n, n, (vector, (0,)), (table, (symbols[np.uint64(t)], 0, 0)), (spare, (0,)))
+        vector, spare = spare, vector
+    for j in range(n * ((last - first) % 2)):
+        store(spare, (j,), load(vector, (j,)))
 
 
 @inlined

@@ -9,19 +9,23 @@ from .lanes import (
     add_product,
     all_below,
     exp,
-    first_lane,
     inlined,
     kernel,
     larger,
     load,
     log_add,
     multiply,
+    smaller,
     spread,
     store,
 )
 
 # Stands for log(0). Times a reading of zero it is zero, where minus infinity would give NaN.
 LOG_ZERO = -(2.0**900)
+# Beyond so many steps from one reading to the next, an exponential is faster than the products.
+_MOST_STEPS = 8
+# A smaller term may lose digits on its way to the next reading, and is worked out afresh there.
+_SMALLEST = 1e-200
 
 
 @kernel
@@ -47,7 +51,11 @@ def mix(
     entry, lane]`` leaves out a factor of exp(``log_scales[row, group, reading, lane]``).
     """
     windows, peaks = np.empty((len(readings), 2), np.int64), np.empty((len(readings), LANES))
-    terms, kept, entries = np.empty((weights.shape[1], LANES)), np.empty(0), weights.shape[2]
+    terms, kept, entries = np.empty((3, weights.shape[1], LANES)), np.empty(0), weights.shape[2]
+    unit = np.inf
+    for c in range(1, len(readings)):
+        if 0 < readings[c] - readings[c - 1] < unit:
+            unit = readings[c] - readings[c - 1]
     for place in range(tables.shape[0] * tables.shape[1]):
         row, group = divmod(place, tables.shape[1])
         own, fresh, used = form[row, 0 if shared else group], group == 0 or not shared, 0
@@ -55,28 +63,84 @@ def mix(
         if fresh:
             n_terms = _find_windows(readings, own, n_levels, depth, windows, peaks)
             kept = np.empty(n_terms * shared)
+            smooth = _begin_terms(own, unit, terms)
         for c in range(len(readings)):
             # The levels always count: if switches are rare they hold all the weight.
             low, inner = windows[c, 0], windows[c, 1] - windows[c, 0]
-            reading, peak = readings[c], load(peaks, (c,))
-            for t in range(n_levels + inner if fresh else 0):
-                term = spread(1.0)
-                if not np.isnan(reading):
-                    node = t if t < n_levels else t + low - n_levels
-                    term = exp(_log_term(own, reading, node) - peak)
-                store(terms, (t,), term)
-                if shared:
-                    kept[np.uint64(used + t)] = first_lane(term)
+            if fresh:
+                _next_terms(
+                    own, readings, c, unit if smooth else np.nan, n_levels, windows, peaks, terms
+                )
+                for t in range((n_levels + inner) * shared):
+                    kept[used + t] = terms[0, t if t < n_levels else t + low - n_levels, 0]
             levels, window = (weights, (group, 0, 0)), (weights, (group, low, 0))
             out = (tables, (row, group, c, 0))
             if shared:
                 multiply(n_levels, entries, (kept, (used,)), levels, out)
                 add_product(inner, entries, (kept, (used + n_levels,)), window, out)
             else:
-                multiply(n_levels, entries, (terms, (0,)), levels, out)
-                add_product(inner, entries, (terms, (n_levels,)), window, out)
-            store(log_scales, (row, group, c), peak + load(constant, (c,)))
+                multiply(n_levels, entries, (terms, (0, 0)), levels, out)
+                add_product(inner, entries, (terms, (0, low)), window, out)
+            store(log_scales, (row, group, c), load(peaks, (c,)) + load(constant, (c,)))
             used += n_levels + inner
+
+
+@inlined
+def _begin_terms(form: Floats, unit: float, terms: Floats) -> bool:
+    """Whether the terms bend so little within a ``unit`` that `_next_terms` cannot overflow."""
+    lowest = spread(0.0)
+    for node in range(terms.shape[1]):
+        bend = load(form, (2, node)) * (2 * unit * unit) if len(form) > 2 else spread(0.0)
+        store(terms, (2, node), exp(bend))
+        lowest = smaller(bend, lowest)
+    return all_below(-5.0, lowest)
+
+
+@inlined
+def _next_terms(
+    form: Floats,
+    readings: Floats,
+    c: int,
+    unit: float,
+    n_levels: int,
+    windows: Ints,
+    peaks: Floats,
+    terms: Floats,
+) -> None:
+    """Bring ``terms[0, node]`` from the reading before to reading c, within its window.
+
+    Counts and rounded readings lie whole units apart. From one to the next a term changes by the
+    ratio ``terms[1]``, and that by the constant ``terms[2]``, which is far faster than `exp`.
+    """
+    before, reading, peak = max(c - 1, 0), readings[c], load(peaks, (c,))
+    rise, steps = peak - load(peaks, (before,)), _steps(reading - readings[before], unit)
+    steps *= all_below(larger(rise, 0.0 - rise), 100.0)
+    onward = _steps(readings[min(c + 1, len(readings) - 1)] - reading, unit)
+    scale, low, first, last = exp(0.0 - rise), windows[c, 0], windows[before, 0], windows[before, 1]
+    for t in range(n_levels + windows[c, 1] - low):
+        node = t if t < n_levels else t + low - n_levels
+        term = ratio = spread(0.0)
+        if steps and (t < n_levels or first <= node < last):
+            term, ratio = load(terms, (0, node)) * scale, load(terms, (1, node))
+            for _ in range(steps):
+                term, ratio = term * ratio, ratio * load(terms, (2, node))
+        if not all_below(_SMALLEST, term):
+            log_term = _log_term(form, reading, node)
+            term, ratio = spread(1.0) if np.isnan(reading) else exp(log_term - peak), spread(0.0)
+            if onward and all_below(_SMALLEST, term):
+                slope = load(form, (1, node))
+                if len(form) > 2:
+                    slope = slope + load(form, (2, node)) * (2 * reading + unit)
+                ratio = exp(slope * unit)
+        store(terms, (0, node), term)
+        store(terms, (1, node), ratio)
+
+
+@inlined
+def _steps(gap: float, unit: float) -> int:
+    """How many units a gap is, or 0 if that is not a small whole number."""
+    steps = np.rint(gap / unit)
+    return np.int64(steps) if 0 < steps <= _MOST_STEPS and abs(gap / unit - steps) < 1e-10 else 0
 
 
 @inlined
