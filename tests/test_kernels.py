@@ -1,4 +1,4 @@
-"""Compilation: what is compiled again, and what a faulty cache or an interrupt may cost."""
+"""The kernels: what a faulty cache or an interrupt may cost, and that shortcuts change nothing."""
 
 import os
 import subprocess
@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import blinklib as bl
+from blinklib.inference.likelihood import Likelihood
 from blinklib.kernels import forward, mixture, occupation
 from blinklib.kernels.lanes import LANES, add_product, kernel, multiply
 
@@ -147,3 +148,33 @@ def test_a_product_of_any_size(n):
         _twice_the_product(vector, matrix, out)
         assert out[:m] == pytest.approx(2 * np.einsum("il,ijl->jl", vector, matrix), rel=1e-14)
         assert (out[m] == -1).all()
+
+
+@pytest.mark.parametrize("analog", [False, True])
+def test_neighbouring_readings_have_the_tables_that_they_have_alone(analog):
+    """Terms are carried from one reading to the next, also across gaps and through underflow."""
+    model, readings = bl.MultiState(3).as_analog(analog), np.r_[0:300, 300:900:3, 900:3000:70.0]
+    levels = {"level_0": [0, 5, 1e-30], "level_1": [40, 900, 1], "level_2": [300, 2500, 2]}
+    values = levels | {"noise_off": [8, 0.6, 30], "noise_on": [20, 50, 3]}
+    points = {name: np.array(values.get(name, [0.1] * 3), float) for name in model.parameters}
+    points = model.per_bin(points, None)
+    together = model.tables(readings).logarithms(points)
+    for place in range(0, len(readings), 59):
+        # The two ends keep the nodes as they are.
+        chosen = np.unique([0, place, len(readings) - 1])
+        alone = model.tables(readings[chosen]).logarithms(points)
+        assert together[:, chosen] == pytest.approx(alone, rel=1e-10, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", ["continuous+bleaching", "continuous+drift"])
+def test_a_costly_point_changes_nothing_for_the_others(name):
+    """Points are split up by their cost, and a drift's tables by their number of nodes."""
+    rng = np.random.default_rng(0)
+    trace = bl.Trace(np.repeat([3000.0, 0, 3000, 0], 10) + rng.normal(0, 20, 40), analog=True)
+    likelihood = Likelihood(trace, name, None)
+    values = {"fluorescence": 3000, "background": 0, "level_bleached": -9, "drift_time": 50}
+    x = np.array([[values.get(each, 0.05)] * 20 for each in likelihood.model.parameters], float)
+    for each in "noise_off", "noise_on":
+        x[likelihood.model.parameters.index(each)] = rng.permutation(np.geomspace(3, 300, 20))
+    alone = [likelihood.scattered(point[:, None]).item() for point in x.T]
+    assert likelihood.scattered(x) == pytest.approx(alone, abs=0.01)

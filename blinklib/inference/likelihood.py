@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..kernels.lanes import LANES, aligned, fixed, from_lanes, in_lanes, lanes_l
 from ..kernels.mixture import LOG_ZERO
 from ..models import Model, Start, as_model
 from ..models.summary import Summary
+from ..models.tables import Tables
 from ..parallel import in_threads
 from ..trace import Trace, Traces, as_list, as_traces
 from .drifting import Drifting
@@ -28,7 +29,11 @@ MAX_POINTS = 2 * 10**8  # their results take 1.6 GB
 _BLOCK = 8e6
 # Nanoseconds for one entry of a table in one step of the forward algorithm.
 _STEP = 0.04
-# With more distinct readings than this, a point's cost depends mostly on its levels.
+# Nanoseconds of Python overhead in a block.
+_OVERHEAD = 5e5
+# The costliest point of a block may cost this many times as much as the cheapest.
+_UNLIKE = 3
+# With more distinct readings or rounding steps, a point's cost depends mostly on its levels.
 _BRIGHT = 150
 
 
@@ -109,7 +114,8 @@ class Likelihood:
                 "per second."
             )
         self.widest = max(by_width, key=lambda width: width or 1.0)
-        self._is_bright = max(len(each.readings) for each in self.sets) > _BRIGHT
+        steps = self.summary.span / step if (step := self.model.detector.step) else 0
+        self._is_bright = max(steps, *(len(each.readings) for each in self.sets)) > _BRIGHT
 
     def under(self, model: Model, initial: Start) -> Likelihood:
         """That of the same data under another model."""
@@ -190,7 +196,7 @@ class Likelihood:
         names, kinetics, n = self.model.parameters, self.model.kinetics, x.shape[1]
         if not n:
             return np.empty(0)
-        points, order = dict(zip(names, x, strict=True)), np.arange(n)
+        points = dict(zip(names, x, strict=True))
         if drift := self.model.drift:
             parts = (
                 Drifting(self.model, drift, self.initial, data).log_likelihood(
@@ -200,13 +206,11 @@ class Likelihood:
             )
             return np.asarray(sum(parts))
         if self._is_bright or kinetics.size > 2:
-            # A block pays for the fastest rate and the widest levels in it, so like goes with like.
-            own = self.model.per_bin(points, self.sets[0].bin_width)
-            efforts = self.model.tables(self.sets[0].readings).sharpness(own)
-            order = np.argsort(efforts + kinetics.exit_rates(own).max(axis=1), kind="stable")
+            blocks = self._like_with_like(points)
+        else:
+            blocks = [np.arange(n)[columns] for columns, _ in self._blocks(points, n, 1)]
 
-        def block(task: tuple[slice, slice]) -> Floats:
-            chosen: Ints = order[task[0]]
+        def block(chosen: Ints) -> Floats:
             padded = chosen[
                 np.minimum(np.arange(-(-len(chosen) // LANES) * LANES), len(chosen) - 1)
             ]
@@ -214,31 +218,37 @@ class Likelihood:
             return np.asarray(self._sum(dict(zip(names, values, strict=True)))[0, : len(chosen)])
 
         out = np.empty(n)
-        out[order] = np.concatenate(list(in_threads(block, self._blocks(points, n, 1), label)))
+        out[np.concatenate(blocks)] = np.concatenate(list(in_threads(block, blocks, label)))
         return out
+
+    def _like_with_like(self, points: Points) -> list[Ints]:
+        """Blocks of points of similar cost, since each pays for the costliest in its block."""
+        costs = self._cost(points, Tables.costs)
+        order = np.argsort(-costs, kind="stable")
+        sizes = np.log(np.maximum(costs[order], _UNLIKE * _OVERHEAD / LANES))
+        classes = (sizes[0] - sizes) // math.log(_UNLIKE)
+        return [
+            like[columns]
+            for like in np.split(order, np.flatnonzero(np.diff(classes)) + 1)
+            for columns, _ in _cut(costs[like[0]], len(like), 1)
+        ]
 
     def _blocks(self, points: Points, n_columns: int, n_rows: int) -> list[tuple[slice, slice]]:
         if n_columns * n_rows <= (LANES if self._is_bright else 2 * LANES):
             return [(slice(None), slice(None))]
-        # The cut depends on the work alone, so the numbers do not depend on the threads.
+        return _cut(float(self._cost(points, Tables.cost)), n_columns, n_rows)
+
+    def _cost(self, points: Points, of_tables: Callable[[Tables, Points], Any]) -> Floats:
+        """The nanoseconds for a point's tables and its forward algorithm."""
         n_states = self.model.kinetics.size
-        cost = sum(
+        parts = (
             _STEP * n_states**2 * len(each.shortened(n_states).symbols)
-            + self.model.tables(each.readings).cost(self.model.per_bin(points, each.bin_width))
+            + of_tables(
+                self.model.tables(each.readings), self.model.per_bin(points, each.bin_width)
+            )
             for each in self.sets
         )
-        groups, needed = max(int(_BLOCK / cost / LANES), 1), math.ceil(n_columns / LANES)
-        if n_rows == 1 and cost * n_columns > _BLOCK / 3:
-            # An even number of equal blocks leaves no thread to finish alone.
-            groups = math.ceil(needed / (2 * math.ceil(needed / groups / 2)))
-        # On a grid, the weights of eight groups stay in the cache while the rows go by.
-        width = LANES * (groups if n_rows == 1 else min(groups, 8))
-        height = max(4 * groups * LANES // min(width, n_columns), 1)
-        return [
-            (slice(column, column + width), slice(row, row + height))
-            for column in range(0, n_columns, width)
-            for row in range(0, n_rows, height)
-        ]
+        return np.asarray(sum(parts))
 
     def _sum(self, points: Points) -> Floats:
         """``[row, column]`` for points that broadcast to ``[row, group, lane]``."""
@@ -277,6 +287,22 @@ class Likelihood:
                 ends[~stuck] = from_lanes(vectors, ends[~stuck].shape[:1])
             total += np.logaddexp.reduce(ends, axis=1)
         return total
+
+
+def _cut(cost: float, n_columns: int, n_rows: int) -> list[tuple[slice, slice]]:
+    """The cut depends on the work alone, so the numbers do not depend on the threads."""
+    groups, needed = max(int(_BLOCK / cost / LANES), 1), math.ceil(n_columns / LANES)
+    if n_rows == 1 and cost * n_columns > _BLOCK / 3:
+        # An even number of equal blocks leaves no thread to finish alone.
+        groups = math.ceil(needed / (2 * math.ceil(needed / groups / 2)))
+    # On a grid, the weights of eight groups stay in the cache while the rows go by.
+    width = LANES * (groups if n_rows == 1 else min(groups, 8))
+    height = max(4 * groups * LANES // min(width, n_columns), 1)
+    return [
+        (slice(column, column + width), slice(row, row + height))
+        for column in range(0, n_columns, width)
+        for row in range(0, n_rows, height)
+    ]
 
 
 def by_bin_width(traces: list[Trace]) -> dict[float | None, list[Trace]]:

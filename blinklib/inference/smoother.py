@@ -64,11 +64,11 @@ def averaged_points(
     """Points to average over. A longer trace has a narrower posterior, and needs fewer.
 
     From 64 to 4,096 of them make about four million steps: a few hundredths of a second. A power
-    law's steps are dearer, and it gets as few as 32.
+    law's steps cost more, and it gets as few as 32.
     """
-    dearer = max(scene.model.kinetics.size / scene.model.n_states, 1) ** 2
-    cost = dearer * (len(scene.symbols) + per_reading * len(scene.readings))
-    n = LANES * int(np.clip(4e6 / cost / LANES, 4 if dearer == 1 else 2, most // LANES))
+    slower = max(scene.model.kinetics.size / scene.model.n_states, 1) ** 2
+    cost = slower * (len(scene.symbols) + per_reading * len(scene.readings))
+    n = LANES * int(np.clip(4e6 / cost / LANES, 4 if slower == 1 else 2, most // LANES))
     x, weights = posterior._density.support(n, np.random.default_rng(0))
     return posterior._points(x, scene.bin_width), weights
 

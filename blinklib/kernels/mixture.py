@@ -26,6 +26,11 @@ LOG_ZERO = -(2.0**900)
 _MOST_STEPS = 8
 # A smaller term may lose digits on its way to the next reading, and is worked out afresh there.
 _SMALLEST = 1e-200
+# Within these limits on the log terms nothing overflows between two readings: on their second
+# difference, which is at most 4 for rounded readings, and on the change of their peak.
+_SHARPEST_BEND, _STEEPEST_RISE = 5.0, 100.0
+# A gap may differ from a whole number of units by rounding errors alone.
+_OFF_GRID = 1e-10
 
 
 @kernel
@@ -93,7 +98,8 @@ def _begin_terms(form: Floats, unit: float, terms: Floats) -> bool:
         bend = load(form, (2, node)) * (2 * unit * unit) if len(form) > 2 else spread(0.0)
         store(terms, (2, node), exp(bend))
         lowest = smaller(bend, lowest)
-    return all_below(-5.0, lowest)
+    smooth: bool = all_below(-_SHARPEST_BEND, lowest)
+    return smooth
 
 
 @inlined
@@ -114,7 +120,7 @@ def _next_terms(
     """
     before, reading, peak = max(c - 1, 0), readings[c], load(peaks, (c,))
     rise, steps = peak - load(peaks, (before,)), _steps(reading - readings[before], unit)
-    steps *= all_below(larger(rise, 0.0 - rise), 100.0)
+    steps *= all_below(larger(rise, 0.0 - rise), _STEEPEST_RISE)
     onward = _steps(readings[min(c + 1, len(readings) - 1)] - reading, unit)
     scale, low, first, last = exp(0.0 - rise), windows[c, 0], windows[before, 0], windows[before, 1]
     for t in range(n_levels + windows[c, 1] - low):
@@ -140,7 +146,7 @@ def _next_terms(
 def _steps(gap: float, unit: float) -> int:
     """How many units a gap is, or 0 if that is not a small whole number."""
     steps = np.rint(gap / unit)
-    return np.int64(steps) if 0 < steps <= _MOST_STEPS and abs(gap / unit - steps) < 1e-10 else 0
+    return int(steps) if 0 < steps <= _MOST_STEPS and abs(gap / unit - steps) < _OFF_GRID else 0
 
 
 @inlined

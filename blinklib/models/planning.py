@@ -31,10 +31,24 @@ def sorted_levels(kinetics: Kinetics, points: Points) -> Floats:
 def plan_nodes(
     kinetics: Kinetics, detector: Detector, readings: Floats, points: Points, finer: float
 ) -> Plan:
-    """From the sharpest curvature of the log integrand between each two levels."""
+    """Enough nodes for all the points."""
     levels, fastest = sorted_levels(kinetics, points), float(kinetics.exit_rates(points).max())
     # The logarithm of the most by which one node's weight can exceed another's.
     advantage = fastest + (_rarity(kinetics, points) if len(levels) > 2 else 0)
+    bends = curvatures(detector, readings, levels, points, fastest, advantage)
+    sharpest = bends.max(axis=tuple(range(1, bends.ndim)))
+    return Plan(kinetics.nodes((sharpest + fastest).tolist(), finer), levels, _DEPTH + advantage)
+
+
+def curvatures(
+    detector: Detector,
+    readings: Floats,
+    levels: Floats,
+    points: Points,
+    fastest: float = 0.0,
+    advantage: float = _DEPTH,
+) -> Floats:
+    """``[interval, ...]``: the sharpest curvature of a log probability between each two levels."""
     means, variances = detector.moments(levels, points)
     widths, steps = np.sqrt(variances) + 1e-150, means[1:] - means[:-1]
 
@@ -48,6 +62,12 @@ def plan_nodes(
     seen = readings[~np.isnan(readings)]
     lowest, highest = (seen[0], seen[-1]) if len(seen) else (means, means)
     above, below = (highest - means) / widths, (means - lowest) / widths
+    if detector.step and len(seen):
+        # A fit tries levels far beyond all readings, and needs no close nodes out there.
+        margin = math.sqrt(2 * _DEPTH) * np.maximum(widths[:-1], widths[1:])
+        rising = (highest + margin - means[:-1]).clip(0, steps)
+        falling = (means[1:] - lowest + margin).clip(0, steps)
+        inside = np.minimum(inside, rising * falling / np.minimum(widths[:-1], widths[1:]) ** 2)
     if detector.step or detector.has_spikes:
         # A reading further out than this is a spike, or in a fit it widens the noise until it is
         # not, whatever the nodes make of it.
@@ -58,9 +78,7 @@ def plan_nodes(
         reach = math.sqrt(2 * advantage)
         above[:-1], below[1:] = np.minimum(above[:-1], reach), np.minimum(below[1:], reach)
     ends = np.maximum(above[1:] / widths[1:], below[:-1] / widths[:-1]) * steps / 2
-
-    sharpest = np.maximum(inside, ends).max(axis=tuple(range(1, steps.ndim)))
-    return Plan(kinetics.nodes((sharpest + fastest).tolist(), finer), levels, _DEPTH + advantage)
+    return np.asarray(np.maximum(inside, ends))
 
 
 def _rarity(kinetics: Kinetics, points: Points) -> float:

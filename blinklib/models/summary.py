@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from ..arrays import Floats
@@ -21,6 +22,8 @@ _FEWEST_STEPS, _MOST_STEPS = 128, 4096
 _ABSURD = 30
 # So is a longer burst, at a height that no emitter reaches: a thousand times the noise.
 _ABSURD_BURST = 300
+# So many windows are enough for a first look at the range of a running median.
+_WINDOWS = 500
 
 
 @dataclass(frozen=True)
@@ -45,18 +48,28 @@ class Summary:
     @cached_property
     def bulk(self) -> tuple[float, float]:
         """The range of all but the spikes: of what lies near the range of a running median."""
-        from scipy.ndimage import median_filter
-
         if len(self.seen) < 7:
             return self.extremes
-        narrow, wide = (median_filter(self.seen, size, mode="mirror") for size in (7, 3))
-        # Real flashes can be as short as two bins, so the longer median serves only as a guard.
-        medians = narrow if np.ptp(wide) > _ABSURD * np.ptp(narrow) > 0 else wide
+        medians = self._running_median()
         low, high = float(medians.min()), float(medians.max())
         if high - low > _ABSURD_BURST * np.ptp(most := np.quantile(medians, [0.01, 0.99])) > 0:
             low, high = most
         inside = self.seen[(self.seen >= 2 * low - high) & (self.seen <= 2 * high - low)]
         return float(inside.min()), float(inside.max())
+
+    def _running_median(self) -> Floats:
+        """Real flashes can be as short as two bins, so a median of seven serves only as a guard."""
+        padded = np.pad(self.seen, 1, mode="reflect")
+        a, b, c = padded[:-2], padded[1:-1], padded[2:]
+        of_three: Floats = c.clip(np.minimum(a, b), np.maximum(a, b))
+        # A few of the longer medians usually show that the guard is not needed.
+        few = sliding_window_view(self.seen, 7)[:: len(self.seen) // _WINDOWS + 1]
+        if np.ptp(of_three) <= _ABSURD * np.ptp(np.median(few, axis=1)):
+            return of_three
+        from scipy.ndimage import median_filter
+
+        of_seven = median_filter(self.seen, 7, mode="mirror")
+        return of_seven if np.ptp(of_three) > _ABSURD * np.ptp(of_seven) > 0 else of_three
 
     @cached_property
     def span(self) -> float:

@@ -14,12 +14,14 @@ from ..kernels.lanes import LANES, aligned, from_lanes, in_lanes, lanes_last
 from ..kernels.mixture import LOG_ZERO, add_floor, mix
 from .detectors.base import Detector
 from .kinetics.base import Kinetics
-from .planning import Plan, plan_nodes, sorted_levels
+from .planning import Plan, curvatures, plan_nodes, sorted_levels
 
 # Below this, a sum in plain arithmetic may have lost terms to underflow.
 _TINY = 1e-250
 # So many terms are summed in logarithms at a time, which keeps them in the processor's cache.
 _BATCH = 2**16
+# The most nodes, over all factors and points of a drift, that are worked on at once: 2 MB an array.
+_MOST_NODES = 2**14
 # A fit with a drift needs tables for many factors, and makes do with a relative error near 1e-5.
 _COARSER, _SHALLOWER = 0.7, 13.0
 
@@ -58,6 +60,16 @@ class Tables:
         The weights do not depend on that, so they are worked out once for each point.
         """
         plan = self.plan(brightened, 1 if exact else _COARSER)
+        rows, n_points, _ = np.broadcast_shapes(*map(np.shape, brightened.values()))
+        if rows * n_points > 1 and rows * n_points * len(plan.nodes.width) > _MOST_NODES:
+            # The nodes suit the sharpest table, and one of the halves often needs far fewer.
+            axis, half = (1, n_points // 2) if n_points > 1 else (0, rows // 2)
+            parts = [
+                self.for_factors(_part(points, 0, part), _part(brightened, axis, part), exact)
+                for part in (slice(half), slice(half, None))
+            ]
+            tables, log_scales = (np.concatenate(each, axis) for each in zip(*parts, strict=True))
+            return tables, log_scales
         plan = plan if exact else plan._replace(depth=plan.depth - _SHALLOWER)
         weights = self.kinetics.weights(plan.nodes, points)
         spread = aligned(*weights.shape, LANES)
@@ -137,15 +149,26 @@ class Tables:
         return np.asarray(((means[-1] - means[0]) / widths) ** 2)
 
     def cost(self, points: Points) -> float:
-        """Roughly how many nanoseconds the dearest point's tables take, by measurement."""
-        kinetics, n = self.kinetics, self.kinetics.size
-        fastest, sharpest = kinetics.exit_rates(points).max(), self.sharpness(points).max()
-        n_nodes = 8 * max(kinetics.ranks) + 5 * math.sqrt(sharpest + fastest)
-        per_node = 15 if n == 2 else n**2 * (1 + fastest / 10)
-        weights = (
-            per_node * n_nodes if kinetics.has_closed_form else n**3 * (fastest + 20) ** 2 / 10
+        """Roughly how many nanoseconds the tables of the costliest point take."""
+        fastest, sharpest = self.kinetics.exit_rates(points).max(), self.sharpness(points).max()
+        return float(self._cost(np.sqrt(sharpest + fastest), fastest))
+
+    def costs(self, points: Points) -> Floats:
+        """``[point]``: the same for each one, from a closer look at its nodes."""
+        fastest = self.kinetics.exit_rates(points).max(axis=1)
+        bends = curvatures(
+            self.detector, self.readings, sorted_levels(self.kinetics, points), points
         )
-        return float(weights + len(self.readings) * (5 + min(n_nodes, 100) * (0.5 + n**2 / 20)))
+        return self._cost(np.sqrt(bends + fastest).sum(axis=0), fastest)
+
+    def _cost(self, root_curvature: Floats, fastest: Floats) -> Floats:
+        """The numbers come from measurements."""
+        n, n_nodes = self.kinetics.size, 8 * max(self.kinetics.ranks) + 5 * root_curvature
+        weights = n_nodes * (15 if n == 2 else 15 + n**2 * (1 + fastest / 10))
+        if not self.kinetics.has_closed_form:
+            weights = weights + n**3 * (fastest + 20) ** 2 / 10
+        per_reading = 5 + np.minimum(n_nodes, 100) * (0.5 + n**2 / 20)
+        return np.asarray(weights + len(self.readings) * per_reading)
 
     def _mixed(self, plan: Plan, weights: Floats, points: Points) -> tuple[Floats, Floats]:
         """`scaled`, from the ``weights[group, node, start, end, lane]``."""
@@ -181,3 +204,9 @@ class Tables:
                 log_scales,
             )
         return tables.reshape(rows, groups, -1, n, n, LANES), log_scales
+
+
+def _part(points: Points, axis: int, part: slice) -> Points:
+    """A slice along one axis, of those values that vary along it."""
+    index = (*[slice(None)] * axis, part)
+    return {k: v[index] if v.shape[axis] > 1 else v for k, v in points.items()}
