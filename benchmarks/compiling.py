@@ -1,5 +1,7 @@
 """All that a first analysis on a new machine compiles, against importing the libraries.
 
+All times are processor times.
+
 Usage: python benchmarks/compiling.py
 """
 
@@ -32,8 +34,19 @@ def compile_all():
     from blinklib.inference.likelihood import Likelihood
 
     warnings.simplefilter("ignore")
-    timer = event.TimingListener()
-    event.register("numba:compile", timer)
+
+    class Timer(event.Listener):
+        depth, duration = 0, 0.0
+
+        def on_start(self, _):
+            self.duration -= 0 if self.depth else time.process_time()
+            self.depth += 1
+
+        def on_end(self, _):
+            self.depth -= 1
+            self.duration += 0 if self.depth else time.process_time()
+
+    event.register("numba:compile", timer := Timer())
     counts = bl.simulate("continuous", 300, seed=0, **TRUTH)
     posterior = bl.fit(counts)
     print(timer.duration)
@@ -54,18 +67,17 @@ def _value(name, place):
 
 
 def python(*arguments, **environment):
-    """The seconds that a new Python takes, and what it prints."""
-    start = time.perf_counter()
-    output = subprocess.check_output([sys.executable, *arguments], env=os.environ | environment)
-    return time.perf_counter() - start, output
+    """The numbers that a new Python prints, on one thread."""
+    environment = os.environ | {"BLINKLIB_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"} | environment
+    output = subprocess.check_output([sys.executable, *arguments], env=environment)
+    return [float(each) for each in output.split()]
 
 
 def main():
-    imports = sorted(python("-c", IMPORTS)[0] for _ in range(3))[1]
+    timed = f"{IMPORTS}, time; print(time.process_time())"
+    (imports,) = sorted(python("-c", timed) for _ in range(3))[1]
     with tempfile.TemporaryDirectory() as cache:
-        # The timer would count twice if two threads compiled at once.
-        output = python(__file__, "compile", NUMBA_CACHE_DIR=cache, BLINKLIB_THREADS="1")[1]
-    first, whole = map(float, output.split())
+        first, whole = python(__file__, "compile", NUMBA_CACHE_DIR=cache)
     report(f"{IMPORTS}, in s", imports)
     report("Compiling for a first two-state fit, in s", first)
     report("Compiling for all the models of a search, in s", whole)

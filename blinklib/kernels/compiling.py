@@ -1,5 +1,6 @@
 """How kernels are compiled, and cached on disk."""
 
+import gc
 import hashlib
 import pickle
 import signal
@@ -21,7 +22,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk where that is possible."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    compiled.compile = _interrupts_deferred()(compiled.compile)
+    compiled.compile = _interrupts_deferred()(_collector_paused()(compiled.compile))
     with suppress(RuntimeError, OSError):  # no writable cache folder, or no source file
         compiled._cache = _Cache(function)
     return cast(Function, compiled)
@@ -48,6 +49,18 @@ def _interrupts_deferred() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
         if received:
             handler(*received[0])
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Otherwise the garbage collector takes a tenth of the compiler's time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]

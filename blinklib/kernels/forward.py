@@ -71,7 +71,7 @@ def forward(
         product = lowest = excess = spread(1.0)
         for trace in range(len(spans)):
             own = symbols[spans[trace, 0] : spans[trace, 1]]
-            if len(states) == 2:
+            if isinstance(states, tuple) and len(states) == 2:
                 total, taken, low = _two_states(table, own, start[group])
             else:
                 total, taken, low = _any_states(states, table, own, start[group], spread(0.0))

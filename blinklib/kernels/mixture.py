@@ -57,7 +57,7 @@ def mix(
     """
     windows, peaks = np.empty((len(readings), 2), np.int64), np.empty((len(readings), LANES))
     terms, kept, entries = np.empty((3, weights.shape[1], LANES)), np.empty(0), weights.shape[2]
-    unit = np.inf
+    unit, ready = np.inf, np.empty(weights.shape[1], np.int64)
     for c in range(1, len(readings)):
         if 0 < readings[c] - readings[c - 1] < unit:
             unit = readings[c] - readings[c - 1]
@@ -68,14 +68,12 @@ def mix(
         if fresh:
             n_terms = _find_windows(readings, own, n_levels, depth, windows, peaks)
             kept = np.empty(n_terms * shared)
-            smooth = _begin_terms(own, unit, terms)
+            step = _begin_terms(own, unit, terms, ready)
         for c in range(len(readings)):
             # The levels always count: if switches are rare they hold all the weight.
             low, inner = windows[c, 0], windows[c, 1] - windows[c, 0]
             if fresh:
-                _next_terms(
-                    own, readings, c, unit if smooth else np.nan, n_levels, windows, peaks, terms
-                )
+                _next_terms(own, readings, c, step, n_levels, windows, peaks, terms, ready)
                 for t in range((n_levels + inner) * shared):
                     kept[used + t] = terms[0, t if t < n_levels else t + low - n_levels, 0]
             levels, window = (weights, (group, 0, 0)), (weights, (group, low, 0))
@@ -91,15 +89,14 @@ def mix(
 
 
 @inlined
-def _begin_terms(form: Floats, unit: float, terms: Floats) -> bool:
-    """Whether the terms bend so little within a ``unit`` that `_next_terms` cannot overflow."""
+def _begin_terms(form: Floats, unit: float, terms: Floats, ready: Ints) -> float:
+    """Prepare for `_next_terms`. Gives the unit, or NaN if the terms bend too much within it."""
     lowest = spread(0.0)
     for node in range(terms.shape[1]):
         bend = load(form, (2, node)) * (2 * unit * unit) if len(form) > 2 else spread(0.0)
         store(terms, (2, node), exp(bend))
-        lowest = smaller(bend, lowest)
-    smooth: bool = all_below(-_SHARPEST_BEND, lowest)
-    return smooth
+        lowest, ready[node] = smaller(bend, lowest), -1
+    return unit if all_below(-_SHARPEST_BEND, lowest) else np.nan
 
 
 @inlined
@@ -112,34 +109,38 @@ def _next_terms(
     windows: Ints,
     peaks: Floats,
     terms: Floats,
+    ready: Ints,
 ) -> None:
     """Bring ``terms[0, node]`` from the reading before to reading c, within its window.
 
     Counts and rounded readings lie whole units apart. From one to the next a term changes by the
     ratio ``terms[1]``, and that by the constant ``terms[2]``, which is far faster than `exp`.
+    ``ready[node]`` is the reading to which that node's term can be carried so.
     """
     before, reading, peak = max(c - 1, 0), readings[c], load(peaks, (c,))
     rise, steps = peak - load(peaks, (before,)), _steps(reading - readings[before], unit)
     steps *= all_below(larger(rise, 0.0 - rise), _STEEPEST_RISE)
     onward = _steps(readings[min(c + 1, len(readings) - 1)] - reading, unit)
-    scale, low, first, last = exp(0.0 - rise), windows[c, 0], windows[before, 0], windows[before, 1]
+    scale, low = exp(0.0 - rise), windows[c, 0]
     for t in range(n_levels + windows[c, 1] - low):
         node = t if t < n_levels else t + low - n_levels
-        term = ratio = spread(0.0)
-        if steps and (t < n_levels or first <= node < last):
+        if steps and ready[node] == c:
             term, ratio = load(terms, (0, node)) * scale, load(terms, (1, node))
             for _ in range(steps):
                 term, ratio = term * ratio, ratio * load(terms, (2, node))
-        if not all_below(_SMALLEST, term):
-            log_term = _log_term(form, reading, node)
-            term, ratio = spread(1.0) if np.isnan(reading) else exp(log_term - peak), spread(0.0)
-            if onward and all_below(_SMALLEST, term):
-                slope = load(form, (1, node))
-                if len(form) > 2:
-                    slope = slope + load(form, (2, node)) * (2 * reading + unit)
-                ratio = exp(slope * unit)
+            if all_below(_SMALLEST, term):
+                store(terms, (0, node), term)
+                store(terms, (1, node), ratio)
+                ready[node] = c + 1
+                continue
+        term = spread(1.0) if np.isnan(reading) else exp(_log_term(form, reading, node) - peak)
         store(terms, (0, node), term)
-        store(terms, (1, node), ratio)
+        if onward and all_below(_SMALLEST, term):
+            slope = load(form, (1, node))
+            if len(form) > 2:
+                slope = slope + load(form, (2, node)) * (2 * reading + unit)
+            store(terms, (1, node), exp(slope * unit))
+            ready[node] = c + 1
 
 
 @inlined
