@@ -1,7 +1,5 @@
 """The densities of a mixture's components at many points."""
 
-# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
-
 import numpy as np
 
 from ..arrays import Floats, Ints

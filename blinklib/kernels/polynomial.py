@@ -1,7 +1,5 @@
 """Small least-squares fits. BLAS would wake its threads for these, and they spin for long after."""
 
-# Built on lanes.py ad241b2d; changing this mark renews numba's cache.
-
 import numpy as np
 
 from ..arrays import Floats, Ints
