@@ -17,6 +17,7 @@ from .bleaching import around_bleaching
 from .drifting import Drifting
 from .joint import Joint, Named
 from .likelihood import Likelihood
+from .numbering import renumbered
 from .priors import settle_priors
 from .search_units import SearchUnits
 
@@ -24,6 +25,10 @@ from .search_units import SearchUnits
 _RANDOM_FAMILIES = 8
 # In the log density: a peak that is so much lower than another holds no mass.
 _APART = 15
+# In the log density: neither the sampler nor Laplace's approximation needs a finer peak.
+ROUGH_TOLERANCE = 0.02
+# A bound on the times that the highest peak is renumbered. It is seldom beaten even once.
+_RENUMBERINGS = 3
 
 
 class Guesses(NamedTuple):
@@ -81,12 +86,21 @@ class Target(Joint):
         """
         if of_mass and self._peaks:
             return self._peaks
-        u, lowest = self._starts(of_mass)
+        u, lowest = self._best_of(self.guesses, of_mass)
         if self.model.drift and len(self.transforms) == self._own_transforms:
             self._straighten_drift(self.guesses.x[self.guesses.log_likelihood.argmax(), None])
-        # The steps of a power law or a drift are dear, and the sampler needs no finer peak.
-        tolerance = (1e-3 if of_mass else 1e-7) if self.simpler is None else 0.02
-        found = climb(self, u, of_mass=of_mass, tolerance=tolerance, rival=rival + lowest)
+        # The likelihood of a power law or a drift is itself only approximate.
+        tolerance = ROUGH_TOLERANCE if of_mass or self.simpler else 1e-7
+        ascend = partial(climb, self, of_mass=of_mass, tolerance=tolerance)
+        found = ascend(u, rival=rival + lowest)
+        # A model with a simpler one starts from peaks that have been renumbered already.
+        for _ in range(_RENUMBERINGS if found and not self.simpler else 0):
+            highest = found[0]
+            if families := renumbered(self, self.box.back(highest.u)):
+                u = self._best_of(self._evaluated(families), of_mass)[0]
+                found = ascend(u, known=found) if len(u) else found
+            if found[0].height < highest.height + 1:
+                break
         if found and (drift := self.model.drift):
             data, top = self.likelihood.sets[0], self.box.back(found[0].u[None])
             peak = self.model.per_bin(self.points(top), data.bin_width)
@@ -99,21 +113,21 @@ class Target(Joint):
             self.likelihood = self.likelihood.under(self.model, self.likelihood.initial)
             if nearer.block < drift.block:
                 u = np.array([peak.u for peak in found])
-                found = climb(self, u, of_mass=of_mass, tolerance=tolerance)
+                found = ascend(u)
             self._straighten_drift(top)
         if of_mass:
             self._peaks = found
         return found
 
-    def _starts(self, of_mass: bool) -> tuple[Floats, float]:
+    def _best_of(self, guesses: Guesses, of_mass: bool = True) -> tuple[Floats, float]:
         """Each family's best guess, and the least that a height adds to a log-likelihood there."""
-        x, log_prior, log_likelihood, ends = self.guesses
+        x, log_prior, log_likelihood, ends = guesses
         u, log_jacobian = self.box.forward(x)
         heights = log_prior + log_likelihood - of_mass * log_jacobian
         families = np.split(np.arange(len(x)), ends[:-1])
         best = [family[heights[family].argmax()] for family in families]
         best = [i for i in best if heights[i] > -np.inf]
-        return u[best], float((heights[best] - log_likelihood[best]).min())
+        return u[best], float((heights[best] - log_likelihood[best]).min(initial=np.inf))
 
     def _straighten_drift(self, x: Floats) -> None:
         """Its coordinates count the levels from those of a point near the peak."""
@@ -138,15 +152,17 @@ class Target(Joint):
             families = [*families * (self.model.kinetics.live.size == 2), family]
         if not self._in_order(np.concatenate(families)).any() and self._log_constant > -np.inf:
             families.append(self.draw_prior(64, rng))
-        x = np.concatenate(families)
-        log_prior, log_likelihood = self.evaluate(x)
-        if log_likelihood.max() == -np.inf:
+        if (guesses := self._evaluated(families)).log_likelihood.max() == -np.inf:
             raise impossible(self.known)
-        return Guesses(x, log_prior, log_likelihood, np.cumsum([*map(len, families)]).tolist())
+        return guesses
+
+    def _evaluated(self, families: list[Floats]) -> Guesses:
+        x = np.concatenate(families)
+        return Guesses(x, *self.evaluate(x), np.cumsum([*map(len, families)]).tolist())
 
     def start_from(self, x: Floats) -> None:
         """Search from these points alone, in place of the guesses."""
-        self.guesses = Guesses(x, *self.evaluate(x), list(range(1, len(x) + 1)))
+        self.guesses = self._evaluated(list(x[:, None]))
 
     def _from_histograms(self, rng: np.random.Generator) -> list[Floats]:
         """The kinetics' own guesses."""
@@ -184,7 +200,7 @@ class Target(Joint):
         clouds = [np.empty((1, 0))]
         if simpler.names:
             peaks = [peak.u[None] for peak in simpler.peaks()[:2]]
-            clouds = [simpler.box.back(u) for u in (*peaks, simpler._starts(True)[0])]
+            clouds = [simpler.box.back(u) for u in (*peaks, simpler._best_of(simpler.guesses)[0])]
         drift, live, families = self.model.drift, self.model.kinetics.live, []
         n_bins = max(map(len, self.likelihood.sets[0].symbols))
         for x in clouds:

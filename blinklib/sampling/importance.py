@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from .density import Density
 from .mixture import Mixture
-from .mode import Peak
+from .mode import Peak, laplace
 from .surrogate import Surrogate
 from .weights import distribution, effective_size, normalised, pareto_shape, tempering_power
 
@@ -41,18 +41,11 @@ class Sample:
         return self.precise or _usable(self.weights)
 
 
-def laplace(peak: Peak) -> float:
-    """The logarithm of a peak's mass, by Laplace's approximation."""
-    sizes = np.maximum(np.linalg.eigvalsh(peak.curvature), _FLATTEST)
-    return float(peak.height - np.log(sizes / (2 * np.pi)).sum() / 2)
-
-
 def around_peaks(target: Density, peaks: Sequence[Peak]) -> Mixture:
     """A first proposal: Laplace's approximation at each peak that holds mass, in each transform."""
     masses, parts, step = [], [], 1e-3
     for peak in peaks:
-        sizes, directions = np.linalg.eigh(peak.curvature)
-        axes = directions / np.sqrt(np.maximum(sizes, _FLATTEST))
+        axes = peak.axes
         x = target.box.back(peak.u + step * np.vstack([np.zeros(len(axes)), axes.T]))
         for index, transform in enumerate(target.transforms):
             u = transform.forward(x)[0]

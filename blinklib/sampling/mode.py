@@ -1,7 +1,6 @@
-"""The peaks of a density, by Newton's method from several starts at once."""
+"""The peaks of a density, by a quasi-Newton method from several starts at once."""
 
-from functools import cache
-from itertools import combinations
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..parallel import progress_bar
 from .density import Density
+from .derivatives import bfgs_update, differences
 
 # Multiples of Newton's step. All are tried at once, since many points cost little more than one.
 _STRIDES = np.array([0.03, 0.15, 0.5, 1.0, 2.0, 5.0])
@@ -16,10 +16,16 @@ _STRIDES = np.array([0.03, 0.15, 0.5, 1.0, 2.0, 5.0])
 _LONGEST_STEP = 4.0
 # A bound on the time. Most climbs take five rounds, and a long curved ridge about fifty.
 _MAX_ROUNDS = 150
-# The whole Hessian of more parameters than this is dear, so the first rounds take its diagonal.
-_MANY, _DIAGONAL_ROUNDS = 10, 4
-# A climb is given up when it trails by this much, plus this many times its last gain.
-_HOPELESS = 30
+# Up to this many parameters the whole Hessian costs little more than its diagonal.
+_FEW = 4
+# In the log density: a Hessian describes the surroundings within this much of where it was taken.
+_NEAR = 1.0
+# On a curved ridge the updates fall behind, so the whole Hessian is taken at least this often.
+_RENEWAL = 8
+# A climb is given up when it trails by this much, plus so many times its last gain.
+_HOPELESS, _GAINS = 30, 15
+# The least curvature that a peak is taken to have, so that a flat direction gets a width of 2.
+_FLATTEST = 0.25
 
 
 class Peak(NamedTuple):
@@ -29,6 +35,17 @@ class Peak(NamedTuple):
     height: float
     curvature: Floats
     converged: bool
+
+    @property
+    def axes(self) -> Floats:
+        """``[coordinate, axis]``: the principal axes, each one standard deviation long."""
+        sizes, directions = np.linalg.eigh(self.curvature)
+        return np.asarray(directions / np.sqrt(np.maximum(sizes, _FLATTEST)))
+
+
+def laplace(peak: Peak) -> float:
+    """The logarithm of a peak's mass, by Laplace's approximation."""
+    return float(peak.height + np.linalg.slogdet(np.sqrt(2 * np.pi) * peak.axes)[1])
 
 
 def top_of(target: Density, peak: Peak) -> Floats:
@@ -43,56 +60,57 @@ def top_of(target: Density, peak: Peak) -> Floats:
 
 
 def climb(
-    target: Density, u: Floats, *, of_mass: bool, tolerance: float = 1e-3, rival: float = -np.inf
+    target: Density,
+    u: Floats,
+    *,
+    of_mass: bool,
+    tolerance: float = 1e-3,
+    rival: float = -np.inf,
+    known: Sequence[Peak] = (),
 ) -> list[Peak]:
-    """The peaks that the starts ``u`` lead to, highest first, with derivatives from a stencil.
+    """The peaks that the starts ``u`` lead to, and those already ``known``, highest first.
 
     ``of_mass`` climbs the density in the box's coordinates, whose peaks never lie on a limit.
     Climbs that have no hope of reaching the height of a ``rival``, or of one another, are dropped.
     """
 
-    def height(u: Floats, whole_box: bool = False) -> Floats:
+    def height(u: Floats, whole_box: bool = True) -> Floats:
         x = target.box.back(u.reshape(-1, u.shape[-1]))
         value = np.add(*target.evaluate(x, whole_box=whole_box))
         if of_mass:
             value -= target.box.forward(x)[1]
         return np.asarray(value).reshape(u.shape[:-1])
 
-    peaks: list[Peak] = []
-    spacing = np.full(u.shape, 1e-3)
+    peaks, few = list(known), u.shape[1] <= _FEW
+    spacing, whole, risen = np.full(u.shape, 1e-3), np.full(len(u), few), np.full(len(u), np.inf)
+    before: list[Floats] = []  # the last round's curvature, slope and move
     with progress_bar("searching") as advance:
         for round_ in range(_MAX_ROUNDS):
-            whole = u.shape[1] <= _MANY or round_ >= _DIAGONAL_ROUNDS
-            here, slope, curvature = _derivatives(
-                height(u[:, None] + _stencil(u.shape[1], whole) * spacing[:, None], whole_box=True),
-                spacing,
-            )
-            sizes, directions = np.linalg.eigh(curvature)
-            # Absolute values turn a saddle's step uphill, and the floor bounds a flat one's.
-            along = np.einsum("sij,si->sj", directions, slope)
-            sizes = np.maximum(np.abs(sizes), np.abs(along) / _LONGEST_STEP + 1e-9)
-            step = np.einsum("sij,sj->si", directions, along / sizes)
-            curvature = np.einsum("sij,sj,skj->sik", directions, sizes, directions)
+            here, slope, curvature = differences(height, u, spacing, whole)
+            if before and not whole.all():
+                updated = bfgs_update(before[0], curvature, before[1] - slope, before[2])
+                curvature = np.where(whole[:, None, None], curvature, updated)
+            step, curvature = _newton_step(slope, curvature)
             trials = _trials(target, u, step)
-            heights = height(trials)
+            heights = height(trials, whole_box=False)
             rows, best = np.arange(len(u)), heights.argmax(axis=1)
             gain = np.maximum(heights[rows, best] - here, 0)
+            new = np.where(gain[:, None] > 0, trials[rows, best], u)
+            # How far each climb has risen since its Hessian was last taken whole.
+            risen = np.where(whole, 0, risen) + gain
             # A step that gains just what the quadratic promised has landed on the top.
-            landed = (gain < 0.5) & (np.abs(gain - (along**2 / sizes).sum(axis=1) / 2) < tolerance)
-            u, here = np.where(gain[:, None] > 0, trials[rows, best], u), here + gain
-            # A thirtieth of a standard deviation: far above rounding, and within the quadratic.
-            spacing = np.clip(0.03 / np.sqrt(np.einsum("sii->si", curvature)), 1e-6, 0.02)
+            as_promised = np.abs(gain - (slope * step).sum(axis=1) / 2) < tolerance
+            converged = np.where(
+                whole,
+                (gain < tolerance) | (as_promised & (gain < _NEAR / 2)),
+                (gain < tolerance) & as_promised & (risen < _NEAR),
+            )
 
             leaders, going = list(peaks), []
-            for i in np.argsort(-here):
-                peak = Peak(
-                    u[i],
-                    float(here[i]),
-                    curvature[i],
-                    whole and bool(gain[i] < tolerance or landed[i]),
-                )
+            for i in np.argsort(-here - gain):
+                peak = Peak(new[i], float(here[i] + gain[i]), curvature[i], bool(converged[i]))
                 lag = max([rival, *(other.height for other in leaders)]) - peak.height
-                hopeless = round_ > 0 and lag > _HOPELESS * (1 + gain[i])
+                hopeless = round_ > 0 and lag > _HOPELESS + _GAINS * gain[i]
                 if hopeless or any(_follows(peak, other) for other in leaders):
                     continue
                 leaders.append(peak)
@@ -102,9 +120,35 @@ def climb(
                     going.append(i)
             if not going:
                 break
-            u, spacing = u[going], spacing[going]
+            # The whole Hessian is taken on arriving near a top, and when the updates get stuck.
+            arrived, stuck = (gain < _NEAR) & (risen > _NEAR), gain < tolerance
+            whole = (arrived | stuck | few | (round_ % _RENEWAL == _RENEWAL - 1))[going]
+            before = [curvature[going], slope[going], (new - u)[going]]
+            u, risen = new[going], risen[going]
+            # A thirtieth of a standard deviation: far above rounding, and within the quadratic.
+            spacing = np.clip(0.03 / np.sqrt(np.einsum("sii->si", before[0])), 1e-6, 0.02)
             advance()
-    return sorted(peaks, key=lambda peak: -peak.height)
+    return _distinct(peaks)
+
+
+def _newton_step(slope: Floats, curvature: Floats) -> tuple[Floats, Floats]:
+    """The step, and the positive definite curvature that gives it."""
+    sizes, directions = np.linalg.eigh(curvature)
+    along = np.einsum("sij,si->sj", directions, slope)
+    # Absolute values turn a saddle's step uphill, and the floor bounds a flat one's.
+    sizes = np.maximum(np.abs(sizes), np.abs(along) / _LONGEST_STEP + 1e-9)
+    step = np.einsum("sij,sj->si", directions, along / sizes)
+    return step, np.einsum("sij,sj,skj->sik", directions, sizes, directions)
+
+
+def _distinct(peaks: list[Peak]) -> list[Peak]:
+    """Highest first, and without those within a standard deviation of a higher one."""
+    kept: list[Peak] = []
+    for peak in sorted(peaks, key=lambda peak: -peak.height):
+        apart = (np.linalg.solve(other.axes, peak.u - other.u) for other in kept)
+        if all(each @ each > 1 for each in apart):
+            kept.append(peak)
+    return kept
 
 
 def _follows(peak: Peak, leader: Peak) -> bool:
@@ -133,26 +177,3 @@ def _trials(target: Density, u: Floats, step: Floats) -> Floats:
             np.minimum(u + 8, 25)[:, None],
         )
     )
-
-
-@cache
-def _stencil(n: int, whole: bool) -> Floats:
-    """The centre, then ± each axis, and for the ``whole`` Hessian ± each pair of axes."""
-    axes = np.eye(n)
-    moves = np.array([*axes, *(a + b for a, b in combinations(axes, 2) if whole)])
-    return np.concatenate([np.zeros((1, n)), moves, -moves])
-
-
-def _derivatives(heights: Floats, spacing: Floats) -> tuple[Floats, Floats, Floats]:
-    """Height, gradient and minus the Hessian, from heights on the stencil."""
-    here, n = heights[:, 0], spacing.shape[1]
-    changes = np.maximum(heights[:, 1:] - here[:, None], -1e100)
-    ahead, behind = changes.reshape(len(here), 2, -1).swapaxes(0, 1)
-    bends = -(ahead + behind)
-    curvature = np.zeros((len(here), n, n))
-    if bends.shape[1] > n:
-        i, j = np.nonzero(np.arange(n)[:, None] < np.arange(n))
-        curvature[:, i, j] = curvature[:, j, i] = (bends[:, n:] - bends[:, i] - bends[:, j]) / 2
-    curvature[:, range(n), range(n)] = bends[:, :n]
-    slope = (ahead - behind)[:, :n] / (2 * spacing)
-    return here, slope, curvature / spacing[:, None] / spacing[..., None]

@@ -17,8 +17,12 @@ from .peaks import level_families
 
 Arrow = tuple[int, int]
 
-# States at one level differ only in lifetime. The guesses try these ratios, either way round.
-_LIFETIME_RATIOS = (5.0, 40.0, 0.2, 0.025)
+# States at one level differ only in lifetime. The guesses try these ratios, in every order.
+_LIFETIME_RATIOS = (5.0, 40.0)
+# And this one between states whose levels are all but equal.
+_HIDDEN_RATIO = 15.0
+# A bound on those orders: all of them for four states at one level, or for three and two twice.
+_MOST_ORDERS = 24
 
 
 class Network(Counted):
@@ -91,9 +95,8 @@ class Network(Counted):
         """Pairs whose first must live longer, so that no relabelling of a point counts again."""
         symmetries = [
             new
-            for new in permutations(range(len(self.states)))
-            if tuple(self.ranks[i] for i in new) == self.ranks
-            and all((new[i], new[j]) in self.arrows for i, j in self.arrows)
+            for new in numberings(self.ranks)
+            if all((new[i], new[j]) in self.arrows for i, j in self.arrows)
         ]
         pairs = []
         for state in range(len(self.states)):
@@ -132,7 +135,8 @@ class Network(Counted):
             families = level_families(readings, frequencies, max(peaks) + 1)
             for weights, means in families if merged == n_levels else families[:1]:
                 levels = means[peak_of] * (1 + 0.01 * (np.arange(n_levels) == merged))
-                for factors in _rate_factors(peaks):
+                ratios = _LIFETIME_RATIOS if merged == n_levels else [_HIDDEN_RATIO]
+                for factors in _rate_factors(peaks, ratios):
                     points = dict(zip(self.level_names, np.outer(levels, speeds**0), strict=True))
                     for (i, j), name in self.arrows.items():
                         # A switch within one peak is not seen, so the search starts with few.
@@ -142,12 +146,21 @@ class Network(Counted):
         return found
 
 
-def _rate_factors(peaks: list[int]) -> list[Floats]:
-    """Factors on each state's rates, which set apart the states in one peak of the histogram."""
-    place = np.array([peaks[:i].count(peak) for i, peak in enumerate(peaks)])
-    shared = np.array([peaks.count(peak) > 1 for peak in peaks])
-    powers = shared * (place - place.max() / 2)
-    return [ratio**powers for ratio in (_LIFETIME_RATIOS if shared.any() else (1.0,))]
+def numberings(ranks: Sequence[int]) -> list[tuple[int, ...]]:
+    """The permutations of the states that keep each at its level. The first changes nothing."""
+    every = permutations(range(len(ranks)))
+    return [new for new in every if all(ranks[i] == ranks[j] for i, j in enumerate(new))]
+
+
+def _rate_factors(peaks: list[int], ratios: Sequence[float]) -> list[Floats]:
+    """Factors on each state's rates: each way to rank the states of a peak from slow to fast."""
+    orders = np.array(numberings(peaks))
+    if len(orders) == 1:
+        return [np.ones(len(peaks))]
+    if len(orders) > _MOST_ORDERS:
+        orders = np.random.default_rng(0).permutation(orders)[:_MOST_ORDERS]
+    powers = np.array([peaks[:i].count(k) - (peaks.count(k) - 1) / 2 for i, k in enumerate(peaks)])
+    return [ratio ** powers[order] for order in orders for ratio in ratios]
 
 
 class CubeRoots(Coordinates):

@@ -1,0 +1,43 @@
+"""States of one level can exchange their roles, and each such numbering may have its own peak."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..models.kinetics.network import Network, numberings
+from .joint import Joint
+
+# The standard deviations of random factors on each state's rates, in the logarithm. Where priors
+# put the longer-lived of two states first, some of them bring a renumbered point into that order.
+_JITTERS = np.linspace(0, 1, 16)
+
+
+def renumbered(target: Joint, x: Floats) -> list[Floats]:
+    """For each two states of one level, a family of points like ``x`` with those two exchanged."""
+    network, families = target.model.kinetics.live, list[Floats]()
+    if not isinstance(network, Network):
+        return families
+    points, rng = target.points(np.tile(x, (len(_JITTERS), 1))), np.random.default_rng(0)
+    rates = network.rates(points)[0]
+    # An arrow that had no counterpart starts like the others out of its state.
+    usual = rates.sum(axis=1) / np.maximum((rates > 0).sum(axis=1), 1)
+    rates = np.where(rates > 0, rates, usual[:, None])
+    for new in numberings(network.ranks):
+        if sum(i != j for i, j in enumerate(new)) == 2:
+            factors = np.exp(_JITTERS * rng.standard_normal((len(new), len(_JITTERS))))
+            for (i, j), name in network.arrows.items():
+                points = {**points, name: rates[new[i], new[j]] * factors[i]}
+            families.append(np.column_stack([points[name] for name in target.names]))
+    return families
+
+
+def numbering_of(target: Joint, x: Floats, orders: Sequence[Sequence[int]], like: Floats) -> Ints:
+    """For each point, which of the ``orders`` makes its states most like those of one point.
+
+    A state's role is told by its lifetime, and by the part of the time that is spent in it.
+    """
+    kinetics, points = target.model.kinetics.live, target.points(np.vstack([like, x]))
+    roles = np.log(np.stack([kinetics.exit_rates(points), kinetics.stationary(points)], 1) + 1e-300)
+    apart = [np.square(roles[1:, :, list(order)] - roles[0]).sum(axis=(1, 2)) for order in orders]
+    return np.asarray(np.argmin(apart, axis=0))
