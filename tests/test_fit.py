@@ -10,9 +10,9 @@ import blinklib as bl
 from blinklib.inference import drawing
 from blinklib.inference.likelihood import Likelihood
 from blinklib.inference.target import Target
-from blinklib.sampling import smc
+from blinklib.sampling import importance
 from blinklib.sampling.mixture import Mixture
-from blinklib.sampling.surrogate import Surrogate
+from blinklib.sampling.stand_in import StandIn
 from blinklib.sampling.transforms import Box
 
 REFERENCE = Path(__file__).parent / "reference" / "posteriors"
@@ -57,7 +57,7 @@ def test_reference_posteriors(name, seed):
 
 
 @pytest.mark.parametrize("name", ["fast", "rare_flashes", "one_switch"])
-def test_the_robust_method_rescues_a_search_that_went_astray(name, monkeypatch):
+def test_tempering_rescues_a_search_that_went_astray(name, monkeypatch):
     search = Target.peaks
 
     def astray(target, **options):
@@ -73,13 +73,7 @@ def test_the_robust_method_rescues_a_search_that_went_astray(name, monkeypatch):
 
 
 def test_says_so_when_it_has_not_converged(monkeypatch):
-    sample = drawing.importance_sample
-    for module in (drawing, smc):
-        monkeypatch.setattr(
-            module,
-            "importance_sample",
-            lambda *a, **given: sample(*a, **given | {"rounds": 1, "components": 1}),
-        )
+    monkeypatch.setattr(importance, "_MAX_STAGES", 1)
     with pytest.warns(bl.BlinkWarning, match="did not converge.*seed"):
         posterior = bl.fit(reference("clear")[:3000])
     assert "not_converged" in str(posterior)
@@ -332,8 +326,8 @@ def test_a_polynomial_is_not_trusted_across_a_kink():
     x = 0.5 + 0.01 * np.random.default_rng(0).standard_t(4, (512, 2)).clip(-40, 40)
     bell, box = -(((x - 0.5) / 0.01) ** 2).sum(axis=1) / 2, Box(np.zeros(2), np.ones(2))
     weights = np.exp(bell / 3) / np.exp(bell / 3).sum()
-    assert Surrogate(box, x, bell, weights).accurate
-    assert not Surrogate(box, x, bell - 5 * abs(x[:, 0] - 0.5), weights).accurate
+    assert StandIn(box, box, x, bell).is_accurate(weights)
+    assert not StandIn(box, box, x, bell - 5 * abs(x[:, 0] - 0.5)).is_accurate(weights)
 
 
 def test_a_proposal_s_density_is_scipy_s():

@@ -10,7 +10,7 @@ import blinklib as bl
 from blinklib.inference.joint import Named
 from blinklib.inference.likelihood import Likelihood
 from blinklib.inference.target import Target
-from blinklib.models.kinetics.detour import Detour
+from blinklib.models.kinetics.spare_state import SpareStateCoordinates
 
 LIVELY = dict(
     zip(bl.MultiState(3).parameters, (0.2, 0.05, 0.3, 0.4, 0.1, 0.6, 1, 8, 18), strict=True)
@@ -184,8 +184,8 @@ def test_the_samplers_coordinates_go_back_and_know_their_volume(model, known):
     tops = dict(zip(target.names, target.box.high * target.scales, strict=True))
     network, fixed = target.model, target.known_per_bin
     alone = [i for i, rank in enumerate(network.ranks) if network.ranks.count(rank) == 1]
-    detours = [Named(Detour(network, state, fixed, tops), target) for state in alone]
-    for transform in target.transforms + detours:
+    spare = [Named(SpareStateCoordinates(network, state, fixed, tops), target) for state in alone]
+    for transform in target.transforms + spare:
         u, log_jacobian = transform.forward(x)
         np.testing.assert_allclose(transform.back(u), x, rtol=1e-9)
         steps = 1e-5 * np.eye(x.shape[1])
