@@ -74,5 +74,7 @@ if __name__ == "__main__":
         name, short, apart, spread, codes = trial(number, priors, "--peaks" not in sys.argv)
         missed += max(short, spread) > TOLERANCE
         seconds = time.process_time() - began
-        print(f"{number:3} {short:12.1f} {apart:13.1f} {spread:16.2f} {seconds:8.1f} ", name, *codes)
+        print(
+            f"{number:3} {short:12.1f} {apart:13.1f} {spread:16.2f} {seconds:8.1f} ", name, *codes
+        )
     sys.exit(f"{missed} missed the maximum, or differ in evidence." if missed else 0)

@@ -18,11 +18,13 @@ from ..errors import InputError
 from ..models import Kinetics, Model, PowerLaw, Scheme, Start, combine
 from ..models.kinetics.bleaching import Bleachable
 from ..models.kinetics.identifiability import inseparable
-from ..models.kinetics.network import Network
+from ..models.kinetics.network import Network, numberings
 from ..models.kinetics.steady import Steady
-from ..sampling.importance import Sample, laplace
-from ..sampling.mode import Peak
+from ..sampling.mode import Peak, log_mass
+from ..sampling.sample import Sample
 from ..sampling.weights import quantile
+from ..units import listed
+from .numbering import numbering_of
 from .target import Target
 
 # In the log-likelihood: a plateau further below the best peak holds no mass, for all its width.
@@ -65,6 +67,11 @@ class Rival:
         if not self.target.names:
             return float(self.target.evaluate(np.empty((1, 0)))[1][0])
         return self.target.log_likelihood_at(self.peaks[0]) if self.peaks else -np.inf
+
+    @property
+    def log_evidence(self) -> float:
+        """By Laplace's approximation."""
+        return log_mass(self.peaks) if self.target.names else self.log_likelihood
 
     def mass(self, fitted: Fitted | Sample) -> float:
         """The part of a posterior that fits no better than this model does at its best.
@@ -126,9 +133,13 @@ class Nested:
         found = [target.simpler] if model.drift and target.simpler else []
         if model.bleaches:
             start = initial[:-1] if isinstance(initial, np.ndarray) else initial
-            found.append(
-                target.under(model.changed(kinetics=model.kinetics.live), start, model.parameters)
+            live = target.under(
+                model.changed(kinetics=model.kinetics.live), start, model.parameters
             )
+            # It matters only if the emitter need not have bleached, and its peak is then the same.
+            top = target.box.back(target.peaks()[0].u).tolist()
+            live.near = dict(zip(target.names, top, strict=True))
+            found.append(live)
         return [Rival(each, self._to_reach) for each in found]
 
     @cached_property
@@ -151,11 +162,11 @@ class Nested:
         return found
 
     def finding(self, fitted: Fitted | Sample) -> Finding | None:
-        """The first simpler model that explains the trace as well, in words."""
+        """The first simpler model that explains the trace as well, or a second numbering."""
         for rival, finding in self._candidates(fitted):
             if rival.mass(fitted) > _TAIL and not self._loses(rival, finding, fitted):
                 return finding
-        return None
+        return self._two_numberings(fitted)
 
     def _loses(self, rival: Rival, finding: Finding, fitted: Fitted | Sample) -> bool:
         """Whether the evidence rejects a smaller model, which a warning must then not advise.
@@ -168,24 +179,36 @@ class Nested:
             or not rival.peaks
         ):
             return False
-        target, live = self.target, self.target.model.kinetics.live
-        own = [target.priors.get(each.name) for each in live.definitions]
-        rates = (prior for prior, each in zip(own, live.definitions, strict=True) if each.switches)
-        kind = "log" if any(prior and prior.logarithmic for prior in rates) else "flat"
-        usual = Target.of(target.likelihood, {}, kind).priors
-        for prior, each in zip(own, live.definitions, strict=True):
+        target = self.target
+        usual = Target.of(target.likelihood, {}, target.default_priors).priors
+        for each in target.model.kinetics.live.definitions:
+            prior = target.priors.get(each.name)
             if not prior or prior.low > usual[each.name].low or prior.high < usual[each.name].high:
                 return False
-        # The rival has flat priors on its own rates, so its peaks are weighed again.
-        x, flat = rival.target.box.back(np.array([peak.u for peak in rival.peaks])), rival.target
-        fair, moving = (
-            Target.of(flat.likelihood, {}, kind).priors,
-            flat.model.kinetics.live.transitions,
+        return fitted.log_evidence > rival.log_evidence + MARGIN
+
+    def _two_numberings(self, fitted: Fitted | Sample) -> Finding | None:
+        """Whether states of one level have exchanged their roles at a second peak with mass."""
+        target, live = self.target, self.target.model.kinetics.live
+        if isinstance(fitted, Fitted) or not isinstance(live, Network):
+            return None
+        if len(orders := numberings(live.ranks)) == 1:
+            return None
+        tops = target.box.back(np.array([peak.u for peak in target.peaks()]))
+        if not (others := {*numbering_of(target, tops, orders, tops[0]).tolist()} - {0}):
+            return None
+        drawn = numbering_of(target, fitted.x, orders, tops[0])
+        masses = np.bincount(drawn, fitted.weights, len(orders))
+        if not _TAIL < masses[other := max(others, key=masses.__getitem__)] < 1 - _TAIL:
+            return None
+        moved = [live.in_words(i) for i, new in enumerate(orders[other]) if i != new]
+        sentence = (
+            f"Two numberings of the states explain the trace about equally: in {masses[other]:.0%} "
+            f"of the posterior, {listed(moved)} have exchanged their roles. The table mixes the "
+            "rates of both, but what is derived for on and off holds for either. To choose one, "
+            "narrow the prior of a rate that tells them apart."
         )
-        same = {name: fair[name] if name in moving else each for name, each in flat.priors.items()}
-        masses = np.array([*map(laplace, rival.peaks)]) - flat.log_prior(x)
-        masses += Target(flat.likelihood, flat.known, same).log_prior(x)
-        return bool(fitted.log_evidence > np.logaddexp.reduce(masses) + MARGIN > -np.inf)
+        return Finding("two_numberings", sentence, [])
 
     def _candidates(self, fitted: Fitted | Sample) -> Iterator[tuple[Rival, Finding]]:
         target, kinetics = self.target, self.target.model.kinetics.live

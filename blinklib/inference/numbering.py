@@ -1,31 +1,37 @@
 """States of one level can exchange their roles, and each such numbering may have its own peak."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..models.kinetics.network import Network, numberings
+from ..models.kinetics.network import Network
 from .joint import Joint
 
 # The standard deviations of random factors on each state's rates, in the logarithm. Where priors
 # put the longer-lived of two states first, some of them bring a renumbered point into that order.
 _JITTERS = np.linspace(0, 1, 16)
+# In standard deviations of a bin's noise: levels this close are as good as one.
+_CLOSE = 0.5
 
 
 def renumbered(target: Joint, x: Floats) -> list[Floats]:
-    """For each two states of one level, a family of points like ``x`` with those two exchanged."""
+    """For each two states of like level, a family of points like ``x`` with their rates swapped."""
     network, families = target.model.kinetics.live, list[Floats]()
-    if not isinstance(network, Network):
+    if not isinstance(network, Network) or network.size == 2:
         return families
     points, rng = target.points(np.tile(x, (len(_JITTERS), 1))), np.random.default_rng(0)
     rates = network.rates(points)[0]
     # An arrow that had no counterpart starts like the others out of its state.
     usual = rates.sum(axis=1) / np.maximum((rates > 0).sum(axis=1), 1)
     rates = np.where(rates > 0, rates, usual[:, None])
-    for new in numberings(network.ranks):
-        if sum(i != j for i, j in enumerate(new)) == 2:
-            factors = np.exp(_JITTERS * rng.standard_normal((len(new), len(_JITTERS))))
+    in_search_units = {name: target.units.to(name, values) for name, values in points.items()}
+    heights = 2 * np.sqrt(np.abs(network.levels(in_search_units)[0, list(network.ranks)]))
+    for first, second in combinations(range(network.size), 2):
+        if abs(heights[first] - heights[second]) < _CLOSE:
+            new = [{first: second, second: first}.get(i, i) for i in range(network.size)]
+            factors = np.exp(_JITTERS * rng.standard_normal((network.size, len(_JITTERS))))
             for (i, j), name in network.arrows.items():
                 points = {**points, name: rates[new[i], new[j]] * factors[i]}
             families.append(np.column_stack([points[name] for name in target.names]))

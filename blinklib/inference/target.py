@@ -47,25 +47,35 @@ class Target(Joint):
         super().__init__(likelihood, known, priors)
         self._own_transforms, self._peaks = len(self.transforms), list[Peak]()
         self.near: Mapping[str, float] = {}  # a related model's peak, as one more place to start
-        self.hurried = False  # whether a warning is better than a sampler that may take an hour
+        self.hurried = False  # has no effect
 
     @classmethod
     def of(
         cls, likelihood: Likelihood, given: Mapping[str, Any], default: str = "flat"
     ) -> "Target":
         """From priors as the user gives them."""
-        return cls(likelihood, *settle_priors(likelihood, given, default))
+        target = cls(likelihood, *settle_priors(likelihood, given, default))
+        target.default_priors = default
+        return target
+
+    @cached_property
+    def default_priors(self) -> str:
+        """Their kind, which other models of the same data get too. Unless told, the rates'."""
+        own = (each.name for each in self.model.kinetics.live.definitions if each.switches)
+        return "log" if any(self.priors[k].logarithmic for k in own if k in self.priors) else "flat"
 
     def under(self, model: Model, initial: Start, shared: Collection[str]) -> "Target":
         """That of another model of the same data. The ``shared`` names keep their priors."""
         model = model.changed(
             drift=model.drift and model.drift.given(self.likelihood.summary, False)
         )
-        usual = Target.of(self.likelihood.under(model, initial), {})
+        usual = Target.of(self.likelihood.under(model, initial), {}, self.default_priors)
         known = {k: v for k, v in self.known.items() if k in shared and k in usual.priors}
         own = {k: v for k, v in self.priors.items() if k in shared}
         priors = {k: own.get(k, v) for k, v in usual.priors.items() if k not in known}
-        return Target(usual.likelihood, known, priors)
+        other = Target(usual.likelihood, known, priors)
+        other.default_priors = self.default_priors
+        return other
 
     @cached_property
     def simpler(self) -> "Target | None":

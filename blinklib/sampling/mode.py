@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..parallel import progress_bar
 from .density import Density
 from .derivatives import bfgs_update, differences
@@ -46,6 +46,11 @@ class Peak(NamedTuple):
 def laplace(peak: Peak) -> float:
     """The logarithm of a peak's mass, by Laplace's approximation."""
     return float(peak.height + np.linalg.slogdet(np.sqrt(2 * np.pi) * peak.axes)[1])
+
+
+def log_mass(peaks: Sequence[Peak]) -> float:
+    """The same for several peaks together: their estimate of the log evidence."""
+    return float(np.logaddexp.reduce([-np.inf, *map(laplace, peaks)]))
 
 
 def top_of(target: Density, peak: Peak) -> Floats:
@@ -91,7 +96,7 @@ def climb(
                 updated = bfgs_update(before[0], curvature, before[1] - slope, before[2])
                 curvature = np.where(whole[:, None, None], curvature, updated)
             step, curvature = _newton_step(slope, curvature)
-            trials = _trials(target, u, step)
+            trials = _slid(target, u, _trials(target, u, step))
             heights = height(trials, whole_box=False)
             rows, best = np.arange(len(u)), heights.argmax(axis=1)
             gain = np.maximum(heights[rows, best] - here, 0)
@@ -177,3 +182,18 @@ def _trials(target: Density, u: Floats, step: Floats) -> Floats:
             np.minimum(u + 8, 25)[:, None],
         )
     )
+
+
+def _slid(target: Density, u: Floats, trials: Floats) -> Floats:
+    """Trials that the prior rules out slide along its edge: the coordinates to blame stay put."""
+    n = u.shape[1]
+
+    def is_ruled_out(points: Floats) -> Bools:
+        values = target.log_prior(target.box.back(points.reshape(-1, n)))
+        return np.asarray(values == -np.inf).reshape(points.shape[:-1])
+
+    if (out := is_ruled_out(trials)).any():
+        starts = u[np.nonzero(out)[0]]
+        singly = np.where(np.eye(n, dtype=bool), trials[out][:, None], starts[:, None])
+        trials[out] = np.where(is_ruled_out(singly), starts, trials[out])
+    return trials

@@ -18,10 +18,9 @@ from ...parallel import in_threads
 from ...posterior.densities import Draws
 from ...posterior.estimates import PROBES, cuts_off
 from ...posterior.posterior import Posterior
-from ...sampling.importance import Sample
+from ...sampling.importance import Sample, sample_posterior
 from ...sampling.mixture import Mixture
 from ...sampling.priors import Prior
-from ...sampling.smc import tempered_sample
 from ...sampling.transforms import Box
 from ...sampling.weights import quantile
 from ...trace import as_list
@@ -103,9 +102,9 @@ def fit_trend(
     cube = target.draw_prior(2048, rng)
     if (target.log_prior(cube) == 0).sum() < 50:
         raise InputError("These priors seldom keep a + b x positive at every x. Narrow them.")
-    hint = Mixture.fitted(target.transforms, cube, np.full(2048, 1 / 2048), 1, rng)
+    prior = Mixture.around(target.transforms, [(0, target.box.forward(cube)[0])])
     # Draws cost little here, and the long tails need many.
-    sample, converged = tempered_sample(target, hint, rng, n=2**15)
+    sample, converged = sample_posterior(target, prior, rng, n=2**15)
 
     kept = sample.weights > 1e-9
     start, slope, spread = target.parameters(sample.x[kept])
