@@ -56,12 +56,13 @@ def sample_posterior(
     """
     if slow:
         start = start.joined(stretched(start, target.box.logarithmic), 0.5)
-    pool, proposal, evaluate, tempered = Pool(start), start, target.evaluate, False
+    exact: Evaluate = partial(target.evaluate, label="points")
+    pool, proposal, evaluate, tempered = Pool(start), start, exact, False
     with progress_bar("sampling", unit="stage") as advance:
         for stage in range(_SLOW_STAGES if slow else _MAX_STAGES):
             if slow and stage:
                 x, cover, proposal = _screened(target, pool, proposal, slow, stage, rng)
-                pool.add(cover, x, target.evaluate(x, "points"))
+                pool.add(cover, x, exact(x))
             else:
                 pool.add(proposal, x := proposal.draw(n, rng), evaluate(x))
             sample = pool.sample(tempered)
@@ -71,11 +72,11 @@ def sample_posterior(
             if slow:
                 continue
             if not stage and (light := lightened(start, sample.x, sample.weights)):
-                proposal, n, evaluate = light, _LATER_DRAWS, _quickest(target, sample)
+                proposal, n, evaluate = light, _LATER_DRAWS, _stood_in(target, sample) or exact
             else:
                 # A stand-in serves only draws like its own. Later stages aim at what those missed.
                 proposal, n, power = _adapted(pool, proposal, start, rng)
-                evaluate, tempered = partial(target.evaluate, label="points"), tempered or power < 1
+                evaluate, tempered = exact, tempered or power < 1
     return sample, False
 
 
@@ -106,14 +107,14 @@ def _adapted(
     return last, 2 ** math.ceil(math.log2(n)), power
 
 
-def _quickest(target: Density, sample: Sample) -> Evaluate:
+def _stood_in(target: Density, sample: Sample) -> Evaluate | None:
     """With a stand-in for the likelihood within its reach, if one is accurate."""
     tries = (
         StandIn(target.box, transform, sample.x, sample.log_likelihood)
         for transform in target.transforms
     )
     if not (stand_in := next((each for each in tries if each.is_accurate(sample.weights)), None)):
-        return partial(target.evaluate, label="points")
+        return None
 
     def evaluate(x: Floats) -> tuple[Floats, Floats]:
         log_prior, log_likelihood = _guessed(target, stand_in.within_reach, x)

@@ -37,7 +37,7 @@ class StandIn:
     ) -> None:
         self.box, self.transform, self.top = box, transform, values.max()
         self._logits = np.flatnonzero(np.isclose(transform.forward(x)[0], box.forward(x)[0]).all(0))
-        reached = np.isfinite(u := self._coordinates(x)).all(axis=1)
+        reached = np.asarray(np.isfinite(u := self._coordinates(x)).all(axis=1))
         x, u, values = x[reached], u[reached], values[reached] - self.top
         weights = 1 / (1 + (values / _DEPTH) ** (4 if groups else 8))
         chances, size = weights / weights.sum(), x.shape[1]
