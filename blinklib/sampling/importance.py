@@ -141,7 +141,10 @@ def _screened(
     stand_in = StandIn(target.box, target.transforms[-1], pool.x, pool.log_likelihood, groups)
     power = _FIRST_POWER if stage == 1 else _LATER_POWER
     guess = partial(_guessed, target, partial(stand_in.cautious, power=power))
-    candidates, n = Pool(proposal), FIRST_DRAWS * (1 + (stage - 1) // 3)
+    # Stages grow while much is lacking, and the last ones are no larger than they need to be.
+    lacking = 2 * (USABLE_SIZE - pool.sample().size)
+    n = np.clip(lacking, FIRST_DRAWS / 2, FIRST_DRAWS * (1 + (stage - 1) // 3))
+    candidates = Pool(proposal)
     for left in reversed(range(_STAND_IN_STAGES)):
         candidates.add(proposal, x := proposal.draw(_LATER_DRAWS, rng), guess(x))
         if not left or candidates.sample().size > 2 * n:

@@ -14,6 +14,9 @@ from .derivatives import bfgs_update, differences
 _STRIDES = np.array([0.03, 0.15, 0.5, 1.0, 2.0, 5.0])
 # In the box's coordinates: a factor of e^4, beyond which a quadratic predicts nothing.
 _LONGEST_STEP = 4.0
+# Wild trials, with a tiny noise or a huge level, can take a thousand times as long as others. So a
+# coordinate moves at most three times as far as it last did, or this far.
+_LEAST_REACH = 1.0
 # A bound on the time. Most climbs take five rounds, and a long curved ridge about fifty.
 _MAX_ROUNDS = 150
 # Up to this many parameters the whole Hessian costs little more than its diagonal.
@@ -88,6 +91,7 @@ def climb(
 
     peaks, few = list(known), u.shape[1] <= _FEW
     spacing, whole, risen = np.full(u.shape, 1e-3), np.full(len(u), few), np.full(len(u), np.inf)
+    reach = np.full(u.shape, _LEAST_REACH)
     before: list[Floats] = []  # the last round's curvature, slope and move
     with progress_bar("searching") as advance:
         for round_ in range(_MAX_ROUNDS):
@@ -96,7 +100,7 @@ def climb(
                 updated = bfgs_update(before[0], curvature, before[1] - slope, before[2])
                 curvature = np.where(whole[:, None, None], curvature, updated)
             step, curvature = _newton_step(slope, curvature)
-            trials = _slid(target, u, _trials(target, u, step))
+            trials = _slid(target, u, _trials(target, u, step, reach))
             heights = height(trials, whole_box=False)
             rows, best = np.arange(len(u)), heights.argmax(axis=1)
             gain = np.maximum(heights[rows, best] - here, 0)
@@ -130,6 +134,7 @@ def climb(
             whole = (arrived | stuck | few | (round_ % _RENEWAL == _RENEWAL - 1))[going]
             before = [curvature[going], slope[going], (new - u)[going]]
             u, risen = new[going], risen[going]
+            reach = np.clip(3 * np.abs(before[2]), _LEAST_REACH, 2 * _LONGEST_STEP)
             # A thirtieth of a standard deviation: far above rounding, and within the quadratic.
             spacing = np.clip(0.03 / np.sqrt(np.einsum("sii->si", before[0])), 1e-6, 0.02)
             advance()
@@ -163,7 +168,7 @@ def _follows(peak: Peak, leader: Peak) -> bool:
     return bool(drop >= 0 and np.abs(apart).max() < 0.5 and expected < 2 * drop + 0.5)
 
 
-def _trials(target: Density, u: Floats, step: Floats) -> Floats:
+def _trials(target: Density, u: Floats, step: Floats, reach: Floats) -> Floats:
     """Points along the step, continued as a straight line in each transform, to follow ridges."""
     box, lines = target.box, [u[:, None] + _STRIDES[:, None] * step[:, None]]
     for transform in target.transforms[1:]:
@@ -178,8 +183,8 @@ def _trials(target: Density, u: Floats, step: Floats) -> Floats:
     return np.asarray(
         np.clip(
             np.concatenate(lines, axis=1),
-            np.maximum(u - 8, -60)[:, None],
-            np.minimum(u + 8, 25)[:, None],
+            np.maximum(u - reach, -60)[:, None],
+            np.minimum(u + reach, 25)[:, None],
         )
     )
 
