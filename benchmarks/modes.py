@@ -1,8 +1,8 @@
 """Whether a fit finds the maximum of a random ring or chain, however the scheme is typed.
 
-python -m uv run python benchmarks/modes.py [SCHEMES [FIRST]] [--peaks] [--flat]
+python -m uv run python benchmarks/modes.py [SCHEMES [FIRST]] [--flat]
 
-With --peaks nothing is sampled, and only the maxima are compared. --flat takes flat priors.
+The priors are flat in the logarithm of each rate, or with --flat in the rate itself.
 """
 
 import sys
@@ -12,8 +12,9 @@ import warnings
 import numpy as np
 
 import blinklib as bl
+from blinklib.inference import limits
 
-N_BINS, TYPINGS = 8000, 3
+N_BINS, TYPINGS = 5000, 3
 LEVELS = {"low": 10, "mid": 22, "high": 40}
 RATES = (0.004, 0.3)  # per bin, drawn flat in the logarithm
 # The levels along a chain, or round a ring. Rings in which no trace could separate the rates are
@@ -45,7 +46,7 @@ def typed(levels, rates, rng):
     return bl.Scheme(", ".join([*first, *links])), truth
 
 
-def trial(number, priors, sample):
+def trial(number, priors):
     """How far the worst maximum lies below the truth, and the spreads of maxima and evidences."""
     rng = np.random.default_rng(number)
     scheme = random_scheme(rng)
@@ -53,25 +54,25 @@ def trial(number, priors, sample):
     trace = bl.simulate(typings[0][0], N_BINS, seed=number, **typings[0][1])
     maxima, evidences, codes = [], [], set()
     for model, _ in typings:
-        if sample:
-            posterior = bl.fit(trace, model, default_priors=priors)
-            mode, codes = posterior.mode(), codes | {*posterior.warnings}
-            evidences.append(posterior.log_evidence)
-        else:
-            mode = bl.find_mode(trace, model, default_priors="flat")
-        maxima.append(bl.log_likelihood(trace, model, **mode))
+        posterior = bl.fit(trace, model, default_priors=priors)
+        # The mode is that of the posterior, which a logarithmic prior pulls towards low rates.
+        points = [posterior.mode(), posterior.sample(500, seed=0)]
+        maxima.append(max(np.max(bl.log_likelihood(trace, model, **each)) for each in points))
+        evidences.append(posterior.log_evidence)
+        codes |= {*posterior.warnings}
     short = bl.log_likelihood(trace, typings[0][0], **typings[0][1]) - min(maxima)
-    return typings[0][0].name, short, np.ptp(maxima), np.ptp(evidences or [0]), sorted(codes)
+    return typings[0][0].name, short, np.ptp(maxima), np.ptp(evidences), sorted(codes)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bl.BlinkWarning)
+    limits.held = lambda *_: ({}, {})  # the refit that looks for limits changes none of this
     n, first = [*(int(word) for word in sys.argv[1:] if word.isdecimal()), 0, 0][:2]
     priors, missed = "flat" if "--flat" in sys.argv else "log", 0
     print("     below truth  maxima apart  evidences apart  seconds")
     for number in range(first, first + (n or 40)):
         began = time.process_time()
-        name, short, apart, spread, codes = trial(number, priors, "--peaks" not in sys.argv)
+        name, short, apart, spread, codes = trial(number, priors)
         missed += max(short, spread) > TOLERANCE
         seconds = time.process_time() - began
         print(

@@ -26,7 +26,7 @@ _NEAR = 1.0
 # On a curved ridge the updates fall behind, so the whole Hessian is taken at least this often.
 _RENEWAL = 8
 # A climb is given up when it trails by this much, plus so many times its last gain.
-_HOPELESS, _GAINS = 30, 15
+_HOPELESS, _GAINS = 20, 15
 # The least curvature that a peak is taken to have, so that a flat direction gets a width of 2.
 _FLATTEST = 0.25
 

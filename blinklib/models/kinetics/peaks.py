@@ -5,6 +5,9 @@ from scipy.special import xlogy
 
 from ...arrays import Floats
 
+# The histogram is cut only at so many places, evenly spaced in the root of the counts.
+_CUTS = 96
+
 
 def poisson_peaks(
     counts: Floats, frequencies: Floats, means: Floats, rounds: int
@@ -29,6 +32,7 @@ def level_families(counts: Floats, frequencies: Floats, n: int) -> list[tuple[Fl
     low, high, *marks = counts[np.searchsorted(below, [0.01, 0.999, *(np.arange(n) + 0.5) / n])]
     even = np.linspace(0, 1, n)
     starts = [np.array(marks), *(low + (high - low) * even**power for power in (0.5, 1, 2.5))]
+    starts += _best_partition(counts, frequencies, n)
     found: list[tuple[Floats, Floats]] = []
     for start in starts:
         weights, means = poisson_peaks(counts, frequencies, start + 0.05 + 0.2 * even, rounds=25)
@@ -37,3 +41,25 @@ def level_families(counts: Floats, frequencies: Floats, n: int) -> list[tuple[Fl
         if all(np.abs(np.sqrt(means) - np.sqrt(other)).max() > 0.15 for _, other in found):
             found.append((np.maximum(weights, 0.01), means))
     return found
+
+
+def _best_partition(counts: Floats, frequencies: Floats, n: int) -> list[Floats]:
+    """The means of the n ranges of counts that are most like single peaks, if there are n counts.
+
+    Dynamic programming finds them exactly, so a rare level is not lost beside a common one.
+    """
+    roots = np.sqrt(np.maximum(counts, 0))  # whose shot noise has a variance of 1/4
+    cuts = np.unique([*np.searchsorted(roots, np.linspace(roots[0], roots[-1], _CUTS)), len(roots)])
+    running = np.cumsum([np.append(0, frequencies * roots**k) for k in range(3)], axis=1)[:, cuts]
+    size, total, squares = running[:, None] - running[:, :, None]  # [first cut, last cut]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        means = total / size
+        costs = np.where(size > 0, 2 * (squares - total * means) - xlogy(size, size), np.inf)
+    least, firsts = costs[0], []
+    for _ in range(n - 1):
+        firsts.append((least[:, None] + costs).argmin(axis=0))
+        least = (least[:, None] + costs).min(axis=0)
+    ends = [len(cuts) - 1]
+    for first in reversed(firsts):
+        ends.insert(0, first[ends[0]])
+    return [means[[0, *ends[:-1]], ends] ** 2] if least[-1] < np.inf else []
