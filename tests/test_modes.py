@@ -48,7 +48,7 @@ def test_two_numberings_are_both_drawn_and_named():
     trace = bl.simulate(model, 30_000, seed=0, **truth)
     with pytest.warns(bl.BlinkWarning, match="Two numberings .* have exchanged their roles"):
         posterior = bl.fit(trace, model, default_priors="log")
-    assert "two_numberings" in posterior.warnings
+    assert list(posterior.warnings) == ["two_numberings"]
     draws = posterior.sample(20_000, seed=0)
     assert 0.025 < (draws["rate_high1_low1"] > draws["rate_high2_low2"]).mean() < 0.975
 

@@ -18,13 +18,13 @@ from ..errors import InputError
 from ..models import Kinetics, Model, PowerLaw, Scheme, Start, combine
 from ..models.kinetics.bleaching import Bleachable
 from ..models.kinetics.identifiability import inseparable
-from ..models.kinetics.network import Network, numberings
+from ..models.kinetics.network import Network
 from ..models.kinetics.steady import Steady
 from ..sampling.mode import Peak, log_mass
 from ..sampling.sample import Sample
 from ..sampling.weights import quantile
 from ..units import listed
-from .numbering import numbering_of
+from .numbering import second_numbering
 from .target import Target
 
 # In the log-likelihood: a plateau further below the best peak holds no mass, for all its width.
@@ -166,7 +166,17 @@ class Nested:
         for rival, finding in self._candidates(fitted):
             if rival.mass(fitted) > _TAIL and not self._loses(rival, finding, fitted):
                 return finding
-        return self._two_numberings(fitted)
+        if isinstance(fitted, Fitted) or not (
+            other := second_numbering(self.target, self.target.peaks(), fitted, _TAIL)
+        ):
+            return None
+        sentence = (
+            f"Two numberings of the states explain the trace about equally: in {other.mass:.0%} of "
+            f"the posterior, {listed(other.states)} have exchanged their roles. What is derived "
+            "for on and off holds for both. To choose one, narrow the prior of a rate that tells "
+            "them apart."
+        )
+        return Finding("two_numberings", sentence, other.rates)
 
     def _loses(self, rival: Rival, finding: Finding, fitted: Fitted | Sample) -> bool:
         """Whether the evidence rejects a smaller model, which a warning must then not advise.
@@ -186,29 +196,6 @@ class Nested:
             if not prior or prior.low > usual[each.name].low or prior.high < usual[each.name].high:
                 return False
         return fitted.log_evidence > rival.log_evidence + MARGIN
-
-    def _two_numberings(self, fitted: Fitted | Sample) -> Finding | None:
-        """Whether states of one level have exchanged their roles at a second peak with mass."""
-        target, live = self.target, self.target.model.kinetics.live
-        if isinstance(fitted, Fitted) or not isinstance(live, Network):
-            return None
-        if len(orders := numberings(live.ranks)) == 1:
-            return None
-        tops = target.box.back(np.array([peak.u for peak in target.peaks()]))
-        if not (others := {*numbering_of(target, tops, orders, tops[0]).tolist()} - {0}):
-            return None
-        drawn = numbering_of(target, fitted.x, orders, tops[0])
-        masses = np.bincount(drawn, fitted.weights, len(orders))
-        if not _TAIL < masses[other := max(others, key=masses.__getitem__)] < 1 - _TAIL:
-            return None
-        moved = [live.in_words(i) for i, new in enumerate(orders[other]) if i != new]
-        sentence = (
-            f"Two numberings of the states explain the trace about equally: in {masses[other]:.0%} "
-            f"of the posterior, {listed(moved)} have exchanged their roles. The table mixes the "
-            "rates of both, but what is derived for on and off holds for either. To choose one, "
-            "narrow the prior of a rate that tells them apart."
-        )
-        return Finding("two_numberings", sentence, [])
 
     def _candidates(self, fitted: Fitted | Sample) -> Iterator[tuple[Rival, Finding]]:
         target, kinetics = self.target, self.target.model.kinetics.live
