@@ -34,9 +34,12 @@ _PATIENCE, _MAX_STAGES = 14, 40
 # probe regions that the others underrate.
 _DEFENSIVE = 0.1
 # The same bounds for a slow likelihood, and the stages that adapt a proposal to its stand-in.
-_SLOW_PATIENCE, _SLOW_STAGES, _STAND_IN_STAGES = 7, 19, 4
+_SLOW_PATIENCE, _SLOW_STAGES, _STAND_IN_STAGES = 7, 24, 4
 # The stand-in is taken to this power, so that the draws run ahead along ridges.
 _FIRST_POWER, _LATER_POWER = 0.5, 0.8
+# In the log-likelihood: if most screened draws lie this far below the best, the stand-in has failed,
+# as it does in a funnel. It is then dropped.
+_MISLED = 30
 # A screened draw with more weight than this has found a region that the others have not reached.
 _HEAVIEST = 0.008
 
@@ -58,24 +61,27 @@ def sample_posterior(
         start = start.joined(stretched(start, target.box.logarithmic), 0.5)
     exact: Evaluate = partial(target.evaluate, label="points")
     pool, proposal, evaluate, tempered = Pool(start), start, exact, False
+    screening = bool(slow)
     with progress_bar("sampling", unit="stage") as advance:
         for stage in range(_SLOW_STAGES if slow else _MAX_STAGES):
-            if slow and stage:
+            if screening and stage:
                 x, cover, proposal = _screened(target, pool, proposal, slow, stage, rng)
-                pool.add(cover, x, exact(x))
+                pool.add(cover, x, values := exact(x))
+                screening = bool(np.median(values[1]) > pool.log_likelihood.max() - _MISLED)
             else:
                 pool.add(proposal, x := proposal.draw(n, rng), evaluate(x))
             sample = pool.sample(tempered)
             if enough(sample) or _finished(sample, stage, bool(slow)):
                 return sample, True
             advance()
-            if slow:
+            if screening:
                 continue
             if not stage and (light := lightened(start, sample.x, sample.weights)):
                 proposal, n, evaluate = light, _LATER_DRAWS, _stood_in(target, sample) or exact
             else:
                 # A stand-in serves only draws like its own. Later stages aim at what those missed.
                 proposal, n, power = _adapted(pool, proposal, start, rng)
+                n = min(n, 2 * FIRST_DRAWS) if slow else n
                 evaluate, tempered = exact, tempered or power < 1
     return sample, False
 
