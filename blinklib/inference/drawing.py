@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
 from ..models import PowerLaw
 from ..models.drift_coordinates import top_level
 from ..sampling.importance import FIRST_DRAWS, Sample, sample_posterior
@@ -19,8 +18,9 @@ from .target import Target
 _MARGIN = 7
 # The first draws for each component of a proposal with plateaus, most of which fall off them.
 _DRAWS_PER_COMPONENT = 256
-# The effective sample size that will do for a trace that only drifts or bleaches.
-_FEW = 100
+# The effective sample size that will do for a trace that only drifts or bleaches. It gives the log
+# evidence to 0.06.
+_FEW = 300
 
 
 class Drawn(NamedTuple):
@@ -36,12 +36,10 @@ def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Dr
     nested, log_evidence = Nested(target, target.log_likelihood_at(peaks[0])), log_mass(peaks)
     plateaus = around_plateaus(nested, log_evidence - _MARGIN, rng)
     start = around_peaks(target, peaks)
-    if plateaus:
-        start = start.joined(plateaus, 0.7)
-    elif len(missed := _overlooked(target, start, log_evidence)):
-        start = start.joined(start.moved_to(missed, np.ones(len(missed))).tailed(heavy=True), 0.2)
-    if plateaus or len(missed):
+    # Guesses lie all over a plateau, also where it holds no mass, so there they show nothing.
+    if elsewhere := plateaus or _around_overlooked(target, start, log_evidence):
         # Draws from the prior can be far slower to evaluate, so a clear posterior gets none.
+        start = start.joined(elsewhere, 0.7 if plateaus else 0.2)
         start = start.joined(around_prior(target, rng), 0.1)
         if not target.simpler:
             n = 2 ** int(np.log2(_DRAWS_PER_COMPONENT * len(start.weight)))
@@ -76,8 +74,8 @@ def _curved(target: Target) -> list[list[int]]:
     return [each for each in columns if each]
 
 
-def _overlooked(target: Target, proposal: Mixture, log_evidence: float) -> Floats:
-    """The guesses that may hold mass where the proposal does not reach, at most eight of them.
+def _around_overlooked(target: Target, proposal: Mixture, log_evidence: float) -> Mixture | None:
+    """Components at the eight best guesses that may hold mass where the proposal does not reach.
 
     Even spread over the whole prior, a guess cannot add more to the evidence than its likelihood.
     One that could is overlooked if a draw there would have e³ times the average weight.
@@ -86,4 +84,5 @@ def _overlooked(target: Target, proposal: Mixture, log_evidence: float) -> Float
     rivals = log_likelihood > log_evidence - _MARGIN
     x, heights = x[rivals], (log_prior + log_likelihood)[rivals]
     missed = heights - proposal.log_density(x) > log_evidence + 3
-    return np.asarray(x[missed][np.argsort(-heights[missed])[:8]])
+    x = x[missed][np.argsort(-heights[missed])[:8]]
+    return proposal.moved_to(x, np.ones(len(x))).tailed(heavy=True) if len(x) else None
