@@ -11,7 +11,7 @@ from .density import Density
 from .derivatives import bfgs_update, differences
 
 # Multiples of Newton's step. All are tried at once, since many points cost little more than one.
-_STRIDES = np.array([0.03, 0.15, 0.5, 1.0, 2.0, 5.0])
+_STRIDES = np.array([0.04, 0.3, 1.0, 2.5])
 # In the box's coordinates: a factor of e^4, beyond which a quadratic predicts nothing.
 _LONGEST_STEP = 4.0
 # Wild trials, with a tiny noise or a huge level, can take a thousand times as long as others. So a
@@ -27,6 +27,8 @@ _NEAR = 1.0
 _RENEWAL = 8
 # A climb is given up when it trails by this much, plus so many times its last gain.
 _HOPELESS, _GAINS = 20, 15
+# After so many rounds the climbs have shown their worth, and only so many of the highest go on.
+_TRIAL_ROUNDS, _MOST_CLIMBS = 5, 8
 # The least curvature that a peak is taken to have, so that a flat direction gets a width of 2.
 _FLATTEST = 0.25
 
@@ -127,7 +129,7 @@ def climb(
                     peaks.append(peak)
                 else:
                     going.append(i)
-            if not going:
+            if not (going := going[: _MOST_CLIMBS if round_ >= _TRIAL_ROUNDS else None]):
                 break
             # The whole Hessian is taken on arriving near a top, and when the updates get stuck.
             arrived, stuck = (gain < _NEAR) & (risen > _NEAR), gain < tolerance
