@@ -1,5 +1,6 @@
 """Draws from a posterior: where the sampler starts, and when it may stop."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,9 @@ from .target import Target
 
 # In the log evidence: what lies further below it holds under a thousandth of the mass.
 _MARGIN = 7
-# The first draws for each component of a proposal with plateaus, most of which fall off them.
-_DRAWS_PER_COMPONENT = 256
+# Most draws fall off a plateau, and a proposal that is fitted to too few lowers the evidence. So
+# the first stage has this many for each entry of each component's covariance, up to a bound.
+_DRAWS_PER_ENTRY, _MOST_FIRST_DRAWS = 16, 2**14
 # The effective sample size that will do for a trace that only drifts or bleaches. It gives the log
 # evidence to 0.06.
 _FEW = 300
@@ -42,7 +44,8 @@ def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Dr
         start = start.joined(elsewhere, 0.7 if plateaus else 0.2)
         start = start.joined(around_prior(target, rng), 0.1)
         if not target.simpler:
-            n = 2 ** int(np.log2(_DRAWS_PER_COMPONENT * len(start.weight)))
+            wanted = 2 ** math.ceil(math.log2(_DRAWS_PER_ENTRY * start.factor.size))
+            n = min(max(wanted, n), _MOST_FIRST_DRAWS)
 
     def enough(sample: Sample) -> bool:
         # A trace that plainly does not blink shows no rates, so its draws need not be precise.

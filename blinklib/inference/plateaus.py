@@ -15,7 +15,7 @@ from ..models.kinetics.spare_state import SpareStateCoordinates, put_back
 from ..sampling.mixture import Mixture
 from ..sampling.proposals import around_peaks
 from .joint import Named
-from .nested import Nested, Rival
+from .nested import DEPTH, Nested, Rival
 from .target import Target
 
 # Points in the search's units, and the place of the transform in which they are nearest a Gaussian.
@@ -28,16 +28,19 @@ _FAINTNESS = (1.0, 0.1, 0.01)
 
 
 def around_plateaus(nested: Nested, least: float, rng: np.random.Generator) -> Mixture | None:
-    """For the simpler models with at least that log evidence. It may add to the transforms."""
+    """For those that may hold the ``least`` log evidence. It may add to the target's transforms.
+
+    A model with another kinetics has other priors too, so only its likelihood bounds their mass.
+    """
     target, clouds, parts = nested.target, list[_Cloud](), []
-    if nested.steady.log_evidence > least:
+    if nested.steady.log_likelihood > least:
         clouds += _without_blinking(target, nested.steady, rng)
     for rival in nested.without_effects:
         if rival.log_evidence > least:
             clouds.append((0, {**_from_prior(target, rng), **_from_posterior(rival, rng)}))
     if (network := nested.network) and network is target.model.kinetics.live:
         for state, rival in nested.fewer_states.items():
-            if rival.log_evidence > least:
+            if rival.log_likelihood > max(least, nested.best - DEPTH):
                 clouds += _without_state(target, network, state, rival, rng)
     for under, points in clouds:
         x = target.from_search(points)

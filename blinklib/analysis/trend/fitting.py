@@ -103,8 +103,10 @@ def fit_trend(
     if (target.log_prior(cube) == 0).sum() < 50:
         raise InputError("These priors seldom keep a + b x positive at every x. Narrow them.")
     prior = Mixture.around(target.transforms, [(0, target.box.forward(cube)[0])])
+    first = sample_posterior(target, prior, rng, n=2**13, enough=lambda sample: sample.usable)[0]
+    fitted = Mixture.fitted(target.transforms, first.x, first.weights, 8, rng).joined(prior, 0.2)
     # Draws cost little here, and the long tails need many.
-    sample, converged = sample_posterior(target, prior, rng, n=2**15)
+    sample, converged = sample_posterior(target, fitted.tailed(heavy=True), rng, n=2**15)
 
     kept = sample.weights > 1e-9
     start, slope, spread = target.parameters(sample.x[kept])
