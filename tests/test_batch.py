@@ -181,13 +181,8 @@ def test_a_crash_at_any_step_is_made_good(first_seed, done, monkeypatch):
     shutil.copytree("before", "unbroken")
     batch("a/p2.csv", "--seed", "1", "--out", "unbroken")
     # The runs below differ only in where they are cut off, so one analysis serves them all.
-    posterior = bl.fit(bl.read("a/p2.csv"), seed=1)
-    found = {
-        "check_together": bl.check(posterior, seed=1),
-        "infer_states": bl.infer_states(posterior),
-    }
-    for name, result in (found | {"fit": posterior}).items():
-        monkeypatch.setattr(analysis, name, lambda *_, result=result, **__: result)
+    found = bl.analyse(bl.read("a/p2.csv"), seed=1)
+    monkeypatch.setattr(analysis, "analyse", lambda *_, **__: found)
     monkeypatch.setattr(run, "FEW", 0)  # nor is its table printed each time
     left = 0
 
@@ -214,12 +209,13 @@ def test_a_crash_at_any_step_is_made_good(first_seed, done, monkeypatch):
     assert 10 < step < 99
 
 
-def test_the_index_links_results_and_marks_doubts(done):
+def test_the_index_links_results_and_counts_verdicts(done):
     write_trace(Path("a/<i> & #1.csv".replace("<i>", "i" if os.name == "nt" else "<i>")), 1, 60)
     Path("a/bad.csv").write_text("counts\n<b>\n")
     batch("a")
     page = Path("results/index.html").read_text(encoding="utf-8")
-    assert "2 ok, 1 doubtful, 1 failed" in page
+    assert "blinks: 3, failed: 1" in page
+    assert "few switches" in page
     assert 'href="p10/summary.csv"' in page
     assert "%20%26%20%231/summary.csv" in page
     assert "<i>" not in page
@@ -280,7 +276,7 @@ def test_a_folder_of_format_1_opens_and_grows(done):
     assert results["posterior"][0].quantile("rate_on", 0.5) == pytest.approx(stored["rate_on"][0])
     batch("b")
     assert table()["file"].tolist() == ["first.csv", str(Path("b/p2.csv"))]
-    assert list(table())[: len(list(stored))] == list(stored)
+    assert {*stored} <= {*table()}
     head = Path("results/.blinklib/ledger.jsonl").read_text().splitlines()[0]
     assert json.loads(head) == {"format_version": 2} == {"format_version": ledger.FORMAT_VERSION}
 
@@ -308,8 +304,7 @@ def test_a_result_that_other_options_replace_is_set_aside(done, capsys):
     (line,) = capsys.readouterr().err.splitlines()
     assert f"result of wide.csv (column=dot1) to {Path('results/wide/outdated')}" in line
     later = list(table().loc[:, "check":])
-    assert later[:6] == ["check", "model", "column", "options", "folder", "mean_on_time"]
-    assert later[-1] == "on_off_ratio_high"
+    assert later[:6] == ["check", "model", "column", "options", "folder", "on_off_ratio"]
     assert table().loc[0, ["model", "column", "folder"]].tolist() == [
         "multi-step:2",
         "dot2",

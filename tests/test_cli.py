@@ -65,7 +65,7 @@ def test_gives_the_library_s_numbers(run):
     home, done, table = run
     trace = bl.read(home / f"{AWKWARD}.csv", column=1, time_unit="ms").between(1, None).rebin(2)
     expected = bl.fit(trace, rate_on=(0, 300), seed=4)
-    assert f"{expected}\n{bl.check(expected, seed=4)}" in done.stdout
+    assert str(bl.analyse(trace, rate_on=(0, 300), seed=4)) in done.stdout
     assert table["check"][0] == "passed"
     row = table.iloc[0]
     assert (row["status"], row["n_bins"], row["bin_width"]) == ("ok", 950, 0.02)
@@ -94,7 +94,13 @@ def test_writes_a_report(run):
     assert "&lt;b&gt;APD" in page
     assert "<b>APD" not in page
     assert "<script" not in page
-    order = ['href="../index.html"', "There is no warning", "mean off time", "Check passed", "<img"]
+    order = [
+        'href="../index.html"',
+        "This emitter blinks.",
+        "mean_off_time",
+        "<img",
+        "Check passed",
+    ]
     places = list(map(page.index, order))
     assert places == sorted(places)
     assert "<code>rate_on</code>" in page

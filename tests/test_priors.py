@@ -38,7 +38,7 @@ def test_a_log_prior_gives_the_posterior_of_a_plain_integral():
             np.interp([0.025, 0.975], below, axis), rel=0.015
         )
     mode = bl.find_mode(TRACE, "continuous", default_priors="log", **known)["rate_on"]
-    assert mode == pytest.approx(axis[(likelihood / axis).argmax()], rel=0.005)
+    assert mode == pytest.approx(axis[likelihood.argmax()], rel=0.005)
 
 
 def test_compare_warns_of_unlike_defaults(tmp_path):

@@ -197,12 +197,12 @@ def test_a_changed_spool_is_not_unpickled(tmp_path):
 )
 def test_traces_together_get_one_fit(given, file, folder, done, capsys):
     assert batch(*given, "--together", "--without", "1:2") == 0
-    expected = bl.fit([bl.read(f"shots/{seed}.csv").without(1, 2) for seed in range(3)])
+    expected = bl.analyse([bl.read(f"shots/{seed}.csv").without(1, 2) for seed in range(3)])
     (row,) = bl.load_results("results").itertuples()
-    assert row.posterior.log_evidence == expected.log_evidence
+    assert row.posterior.log_evidence == expected.posterior.log_evidence
     assert (row.file, row.folder, row.n_bins, row.n_traces) == (file, folder, 1800, 3)
     assert row.check == "passed"
-    assert f"{expected}\n{bl.check(expected, pooled=True)}" in capsys.readouterr().out
+    assert str(expected) in capsys.readouterr().out
     assert batch(*given, "--together", "--without", "1:2") == 0
     assert len(done) == 1
 
@@ -279,8 +279,7 @@ def test_prepared_shots(done, capsys):
     np.savetxt("rows.csv", counts, "%d", ",")
     call = ["rows.csv", "--split", "rows", "--bin-width", "10ms", "--together"]
     assert batch(*call) == 0
-    assert table()["warnings"][0] == "wrong_start"
-    assert "drift" in table()["check"][0]
+    assert table().loc[0, ["verdict", "warnings"]].tolist() == ["unexplained", "wrong_start"]
     assert "Fit the start too" in " ".join(capsys.readouterr().out.split())
     assert batch(*call, "--initial", "fit", "--prior", "initial_on=0.5:1") == 0
     row = table().iloc[0]

@@ -96,7 +96,10 @@ def test_each_fit_s_prior_is_divided_out_and_grids_serve(traces, fits):
 
 def test_a_limit_counts_as_a_limit_and_is_named(fits):
     """At x = 1000 the law is far above it, which a limit allows and a value would not."""
-    x = [*X[:7], 1000]
+    x, fits = (
+        [*X[:7], 1000],
+        [*fits[:7], quietly(bl.fit, fits[7].trace, default_priors="flat", **KNOWN)],
+    )
     with pytest.warns(bl.BlinkWarning, match=r"Trace 7 .*counts as a lower limit"):
         trend = bl.fit_trend(fits, "rate_off", x, law="power", spread=0.3)
     without = quietly(bl.fit_trend, fits[:7], "rate_off", X[:7], law="power", spread=0.3)

@@ -17,7 +17,7 @@ from .verdict import Verdict
 _PAPER = "Geordy, Rogers, Rogers, Volz and Gilchrist, New J. Phys. 21, 063001 (2019)"
 _METHODS = {
     "importance sampling": "The posterior was sampled by adaptive multiple importance sampling",
-    "tempering": "The posterior was sampled by tempered sequential Monte Carlo",
+    "tempering": "The posterior was sampled by adaptive importance sampling with tempering",
     "grid": "The posterior was evaluated on a grid",
     "known values": "No parameter was fitted",
 }

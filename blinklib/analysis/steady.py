@@ -22,8 +22,7 @@ from ..models import ExcessNoise, Model, Spikes
 from ..models.kinetics.steady import Steady
 from ..posterior.densities import Draws
 from ..posterior.posterior import Posterior
-from ..sampling.importance import laplace
-from ..sampling.mode import climb
+from ..sampling.mode import climb, laplace, log_mass
 from ..sampling.priors import Prior
 from ..sampling.transforms import Box, Transform
 from ..trace import Trace
@@ -81,7 +80,7 @@ def _at_peak(traces: list[Trace], model: Model) -> Posterior:
     usual = Target.of(Likelihood(traces, model, None), {}, "log")
     target = Target(usual.likelihood, {}, usual.priors | ordinary)
     peaks = target.peaks()
-    log_evidence = float(np.logaddexp.reduce([*map(laplace, peaks)]))
+    log_evidence = log_mass(peaks)
     return posterior_of(
         target, Draws.at(target.box.back(peaks[0].u)), "peak", log_evidence, None, None
     )

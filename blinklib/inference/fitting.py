@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..models.split import with_split
 from ..posterior.densities import Draws, Grid
 from ..posterior.posterior import Posterior
 from ..sampling.mode import climb, top_of
+from ..sampling.priors import Prior
 from ..sampling.transforms import Box
 from ..sampling.weights import effective_size
 from ..trace import Traces, as_list, as_traces, check_unscaled
@@ -80,7 +82,8 @@ def fit(
         ``prior_limit`` (the data give only a limit), ``spare_state``, ``equal_levels``,
         ``inseparable_rates``, ``no_power_law`` (a simpler model does as well), ``wrong_start`` (the
         first bins contradict ``initial``), ``unlike_traces`` (a list's traces differ),
-        ``digitiser`` (analog readings are clipped or coarse) and ``not_converged``.
+        ``two_numberings`` (states can exchange roles), ``digitiser`` (analog readings are clipped
+        or coarse) and ``not_converged``.
 
     Examples
     --------
@@ -118,9 +121,10 @@ def sampled(target: Target, seed: int, default_priors: str, priors: Mapping[str,
         return all_known(target)
     drawn, found = draw(target, rng := np.random.default_rng(seed)), []
     sample = drawn.sample
-    best = sample.x[(sample.log_prior + sample.log_likelihood).argmax()]
+    for_mode = _flat_in_the_rates(target)
+    best = sample.x[(for_mode.log_prior(sample.x) + sample.log_likelihood).argmax()]
     (peak,) = climb(
-        target,
+        for_mode,
         target.box.forward(best[None])[0],
         of_mass=False,
         tolerance=0.02 if target.simpler else 1e-4,
@@ -140,7 +144,7 @@ def sampled(target: Target, seed: int, default_priors: str, priors: Mapping[str,
     kept = sample.weights > 1e-12
     weights = sample.weights[kept] / sample.weights[kept].sum()
     density = Draws(
-        sample.x[kept], weights, top_of(target, peak), Box(target.box.low, target.box.high)
+        sample.x[kept], weights, top_of(for_mode, peak), Box(target.box.low, target.box.high)
     )
     uses_default = any(
         priors.get(name) is None and each.switches and not each.sizes
@@ -169,7 +173,8 @@ def find_mode(
 ) -> dict[str, float]:
     """The free parameters at the posterior's maximum.
 
-    This is far quicker than `fit`, but gives no error bars and judges nothing about the data.
+    With the default priors, that is the likelihood's maximum within their ranges. This is far
+    quicker than `fit`, but gives no error bars and judges nothing about the data.
 
     Parameters
     ----------
@@ -199,10 +204,25 @@ def find_mode(
     target = Target.of(likelihood_of(trace, model, initial), priors, default_priors)
     if not target.names:
         return {}
+    target = _flat_in_the_rates(target)
     best = target.peaks(of_mass=False)[0]
     if not best.converged:
         warn("The search for the mode was still climbing when it stopped. Use bl.fit instead.")
     return dict(zip(target.names, top_of(target, best).tolist(), strict=True))
+
+
+def _flat_in_the_rates(target: Target) -> Target:
+    """The density over the logarithm of each rate whose prior is flat in that.
+
+    Its maximum is the likelihood's. Over the rates themselves, it would lose a switch of each kind.
+    """
+    flat, own = copy.copy(target), target.model.kinetics.live.definitions
+    rates = {each.name for each in own if each.switches}
+    flat.priors = {
+        name: Prior(prior.low, prior.high) if prior.logarithmic and name in rates else prior
+        for name, prior in target.priors.items()
+    }
+    return flat
 
 
 def all_known(target: Target) -> Posterior:

@@ -63,7 +63,6 @@ EFFECTS: dict[str, Callable[[], Effect]] = {
     "bleaching": Bleaching,
 }
 
-Drift.suggested_by = ("drift",)  # TEMPORARY
 _CALLS = {"MultiStep": "(16)", "MultiState": "(3)", "Scheme": '("dark <-> bright")'}
 
 

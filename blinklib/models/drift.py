@@ -65,7 +65,11 @@ class Drift(Effect):
     # The middle and the half-width of the logarithm of the top level, where it is known to lie.
     _seen: tuple[float, float] = field(default=(0.0, np.inf), compare=False, repr=False)
 
-    name = "drift"
+    name, definition = "drift", "an Ornstein–Uhlenbeck process in the logarithm of the brightness"
+    about = """The brightness also wanders slowly, as when the focus drifts. `drift` is the relative
+    size of those changes, and `drift_time` is how long they last. Often the trace determines only
+    `drift`² / `drift_time`. The levels are their averages over the trace."""
+    suggested_by = ("drift",)
     definitions = (
         Parameter(
             "drift",

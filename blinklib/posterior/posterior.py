@@ -118,6 +118,8 @@ class Posterior(Estimates):
     def mode(self, *names: str) -> dict[str, float]:
         """The maximum of the whole posterior, or of the marginal over some parameters.
 
+        The whole is taken over the logarithm of each rate whose prior is flat in that.
+
         Parameters
         ----------
         *names : str

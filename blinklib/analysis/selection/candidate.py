@@ -13,8 +13,7 @@ from ...inference.smoother import draw_paths
 from ...inference.target import Target
 from ...posterior.densities import Draws
 from ...posterior.posterior import Posterior
-from ...sampling.importance import laplace
-from ...sampling.mode import Peak
+from ...sampling.mode import Peak, log_mass
 from ...trace import as_list, joined
 from ..checking import Check, check_together
 
@@ -40,7 +39,7 @@ class Candidate:
         """The sampler's if there is one, and else Laplace's approximation."""
         if self.is_sampled or not self.target.names:
             return self.posterior.log_evidence
-        return float(np.logaddexp.reduce([-np.inf, *map(laplace, self.peaks)]))
+        return log_mass(self.peaks)
 
     @cached_property
     def posterior(self) -> Posterior:

@@ -15,7 +15,7 @@ from ...inference.nested import MARGIN, Nested
 from ...inference.target import Target
 from ...models import Bleaching, Continuous, Model, PowerLaw
 from ...models.split import has_level
-from ...sampling.importance import laplace
+from ...sampling.mode import laplace
 from ...sampling.priors import Prior
 from ...trace import Traces, as_list
 from ..steady import SteadyLight, steady_light

@@ -60,7 +60,7 @@ class Evidence:
         # Near zero a likelihood goes as a whole power, so a gentle slope is a level one.
         self.tails = (0.0 if open_below or rise < 0.5 else rise, 0.0 if open_above else fall)
         # The posterior then shows too little of the likelihood to tell where that ends.
-        self.hidden_by_prior = shaped and self.heights[[0, -1]].max() > -2
+        self.hidden_by_prior = shaped and not limit and self.heights[[0, -1]].max() > -2
 
     def _slope(self, first: int, last: int) -> float:
         return float((self.heights[last] - self.heights[first]) / (self.y[last] - self.y[first]))

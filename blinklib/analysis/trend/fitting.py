@@ -233,7 +233,7 @@ def _warnings(
             reasons.append(f"counts as {roles[limit]}")
         notes += [f"{label(place, each.trace)}: {', '.join(reasons)}."] * bool(reasons)
     if notes:
-        warnings["doubtful_traces"] = " ".join(["Look at these traces, which have doubts.", *notes])
+        warnings["doubtful_traces"] = " ".join(["Look at these traces.", *notes])
     if left_out:
         warnings["left_out"] = (
             f"{left_out} of the {len(fits)} traces do not determine {name}, and are left out. If "
