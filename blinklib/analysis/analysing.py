@@ -273,11 +273,11 @@ class Analysis:
 
     @cached_property
     def _judged(self) -> Verdict:
-        posterior, selection = self.posterior, self.selection
+        posterior, selection, traces = self.posterior, self.selection, as_list(self.posterior.trace)
         steady = (
             selection._steady
             if selection
-            else steady_light(as_list(posterior.trace), posterior.model)
+            else steady_light(traces, posterior.model, posterior.log_evidence)
         )
         return judge(
             posterior, self.check, steady, lambda: float(np.round(np.median(self._switches)))

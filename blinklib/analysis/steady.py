@@ -38,6 +38,8 @@ SLOWEST_ANALOG, _SLOWEST_COUNTS = 50, 5
 _BAND = 0.03
 # The spectrum is taken to be explained unless its p-value is below this.
 _SIGNIFICANT = 1e-3
+# A lead in log evidence, and more for each bin, that is far beyond the copula's error for a drift.
+_CLEAR, _CLEAR_PER_BIN = 30, 0.02
 
 
 class SteadyLight(NamedTuple):
@@ -46,21 +48,28 @@ class SteadyLight(NamedTuple):
     has_spikes: bool  # whether it needs them
 
 
-def steady_light(traces: list[Trace], model: Model) -> SteadyLight:
-    """With the effects of a model that has been fitted to these traces."""
-    steady = model.with_live(Steady()).changed(fits_start=False)
-    if model.detector.analog:  # a drift would multiply what lies above the one level: nothing
-        steady = steady.changed(drift=None)
-    steady = steady.changed(detector=steady.detector.plain)
-    plain, spiked = _at_peak(traces, steady), _at_peak(traces, steady + Spikes())
-    best = spiked if spiked.log_evidence > plain.log_evidence else plain
-    rng = np.random.default_rng(0)
+def steady_light(traces: list[Trace], model: Model, log_evidence: float) -> SteadyLight:
+    """With the effects of a model that has been fitted to these traces, and has that evidence."""
+    steady = model.with_live(Steady()).changed(fits_start=False, detector=model.detector.plain)
+    without_drift = steady.changed(drift=None)
+    if model.detector.analog or not model.drift:  # an analog drift multiplies no single level
+        return _fitted(traces, without_drift, is_bounded=not model.detector.analog)
+    # A drift is slow to fit, and a wander of any size is near enough to show that it has no hope.
+    rough = _fitted(traces, without_drift, is_bounded=False)
+    if log_evidence - rough.log_evidence > _CLEAR + _CLEAR_PER_BIN * sum(map(len, traces)):
+        return rough
+    return _fitted(traces, steady, is_bounded=True)
+
+
+def _fitted(traces: list[Trace], steady: Model, *, is_bounded: bool) -> SteadyLight:
+    """Unless it ``is_bounded``, the light may fluctuate by any amount."""
+    mean = _mean(traces) if is_bounded else None
+    plain, spiked = (_at_peak(traces, each, mean) for each in (steady, steady + Spikes()))
+    best, rng = max(plain, spiked, key=lambda each: each.log_evidence), np.random.default_rng(0)
     scores = [Residuals.of(best, each, rng).centred for each in by_bin_width(traces).values()]
-    memory = _Memory(np.concatenate(scores), None if model.detector.analog else _mean(traces))
-    log_factor, fits = memory.fitted()
-    return SteadyLight(
-        best.log_evidence + log_factor, fits, spiked.log_evidence > plain.log_evidence + MARGIN
-    )
+    log_factor, fits = _Memory(np.concatenate(scores), mean).fitted()
+    has_spikes = spiked.log_evidence > plain.log_evidence + MARGIN
+    return SteadyLight(best.log_evidence + log_factor, fits, has_spikes)
 
 
 def _mean(traces: list[Trace]) -> float:
@@ -69,14 +78,15 @@ def _mean(traces: list[Trace]) -> float:
     return float((seen.sum() + 1) / seen.count())
 
 
-def _at_peak(traces: list[Trace], model: Model) -> Posterior:
+def _at_peak(traces: list[Trace], model: Model, mean_count: float | None) -> Posterior:
     """With all its mass on the highest peak, and the evidence by Laplace's approximation."""
     ordinary = {}
     with suppress(InputError):  # its detector may have a noise of its own
-        model = model.as_analog(traces[0].analog) + ExcessNoise()
-        # The histogram shows the wander as noise too. Afterpulses add to the Fano factor.
-        squares = NOISE**2 + WANDER**2 + ((1 - AFTERPULSES) ** -2 - 1) / _mean(traces)
-        ordinary["noise"] = Prior(0.003, min(np.sqrt(squares), 10), logarithmic=True)
+        model += ExcessNoise()
+        if mean_count is not None:
+            # The histogram shows the wander as noise too. Afterpulses add to the Fano factor.
+            squares = NOISE**2 + WANDER**2 + ((1 - AFTERPULSES) ** -2 - 1) / mean_count
+            ordinary["noise"] = Prior(0.003, min(np.sqrt(squares), 10), logarithmic=True)
     usual = Target.of(Likelihood(traces, model, None), {}, "log")
     target = Target(usual.likelihood, {}, usual.priors | ordinary)
     peaks = target.peaks()

@@ -59,7 +59,8 @@ def drawn_periods(
 def count_switches(posterior: Posterior, rng: np.random.Generator) -> Floats:
     """In each of a few histories of all its traces, the switches between on and off."""
     n_bins = sum(map(len, as_list(posterior.trace)))
-    n = int(np.clip(_COUNTED_BINS / n_bins, *_COUNTED))
+    # A drift has a set of tables for each of its factors.
+    n = int(np.clip(0 if posterior.model.drift else _COUNTED_BINS / n_bins, *_COUNTED))
     kinetics, x = posterior.model.kinetics, posterior._density.sample(n, rng)
     counts = np.zeros(len(x))
     for traces in by_bin_width(as_list(posterior.trace)).values():

@@ -27,6 +27,8 @@ from .moves import additions, neighbours
 MOST_SCREENED, MOST_SAMPLED = 40, 4
 # How far Laplace's approximation may fall short.
 _LAPLACE_ERROR = 1.5
+# A drift makes each point about so many times as slow.
+_DRIFT_COST = 30
 # In the log-likelihood: a climb that cannot come this near the best model's peak is given up.
 _HOPELESS = 10
 # A rate above this part of its prior's top may be cut off, and that top is then raised so far.
@@ -51,6 +53,7 @@ class Search:
         self.explores = False  # whether it may add models of its own
         self.is_steady = False  # whether steady light ended it
         self._steady: dict[tuple[str, ...], SteadyLight] = {}  # by effects
+        self._waiting: dict[str, Model] = {}  # by name: all that have been proposed
         self._raised: dict[str, dict[str, Prior]] = {}  # by kinetics
 
     def score(self, candidate: Candidate) -> float:
@@ -85,7 +88,7 @@ class Search:
         self.explores = True
         while True:
             best = self.ranked[0]
-            if self._screen_all(neighbours(best.target.model, hints(best.best_check))):
+            if self._screen_next(neighbours(best.target.model, hints(best.best_check))):
                 continue
             steady = self.steady_light(best)
             if steady.fits and best.log_evidence + _LAPLACE_ERROR < steady.log_evidence + MARGIN:
@@ -93,7 +96,7 @@ class Search:
                 return
             # The hints can miss, so a model that still fails gets all its neighbours.
             failed = not best.best_check.passed
-            if failed and self._screen_all(neighbours(best.target.model, EVERYTHING)):
+            if failed and self._screen_next(neighbours(best.target.model, EVERYTHING)):
                 continue
             # Once it is sampled, its full check may show more than the first look did.
             if best.is_sampled:
@@ -104,7 +107,8 @@ class Search:
         """The best explanation without blinking, with its effects or those of any asked before."""
         model = candidate.target.model
         if (effects := tuple(model.effects)) not in self._steady:
-            self._steady[effects] = steady_light(as_list(candidate.target.likelihood.data), model)
+            traces = as_list(candidate.target.likelihood.data)
+            self._steady[effects] = steady_light(traces, model, candidate.log_evidence)
         return max(self._steady.values())
 
     def settle(self) -> Candidate:
@@ -122,16 +126,20 @@ class Search:
                 break
         return best
 
-    def _screen_all(self, models: Iterable[Model]) -> bool:
-        """Whether any was new. The slow ones wait if a quick one has already won."""
-        best, before = self.ranked[0], len(self.tried)
-        for model in sorted(models, key=_cost):
-            leader = self.ranked[0]
-            if leader is not best and _cost(model) > 8 * _cost(leader.target.model):
-                break
-            if model.name in self.tried or not self._has_hope(model, best.target.model):
-                continue
-            if self._has_room():
+    def _screen_next(self, models: Iterable[Model]) -> bool:
+        """Add these to the waiting models, and screen the quickest. It says if there were any.
+
+        The slow ones wait, since the better the best model is, the sooner their climbs are given up.
+        """
+        best = self.ranked[0].target.model
+        self._waiting |= {each.name: each for each in models}
+        for each in [each.changed(drift=None) for each in self._waiting.values()]:
+            self._waiting.setdefault(each.name, each)
+        waiting = [each for name, each in self._waiting.items() if name not in self.tried]
+        waiting = sorted((each for each in waiting if self._has_hope(each, best)), key=_cost)
+        before = len(self.tried)
+        for model in waiting:
+            if _cost(model) <= 2 * _cost(waiting[0]) and self._has_room():
                 self.screen(model, self.ranked[0])
         return len(self.tried) > before
 
@@ -141,14 +149,20 @@ class Search:
 
     def _has_hope(self, model: Model, best: Model) -> bool:
         """A drift explains some of what more states would, so they have to win without it first."""
-        if not (model.drift and best.drift) or additions(model) < additions(best):
+        live = model.kinetics.live
+        if not model.drift or live.size == 2 or (best.drift and live == best.kinetics.live):
             return True
-        pair: list[Candidate] = []
-        for each in (best.changed(drift=None), model.changed(drift=None)):
-            if each.name not in self.tried and self._has_room():
-                self.screen(each, *pair)
-            pair += [self.tried[each.name]] if each.name in self.tried else []
-        return len(pair) == 2 and self.score(pair[1]) >= self.score(pair[0]) - _LAPLACE_ERROR
+        plain = model.changed(drift=None)
+        if plain.name not in self.tried:
+            return False
+        smaller = (
+            k
+            for k in self.tried.values()
+            if not k.target.model.drift
+            and k.target.model.kinetics.live.size <= live.size
+            and k.target.model.effects == plain.effects
+        )
+        return self.score(self.tried[plain.name]) >= max(map(self.score, smaller)) - 2 * MARGIN
 
     def screen(self, model: Model, best: Candidate | None = None) -> Candidate:
         """Find a model's peaks, unless they are far below the ``best`` one's."""
@@ -213,5 +227,5 @@ class Search:
 
 
 def _cost(model: Model) -> int:
-    """The order in which to screen. A drift comes early, since levels would stand in for it."""
-    return model.kinetics.size**2 * (8 if model.drift else 1)
+    """Roughly how long one point takes."""
+    return model.kinetics.size**2 * (_DRIFT_COST if model.drift else 1)
