@@ -98,7 +98,7 @@ def grid_axes(
     if not whole:
         ranges: dict[str, Any] = {name: (0, top) for name, top in tops.items()}
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", BlinkWarning)  # the grid will raise the same doubts
+            warnings.simplefilter("ignore", BlinkWarning)  # the grid will raise the same warnings
             posterior = fit(trace, model, **ranges)
         for name, axis in axes.items():
             low, median, high = posterior.quantile(name, [0.001, 0.5, 0.999])

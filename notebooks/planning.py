@@ -80,9 +80,9 @@ def errors(posterior):
 
 def in_words(posterior):
     on, off = (f"{each:.1%}" if each > 0 else "unknown" for each in errors(posterior))
-    doubts = ", ".join(posterior.warnings).replace("_", " ")
+    warned = ", ".join(posterior.warnings).replace("_", " ")
     found = f"In {posterior.trace.duration:.3g} s, the errors of the rates are {on} and {off}."
-    return found + f" Warning: {doubts}." * bool(doubts)
+    return found + f" Warning: {warned}." * bool(warned)
 
 
 # %%

@@ -51,7 +51,7 @@ from IPython.display import HTML
 import blinklib as bl
 
 plt.style.use(bl.plot.STYLE)
-# Every doubt appears below, in a table or under one.
+# Every warning appears below, in a table or under one.
 warnings.simplefilter("ignore", bl.BlinkWarning)
 
 # %% [markdown]
@@ -265,7 +265,7 @@ def span(low, high):
     return f"{digits(low)} {joint} {digits(high)}".strip().replace(" ", "\N{NO-BREAK SPACE}")
 
 
-def doubts(posterior, check):
+def cautions(posterior, check):
     found = [*posterior.warnings, *["check failed"] * (check != "passed")]
     return ", ".join(found).replace("_", " ")
 
@@ -281,7 +281,7 @@ readable[parameter + unit] = published["median"].map(digits)
 readable["95% interval"] = list(map(span, published["low"], published["high"]))
 readable["law" + unit] = published["law"].map(digits)
 readable["95% band"] = list(map(span, published["law_low"], published["law_high"]))
-readable["doubts"] = list(map(doubts, trend.posteriors, table["check"]))
+readable["warnings"] = list(map(cautions, trend.posteriors, table["check"]))
 # These classes keep Jupyter from typesetting a name that has dollar signs.
 HTML(readable.to_html(index=False, border=0, classes="tex2jax_ignore mathjax_ignore"))
 

@@ -171,3 +171,13 @@ def test_a_name_is_all_that_saving_needs(tmp_path, monkeypatch):
     posterior.save(tmp_path / "p.npz")
     again = bl.load(tmp_path / "p.npz")
     assert (again.model, str(again)) == (model, str(posterior))
+
+
+def test_a_name_is_all_that_the_search_and_the_report_need(monkeypatch):
+    monkeypatch.setitem(models.EFFECTS, "gated", Gated)
+    model, truth, known = CASES[1]
+    trace = bl.simulate(model, 1500, seed=0, **truth | {"fluorescence": 100})
+    analysis = quietly(bl.analyse, trace, **known)
+    assert (analysis.verdict, analysis.posterior.model) == ("blinks", model)
+    assert "gated" in str(analysis)
+    assert "gated" in analysis.describe()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Points
-from ..inference.scene import draw_factors
+from ..inference.observations import draw_factors
 from ..inference.states import by_bin
 from ..models import Model
 from ..models.kinetics import jumps

@@ -13,8 +13,8 @@ from ..trace import Trace, as_list
 from . import smoother
 from .drifting import Drifting
 from .likelihood import Likelihood, by_bin_width
-from .scene import Scene
-from .states import averaged_scene
+from .observations import Observations
+from .states import averaged_observations
 
 # Each draw needs a path of the drift. So many give an interval's ends to 2% of its width.
 _ANCHORED = 1536
@@ -96,9 +96,9 @@ def _bleach_times(posterior: Posterior) -> dict[str, Floats]:
     if not posterior.model.bleaches or len(traces) > _MOST_TIMES:
         return {}
     for place, trace in enumerate(traces):
-        scene, bleached = averaged_scene(posterior, trace)[0], np.empty(len(trace))
-        points, weights = smoother.averaged_points(posterior, scene, per_reading=400, most=256)
-        for bins, sums, _ in smoother.sweep(scene, points, weights, None):
+        observed, bleached = averaged_observations(posterior, trace)[0], np.empty(len(trace))
+        points, weights = smoother.averaged_points(posterior, observed, per_reading=400, most=256)
+        for bins, sums, _ in smoother.sweep(observed, points, weights, None):
             bleached[bins] = sums[:, -2] / sums[:, :-1].sum(axis=1)
         times = np.interp(_QUANTILES, np.maximum.accumulate(bleached), trace.times, right=np.inf)
         found["bleach_time" + f"_{place}" * (len(traces) > 1)] = times
@@ -118,8 +118,8 @@ def _spike_bins(posterior: Posterior) -> list[list[int]]:
 
     for trace in as_list(posterior.trace):
         point, chances = posterior._at_mode(trace.bin_width), np.empty(len(trace))
-        scene = Scene.drawn(posterior, [trace], point, np.random.default_rng(0))
-        for bins, sums, _ in smoother.sweep(scene, point, np.ones(1), through_spikes):
+        observed = Observations.drawn(posterior, [trace], point, np.random.default_rng(0))
+        for bins, sums, _ in smoother.sweep(observed, point, np.ones(1), through_spikes):
             chances[bins] = sums[:, -1]
         found.append(np.flatnonzero(chances > 0.5).tolist())
     return found
@@ -134,11 +134,11 @@ def expected_readings(posterior: Posterior, traces: list[Trace], readings: Float
     n_seen = sum(np.count_nonzero(~trace._missing) for trace in traces)
     parts = [(point, n_seen * model.kinetics.stationary(point)[0])]
     if not model.is_stationary or posterior.initial is not None:
-        scene = Scene.drawn(posterior, traces, point, np.random.default_rng(0))
-        beliefs, parts = smoother.filtered(scene, point), []
-        seen = ~np.isnan(np.append(scene.readings, np.nan))[scene.symbols]
-        for symbols, own in scene.parts(point):
-            there = seen & (scene.symbols >= symbols.start) & (scene.symbols < symbols.stop)
+        observed = Observations.drawn(posterior, traces, point, np.random.default_rng(0))
+        beliefs, parts = smoother.filtered(observed, point), []
+        seen = ~np.isnan(np.append(observed.readings, np.nan))[observed.symbols]
+        for symbols, own in observed.parts(point):
+            there = seen & (observed.symbols >= symbols.start) & (observed.symbols < symbols.stop)
             parts.append((own, there @ beliefs))
     tables = model.tables(readings)
     return np.asarray(sum(np.exp(tables.logarithms(own)[0]).sum(axis=2) @ at for own, at in parts))

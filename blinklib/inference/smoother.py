@@ -14,7 +14,7 @@ from ..parallel import in_threads, progress_bar
 from ..posterior.posterior import Posterior
 from ..sampling.weights import normalised
 from ..trace import Trace
-from .scene import Scene
+from .observations import Observations
 
 # Only this many bins, a few megabytes, are kept at a time. The rest is redone from checkpoints.
 STRETCH = 2**14
@@ -25,19 +25,21 @@ def draw_paths(
     traces: list[Trace],
     n: int,
     rng: np.random.Generator,
-    scene: Scene | None = None,
+    observed: Observations | None = None,
 ) -> Ints:
-    """``[path, bin]`` of hidden states. Without a scene, each sixteen draw a drift of their own."""
+    """``[path, bin]`` of hidden states. Unless one is given, each sixteen draw their own drift."""
     width = traces[0].bin_width
-    if scene is None and not posterior.model.drift:
-        scene = Scene.of(posterior, traces)
+    if observed is None and not posterior.model.drift:
+        observed = Observations.of(posterior, traces)
     paths = np.empty((n, sum(map(len, traces)) + len(traces) - 1), np.int8)
     x, weights = posterior._density.support(max(n, 4096), rng)
     x = x[rng.choice(len(x), n, p=weights / weights.sum())]
 
     def draw(task: tuple[int, np.random.Generator]) -> None:
         first, rng = task
-        own = scene or Scene.drawn(posterior, traces, posterior._points(x[first, None], width), rng)
+        own = observed or Observations.drawn(
+            posterior, traces, posterior._points(x[first, None], width), rng
+        )
         (group,) = _groups(own, STRETCH, posterior._points(x[first : first + LANES], width))
         state = (group.end + rng.gumbel(size=group.end.shape)).argmax(axis=0)
         for bins in reversed(group.stretches):
@@ -50,31 +52,31 @@ def draw_paths(
     return paths
 
 
-def filtered(scene: Scene, point: Points) -> Floats:
+def filtered(observed: Observations, point: Points) -> Floats:
     """``[bin, hidden state]`` at one point, given only the bins before."""
-    (group,) = _groups(scene, STRETCH, point)
+    (group,) = _groups(observed, STRETCH, point)
     return np.concatenate(
         [normalised(group.history(bins)[0][:, :, 0].T)[0].T for bins in group.stretches]
     )
 
 
 def averaged_points(
-    posterior: Posterior, scene: Scene, per_reading: int, most: int = 4096
+    posterior: Posterior, observed: Observations, per_reading: int, most: int = 4096
 ) -> tuple[Points, Floats]:
     """Points to average over. A longer trace has a narrower posterior, and needs fewer.
 
     From 64 to 4,096 of them make about four million steps: a few hundredths of a second. A power
     law's steps cost more, and it gets as few as 32.
     """
-    slower = max(scene.model.kinetics.size / scene.model.n_states, 1) ** 2
-    cost = slower * (len(scene.symbols) + per_reading * len(scene.readings))
+    slower = max(observed.model.kinetics.size / observed.model.n_states, 1) ** 2
+    cost = slower * (len(observed.symbols) + per_reading * len(observed.readings))
     n = LANES * int(np.clip(4e6 / cost / LANES, 4 if slower == 1 else 2, most // LANES))
     x, weights = posterior._density.support(n, np.random.default_rng(0))
-    return posterior._points(x, scene.bin_width), weights
+    return posterior._points(x, observed.bin_width), weights
 
 
 def sweep(
-    scene: Scene,
+    observed: Observations,
     points: Points,
     weights: Floats,
     weighted: Callable[[Floats, Points], Floats] | None,
@@ -89,13 +91,13 @@ def sweep(
     """
 
     # Tables cost mostly Python on a short trace, so there they are made for many groups at once.
-    size = LANES * max(2**14 // (len(scene.symbols) + 20 * len(scene.readings)), 1)
+    size = LANES * max(2**14 // (len(observed.symbols) + 20 * len(observed.readings)), 1)
 
     def prepare(first: int) -> list[_Group]:
         part = {name: values[first : first + size] for name, values in points.items()}
-        groups = _groups(scene, stretch or STRETCH, part)
+        groups = _groups(observed, stretch or STRETCH, part)
         padded = np.pad(weights[first : first + size], (0, LANES))
-        log_tables = weighted and in_lanes(scene.log_tables(part, weighted))
+        log_tables = weighted and in_lanes(observed.log_tables(part, weighted))
         for place, group in enumerate(groups):
             group.weigh(
                 padded[place * LANES :][:LANES],
@@ -124,10 +126,10 @@ def sweep(
             advance()
 
 
-def _groups(scene: Scene, stretch: int, points: Points) -> list["_Group"]:
-    tables, starts = in_lanes(scene.log_tables(points)), in_lanes(scene.log_start(points))
+def _groups(observed: Observations, stretch: int, points: Points) -> list["_Group"]:
+    tables, starts = in_lanes(observed.log_tables(points)), in_lanes(observed.log_start(points))
     return [
-        _Group(table, start, scene.symbols, stretch)
+        _Group(table, start, observed.symbols, stretch)
         for table, start in zip(tables, starts, strict=True)
     ]
 

@@ -17,7 +17,7 @@ from ..posterior.posterior import Posterior, as_posterior
 from ..sampling.weights import normalised
 from ..trace import Trace, as_list
 from . import smoother
-from .scene import Scene, draw_factors
+from .observations import Observations, draw_factors
 from .switches import drawn_periods
 
 _MAX_PATH_BINS = 2 * 10**9  # at a byte each
@@ -50,8 +50,8 @@ def infer_states(posterior: Posterior) -> States | list[States]:
     traces = as_list(posterior.trace)
     many = len(traces) > _MOST_ALONE and len({trace.bin_width for trace in traces}) == 1
     if many and not posterior.model.drift:
-        sums = _smoothed(posterior, scene := Scene.of(posterior, traces))
-        firsts = zip([0, *scene.joints + 1], traces, strict=True)
+        sums = _smoothed(posterior, observed := Observations.of(posterior, traces))
+        firsts = zip([0, *observed.joints + 1], traces, strict=True)
         parts = ((trace, sums[first : first + len(trace)]) for first, trace in firsts)
         return [States(posterior, trace, own[:, :-1], own[:, -1]) for trace, own in parts]
     found = [_infer(posterior, trace) for trace in traces]
@@ -134,15 +134,15 @@ class States:
 
     def _interval(self, level: float, wanted: slice) -> tuple[Floats, Floats]:
         tail, model = (1 - level) / 2, self.posterior.model
-        scene = Scene.rounded(self.posterior, self.trace, self.brightness)
+        observed = Observations.rounded(self.posterior, self.trace, self.brightness)
         # With over two levels, each point reweights many simulated paths for each reading.
         most = 64 if max(model.kinetics.ranks) > 1 else 4096
-        points, weights = smoother.averaged_points(self.posterior, scene, 400, most)
-        parts, ends = list(scene.parts(points)), np.empty((2, len(self.trace)))
+        points, weights = smoother.averaged_points(self.posterior, observed, 400, most)
+        parts, ends = list(observed.parts(points)), np.empty((2, len(self.trace)))
 
         @lru_cache(maxsize=1)
         def split_of(part: int) -> Pieces:
-            return pieces(model.tables(scene.readings[parts[part][0]]), parts[part][1])
+            return pieces(model.tables(observed.readings[parts[part][0]]), parts[part][1])
 
         def settle(split: Pieces, task: tuple[Any, Ints, Floats]) -> None:
             count, bins, pairs = task
@@ -156,15 +156,15 @@ class States:
                 end[bins] = split.high[piece] - beyond * (split.high - split.low)[piece]
 
         stretch = max(2**20 // len(weights) * model.n_states**2 // model.kinetics.size**2, 1)
-        for bins, _, pairs in smoother.sweep(scene, points, weights, None, stretch, wanted):
+        for bins, _, pairs in smoother.sweep(observed, points, weights, None, stretch, wanted):
             first = max(wanted.start - bins.start, 0)
-            symbols = scene.symbols[bins][first : wanted.stop - bins.start]
+            symbols = observed.symbols[bins][first : wanted.stop - bins.start]
             distinct = np.unique(symbols)
             for part, (own, _) in enumerate(parts):
                 tasks = []
                 for symbol in distinct[(distinct >= own.start) & (distinct < own.stop)]:
                     chosen = first + np.flatnonzero(symbols == symbol)
-                    tasks.append((scene.readings[symbol], bins.start + chosen, pairs[chosen]))
+                    tasks.append((observed.readings[symbol], bins.start + chosen, pairs[chosen]))
                 if tasks:
                     list(in_threads(partial(settle, split_of(part)), tasks, "intervals"))
         return np.clip(ends[0, wanted], 0, 1), np.clip(ends[1, wanted], 0, 1)
@@ -247,17 +247,17 @@ class States:
         )
 
 
-def averaged_scene(posterior: Posterior, trace: Trace) -> tuple[Scene, Floats]:
+def averaged_observations(posterior: Posterior, trace: Trace) -> tuple[Observations, Floats]:
     """The trace under the mean path of any drift, and that path's ``[mean or sd, block]``.
 
     The path is known far better than one bin's brightness, so its error hardly moves the states.
     """
     if not posterior.model.drift:
-        return Scene.of(posterior, [trace]), np.array([[1.0], [0.0]])
+        return Observations.of(posterior, [trace]), np.array([[1.0], [0.0]])
     x = posterior._density.sample(_DRIFTS, rng := np.random.default_rng(0))
     (paths,) = draw_factors(posterior, [trace], posterior._points(x, trace.bin_width), rng)
     drift = np.array([paths.mean(axis=0), paths.std(axis=0)])
-    return Scene.rounded(posterior, trace, by_bin(posterior, trace, drift[0])), drift
+    return Observations.rounded(posterior, trace, by_bin(posterior, trace, drift[0])), drift
 
 
 def by_bin(posterior: Posterior, trace: Trace, by_block: Floats) -> Floats:
@@ -266,17 +266,19 @@ def by_bin(posterior: Posterior, trace: Trace, by_block: Floats) -> Floats:
 
 
 def _infer(posterior: Posterior, trace: Trace) -> States:
-    scene, drift = averaged_scene(posterior, trace)
-    sums = _smoothed(posterior, scene)
+    observed, drift = averaged_observations(posterior, trace)
+    sums = _smoothed(posterior, observed)
     return States(posterior, trace, sums[:, :-1], sums[:, -1], drift)
 
 
-def _smoothed(posterior: Posterior, scene: Scene) -> Floats:
+def _smoothed(posterior: Posterior, observed: Observations) -> Floats:
     """``[bin, shown state]``, with the on-fraction as a last column."""
     members = posterior.model.kinetics.members
-    sums = np.empty((len(scene.symbols), posterior.model.n_states + 1))
-    points, weights = smoother.averaged_points(posterior, scene, per_reading=40)
-    for bins, part, _ in smoother.sweep(scene, points, weights, partial(_on_weighted, posterior)):
+    sums = np.empty((len(observed.symbols), posterior.model.n_states + 1))
+    points, weights = smoother.averaged_points(posterior, observed, per_reading=40)
+    for bins, part, _ in smoother.sweep(
+        observed, points, weights, partial(_on_weighted, posterior)
+    ):
         if len(members) > members.shape[1]:
             part = np.column_stack([part[:, :-1] @ members, part[:, -1]])
         sums[bins] = np.minimum(part / part[:, :-1].sum(axis=1, keepdims=True), 1)

@@ -20,7 +20,7 @@ from ..posterior.posterior import Posterior
 from ..trace import Trace, as_list, joined
 from . import smoother
 from .likelihood import by_bin_width
-from .scene import Scene
+from .observations import Observations
 
 # Their table takes over a gigabyte by here.
 _MOST_SWITCHES = 3 * 10**7
@@ -76,13 +76,15 @@ def _histories(
     posterior: Posterior, traces: list[Trace], x: Floats, rng: np.random.Generator
 ) -> Iterator[Visits]:
     """One for each row of free parameters. Traces lie in a row, with a missing bin between two."""
-    fixed = None if posterior.model.drift else Scene.of(posterior, traces)
+    fixed = None if posterior.model.drift else Observations.of(posterior, traces)
     with progress_bar("dwell times", len(x)) as advance:
         for one in x:
             point = posterior._points(one[None], traces[0].bin_width)
-            scene = fixed or Scene.drawn(posterior, traces, point, rng)
+            observed = fixed or Observations.drawn(posterior, traces, point, rng)
             alone = replace(posterior, _density=Draws.at(one))
-            yield _history(scene, point, smoother.draw_paths(alone, traces, 1, rng, scene)[0], rng)
+            yield _history(
+                observed, point, smoother.draw_paths(alone, traces, 1, rng, observed)[0], rng
+            )
             advance()
 
 
@@ -123,27 +125,27 @@ def _check_size(kinetics: Kinetics, points: Points, n: int, n_bins: int) -> None
         )
 
 
-def _history(scene: Scene, point: Points, path: Ints, rng: np.random.Generator) -> Visits:
+def _history(observed: Observations, point: Points, path: Ints, rng: np.random.Generator) -> Visits:
     """Given the states at their starts, the bins are independent."""
-    model, (table,) = scene.model, scene.log_tables(point)
-    last = table[scene.symbols[-1], path[-1]] + rng.gumbel(size=table.shape[-1])
+    model, (table,) = observed.model, observed.log_tables(point)
+    last = table[observed.symbols[-1], path[-1]] + rng.gumbel(size=table.shape[-1])
     ends, (ticks, hazards) = np.append(path[1:], last.argmax()), _ticks(model.kinetics, point)
     # The table holds the paths with and without a switch, and those without have a closed form.
-    still, parts = np.zeros(table.shape[:2]), list(scene.parts(point))
+    still, parts = np.zeros(table.shape[:2]), list(observed.parts(point))
     for symbols, own in parts:
         levels = model.kinetics.levels(own)[:, model.kinetics.ranks]
-        readings = scene.readings[symbols]
+        readings = observed.readings[symbols]
         still[symbols] = model.tables(readings).log_emission(readings[:, None], levels, own)
-    chances = still[scene.symbols, path] - hazards[path] - table[scene.symbols, path, ends]
+    chances = still[observed.symbols, path] - hazards[path] - table[observed.symbols, path, ends]
     moving = np.flatnonzero((path != ends) | (-rng.standard_exponential(len(path)) > chances))
-    moving = np.setdiff1d(moving, scene.joints)
+    moving = np.setdiff1d(moving, observed.joints)
     # A scheme's state may have no way back, which rounding must not overrule.
     moving = moving[ticks.counts[path[moving], ends[moving], -1] > 0]
-    bins = np.column_stack([moving, path[moving], ends[moving], scene.symbols[moving]])
-    found = [(scene.joints + 0.5, ends[scene.joints])]  # there the next trace begins
+    bins = np.column_stack([moving, path[moving], ends[moving], observed.symbols[moving]])
+    found = [(observed.joints + 0.5, ends[observed.joints])]  # there the next trace begins
     for symbols, own in parts:
         there = (bins[:, 3] >= symbols.start) & (bins[:, 3] < symbols.stop)
-        found += _within(model, own, ticks, bins[there], scene.readings, rng)
+        found += _within(model, own, ticks, bins[there], observed.readings, rng)
     times, states = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(times, kind="stable")
     return times[order], np.append(path[0], states[order])

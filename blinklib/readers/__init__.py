@@ -81,9 +81,9 @@ def read(
     """
     path, options = as_path(path), _options(column, bin_width, time_unit, unit, channel)
     with _named(path), opened(path, column) as (part,):
-        trace, doubts = only_trace(part.content, replace(options, column=part.column))
-    for doubt in doubts:
-        warn(f"{path.name}: {doubt}")
+        trace, warnings = only_trace(part.content, replace(options, column=part.column))
+    for warning in warnings:
+        warn(f"{path.name}: {warning}")
     return trace._with(name=path.name)
 
 
@@ -138,7 +138,7 @@ def read_many(
             "column of labels."
         )
     traces: dict[str, Trace] = {}
-    doubts = Counter[str]()
+    warnings = Counter[str]()
     with _named(path), opened(path, column, split) as parts:
         for part in parts:
             own = replace(options, column=part.column)
@@ -147,12 +147,12 @@ def read_many(
                 while name in traces:
                     name += "'"
                 traces[name] = reading.trace._with(name=name)
-                doubts.update(reading.doubts)
+                warnings.update(reading.warnings)
             check_number_of_traces(len(traces))
-    for doubt, _ in doubts.most_common(_MOST_WARNINGS):
-        warn(f"{path.name}: {doubt}")
-    if (more := len(doubts) - _MOST_WARNINGS) > 0:
-        warn(f"{path.name}: There are {more:,} more doubts, in the notes of the traces.")
+    for warning, _ in warnings.most_common(_MOST_WARNINGS):
+        warn(f"{path.name}: {warning}")
+    if (more := len(warnings) - _MOST_WARNINGS) > 0:
+        warn(f"{path.name}: There are {more:,} more warnings, in the notes of the traces.")
     return list(traces.values())
 
 

@@ -11,7 +11,7 @@ from .options import Options
 from .photons import Photons, clock_start
 from .table import Column, Table
 from .timeline import DATE, units_per_second
-from .unused import flag_doubts, label_doubts
+from .unused import flag_warnings, label_warnings
 
 _CHANNEL = re.compile(
     r"(?:ch|chan|channels?|detectors?|det|rout(?:e|ing))[\s_#.]*(?:id|no|number)?\.?"
@@ -40,7 +40,7 @@ def arrival_times(table: Table, timer: Column, options: Options) -> Photons:
     options.refuse("arrival times", "unit")
     channels = [c for c in table.columns if _CHANNEL.fullmatch(c.bare_name)]
     used = [timer, *channels, *(c for c in table.wordy if _CHANNEL.fullmatch(c.bare_name))]
-    doubts = [*table.doubts, *label_doubts(table, None, used), *flag_doubts(table, used)]
+    warnings = [*table.warnings, *label_warnings(table, None, used), *flag_warnings(table, used)]
     if timer.fault:
         raise InputError(timer.fault)
     if (per_second := units_per_second(timer, options.time_unit)) is None:
@@ -65,7 +65,7 @@ def arrival_times(table: Table, timer: Column, options: Options) -> Photons:
     origin = clock_start(timer.values[rows] / per_second, times.max())
     kind = f"Arrival times in column {timer.label}" + ", binned from the first" * bool(origin)
     chunk = (times - origin, detectors.astype(np.int64))
-    return Photons(kind, lambda: iter([chunk]), None, origin if origin < DATE else 0.0, doubts)
+    return Photons(kind, lambda: iter([chunk]), None, origin if origin < DATE else 0.0, warnings)
 
 
 def _holds_arrivals(column: Column, time_unit: str | None) -> bool:

@@ -54,8 +54,8 @@ def array_table(stored: list[Stored], column: Any) -> tuple[Table, Any]:
     table = _table(members, length, stored)
     unread = [a for a in stored if a.obstacle]
     if unread and not (named or first.header.says_counts or first.header.says_rate):
-        doubt = f"{_listing(unread)} was passed over. Confirm {first.name!r} with column."
-        table = replace(table, doubts=(doubt,))
+        warning = f"{_listing(unread)} was passed over. Confirm {first.name!r} with column."
+        table = replace(table, warnings=(warning,))
     return table, column
 
 
@@ -77,7 +77,7 @@ def array_tables(stored: list[Stored], column: Any, split: str) -> Iterator[tupl
     check_number_of_traces(len(data))
     clocks = _Clocks(stored)
     unread = [array for array in stored if array.obstacle and column is None]
-    doubts = (f"{_listing(unread)} was passed over.",) if unread else ()
+    warnings = (f"{_listing(unread)} was passed over.",) if unread else ()
 
     def kin(array: Stored) -> tuple[int, list[Stored]]:
         length = _oriented(array.shape, split)[0]
@@ -89,7 +89,7 @@ def array_tables(stored: list[Stored], column: Any, split: str) -> Iterator[tupl
     context = [a for a in stored if not a.path[1] and (_is_clock(a) or not a.sides)]
     for (length, own), group in groupby(data, kin):
         table = _table([*own, *group], length, context, split)
-        yield replace(table, doubts=doubts), None
+        yield replace(table, warnings=warnings), None
 
 
 def _refuse_crosswise(array: Stored, clocks: list[Stored], split: str) -> None:

@@ -14,7 +14,7 @@ from .counts import UNITS, to_counts
 from .options import Options, Reading
 from .table import Column, Table
 from .timeline import Timeline, read_timeline
-from .unused import flag_doubts, gap_doubts, label_doubts
+from .unused import flag_warnings, gap_warnings, label_warnings
 
 
 def counts_and_clock(table: Table, options: Options) -> tuple[list[Column], Column | None]:
@@ -28,7 +28,7 @@ def counts_and_clock(table: Table, options: Options) -> tuple[list[Column], Colu
     clocks = clock_columns(rest) if len(table.columns) > 1 else []
     if not chosen:
         # A long table's labels would pass for a second column of counts.
-        label_doubts(table, clocks[0] if clocks else None, [])
+        label_warnings(table, clocks[0] if clocks else None, [])
         chosen = [count_column(table, clocks)]
     return chosen, clock_for(clocks, chosen[0])
 
@@ -50,12 +50,12 @@ def timeline_for(
     options: Options,
     step: float | None = None,
 ) -> Timeline:
-    """The timeline of these columns, with the doubts that the table's other columns raise."""
+    """The timeline of these columns, with the warnings that the table's other columns raise."""
     taken = set(used)
-    doubts = [*table.doubts, *label_doubts(table, timer, taken), *flag_doubts(table, taken)]
+    warnings = [*table.warnings, *label_warnings(table, timer, taken), *flag_warnings(table, taken)]
     has_rates = bool(UNITS[options.unit or "counts"]) or any(c.per_second for c in used)
     line = read_timeline(table, timer, options, has_rates, step)
-    line.doubts += doubts + gap_doubts(table, timer, taken)
+    line.warnings += warnings + gap_warnings(table, timer, taken)
     return line
 
 
@@ -77,7 +77,7 @@ def binned_trace(
         )
     what = f"analog readings, in {own_unit}," if own_unit else "counts"
     notes = [f"The {what} are {'the sum of columns' if chosen[1:] else 'column'} {labels}."]
-    notes, doubts = [*notes, *table.notes, *line.notes], list(line.doubts)
+    notes, warnings = [*notes, *table.notes, *line.notes], list(line.warnings)
     if (
         isinstance(line.rows, np.ndarray)
         and (lost := ~line.rows & ~np.isnan(chosen[0].values)).any()
@@ -98,8 +98,8 @@ def binned_trace(
         if own_unit:
             parts.append(each.values.astype(float))
             continue
-        values, more_notes, more_doubts = to_counts(each, line, unit)
-        parts, notes, doubts = [*parts, values], notes + more_notes, doubts + more_doubts
+        values, more_notes, more_warnings = to_counts(each, line, unit)
+        parts, notes, warnings = [*parts, values], notes + more_notes, warnings + more_warnings
     counts = reduce(np.add, parts)
     if line.bins is not None:
         seen, counts = counts, np.full(line.bins[-1] + 1, np.nan)
@@ -116,9 +116,9 @@ def binned_trace(
         _values=checked_readings(counts) if own_unit else checked_counts(counts, copy=False),
         _unit=own_unit or ANALOG,
         _clock=(line.start, line.width or 1.0),
-        notes=(*notes, *doubts),
+        notes=(*notes, *warnings),
     )
-    return Reading(trace, doubts)
+    return Reading(trace, warnings)
 
 
 def _without_tally(values: Floats, table: Table, notes: list[str]) -> slice:

@@ -23,7 +23,7 @@ def checked_unit(unit: object) -> str | None:
 def to_counts(
     column: Column, timeline: Timeline, unit: str | None
 ) -> tuple[Floats, list[str], list[str]]:
-    """The counts with NaN for empty cells, notes on how they were found, and doubts."""
+    """The counts with NaN for empty cells, notes on how they were found, and warnings."""
     table, width, width_error = timeline.table, timeline.width, timeline.error
     values, name = column.values, f"Column {column.label}"
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
@@ -76,17 +76,17 @@ def to_counts(
             'Give unit="counts/s", "kcounts/s" or "counts".'
         )
     if not (unit or column.heading) and (words := table.unfitting_heading):
-        doubt = (
+        warning = (
             f"The heading {shown(words)} does not fit the columns, so the values were taken for "
             "counts. If they are rates, give unit; otherwise the error bars are wrong."
         )
-        return values, [], [doubt]
-    doubt = (
+        return values, [], [warning]
+    warning = (
         f"{name} is labelled as counts, but they are all multiples of {factor:.6g}, which chance "
         'does not explain. If they are rates, give unit="counts/s"; scaled counts make the error '
         "bars too small."
     )
-    return values, [], [doubt] * (factor != 1)
+    return values, [], [warning] * (factor != 1)
 
 
 def _fault(table: Table, values: Floats, row: int) -> InputError:
@@ -194,5 +194,5 @@ def _unscaled(
     # Rounding to a step adds step² / 12 to the variance; up to 2% of the shot noise is harmless.
     if np.mean(grain[coarse] ** 2 / 12 / np.maximum(counts[coarse], 1)) > 0.02:
         raise InputError(f"{message} Check unit and bin_width, or export the raw counts.")
-    doubt = f"{message} That is far below the shot noise, but raw counts would be better."
-    return counts, notes, [doubt]
+    warning = f"{message} That is far below the shot noise, but raw counts would be better."
+    return counts, notes, [warning]

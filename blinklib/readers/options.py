@@ -28,10 +28,10 @@ class Options:
 
 
 class Reading(NamedTuple):
-    """A trace, and the doubts among its notes."""
+    """A trace, and the warnings among its notes."""
 
     trace: Trace
-    doubts: list[str]
+    warnings: list[str]
 
 
 def as_keys(option: Any) -> list[Any]:

@@ -27,7 +27,7 @@ class Photons:
     chunks: Callable[[], Iterator[tuple[Floats, Ints]]]
     duration: float | None = None  # as the header claims
     origin: float = 0.0  # of the file's clock, already subtracted
-    doubts: list[str] = field(default_factory=list)  # may grow while the chunks are read
+    warnings: list[str] = field(default_factory=list)  # may grow while the chunks are read
     notes: Sequence[str] = ()
     detectors: Collection[int] = ()  # the channels that the file calls so, if it names any
     alternation: float = 0.0  # the period at which lasers take turns
@@ -77,8 +77,8 @@ class Survey:
         return chosen
 
     def left_out(self) -> tuple[list[str], list[str]]:
-        """Notes and doubts on the channels that are not counted unless they are asked for."""
-        notes, doubts, detectors = [], [], self.detectors()
+        """Notes and warnings on the channels that are not counted unless they are asked for."""
+        notes, warnings, detectors = [], [], self.detectors()
         for each in sorted(self.found.keys() - set(detectors)):
             events = f"The {self.found[each]:,} events on channel {channel_name(each)}"
             if self.photons.detectors and each not in self.photons.detectors:
@@ -87,11 +87,11 @@ class Survey:
                 notes.append(f"{events} are evenly spaced, so they were left out as no photons.")
             else:
                 both = ["sync" if each == SYNC else each, *detectors]
-                doubts.append(
+                warnings.append(
                     f"{events} were left out, but they are irregular, as photons are. To count "
                     f"them, give channel={both}; to confirm the choice, channel={detectors}."
                 )
-        return notes, doubts
+        return notes, warnings
 
     def _listing(self) -> str:
         return ", ".join(
@@ -104,9 +104,9 @@ def photon_trace(survey: Survey, channel: Any, width: float | None) -> Reading:
     n_photons = sum(survey.found[each] for each in chosen)
     which = f" on channel{'s' * (len(chosen) > 1)} {', '.join(map(channel_name, chosen))}"
     notes = [f"{photons.kind}: {n_photons:,} photons{which * (len(survey.found) > 1)}."]
-    doubts = list(dict.fromkeys(photons.doubts))
+    warnings = list(dict.fromkeys(photons.warnings))
 
-    end = _end(survey, notes, doubts)
+    end = _end(survey, notes, warnings)
     if width is None:
         width = _round_width(min(5 * end / n_photons, end / 3))
         notes.append(
@@ -117,7 +117,7 @@ def photon_trace(survey: Survey, channel: Any, width: float | None) -> Reading:
         notes.append(f"The bins are {time_text(width)} wide, as given.")
     turns = width / photons.alternation if photons.alternation else 0.0
     if turns < 20 and abs(turns - round(turns)) > 1e-3 * turns:
-        doubts.append(
+        warnings.append(
             f"The lasers take turns every {time_text(photons.alternation)}, which in bins of "
             f"{time_text(width)} looks like blinking. Make bin_width a multiple of that period."
         )
@@ -125,8 +125,8 @@ def photon_trace(survey: Survey, channel: Any, width: float | None) -> Reading:
     if survey.n_markers:
         notes.append(f"{survey.n_markers:,} marker records were skipped.")
     if channel is None:
-        more_notes, more_doubts = survey.left_out()
-        notes, doubts = notes + more_notes, doubts + more_doubts
+        more_notes, more_warnings = survey.left_out()
+        notes, warnings = notes + more_notes, warnings + more_warnings
 
     wanted = np.isin(np.arange(NO_PHOTON, max(*survey.found, 0) + 1), chosen)
     counts = bin_times(
@@ -134,8 +134,8 @@ def photon_trace(survey: Survey, channel: Any, width: float | None) -> Reading:
     )
     if late := n_photons - int(counts.sum()):
         notes.append(f"{late:,} photons came after the last whole bin, and were left out.")
-    trace = Trace(counts, width)._with(_clock=(photons.origin, width), notes=(*notes, *doubts))
-    return Reading(trace, doubts)
+    trace = Trace(counts, width)._with(_clock=(photons.origin, width), notes=(*notes, *warnings))
+    return Reading(trace, warnings)
 
 
 def clock_start(early: Floats, last: float, duration: float | None = None) -> float:
@@ -168,14 +168,14 @@ def _is_regular(times: list[float]) -> bool:
     return bool(np.mean(np.abs(waits - np.median(waits)) < 0.05 * np.median(waits)) > 0.9)
 
 
-def _end(survey: Survey, notes: list[str], doubts: list[str]) -> float:
+def _end(survey: Survey, notes: list[str], warnings: list[str]) -> float:
     """All channels tell how long the measurement ran, so that each gets the same bins."""
     last, end = survey.last, survey.photons.duration or 0.0
     wait = last / survey.found.total()
     if last <= 1.001 * end and end - survey.last_record < max(20 * wait, 0.001 * end):
         return end
     claim = f"The header says {time_text(end)}, which the photons do not bear out. " * (end > 0)
-    (doubts if 0 < end < last / 1.05 else notes).append(
+    (warnings if 0 < end < last / 1.05 else notes).append(
         f"{claim}The trace ends one mean wait after the last photon, at {time_text(last + wait)}."
     )
     return last + wait

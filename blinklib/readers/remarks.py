@@ -44,7 +44,7 @@ def _differ_in_unit(*headings: str) -> bool:
     return len({c.per_second for c in columns if c.per_second or c.says_counts}) > 1
 
 
-def footer_doubts(lines: list[str], layout: Layout) -> tuple[str, ...]:
+def footer_warnings(lines: list[str], layout: Layout) -> tuple[str, ...]:
     """A footer's lines each begin with their own word, but rows repeat their label."""
     rows = [layout.cells(line) for line in lines if not is_comment(line)]
     labels = Counter(
@@ -58,7 +58,7 @@ def footer_doubts(lines: list[str], layout: Layout) -> tuple[str, ...]:
     )
 
 
-def first_row_doubts(table: Table) -> tuple[str, ...]:
+def first_row_warnings(table: Table) -> tuple[str, ...]:
     """With no words and no clock, numbers that name the columns would pass for the first bin."""
     columns, n_rows = table.columns, len(table.places)
     if n_rows <= 20 or any(c.heading or is_steady(c.values) for c in columns):

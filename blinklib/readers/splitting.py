@@ -60,9 +60,9 @@ def _arrival_trace(table: Table, timer: Column, options: Options) -> Reading:
 def _by_channel(photons: Photons, options: Options) -> Named:
     options.refuse(_TIME_TAGS, "column", "time_unit", "unit")
     survey = Survey(photons)
-    notes, doubts = survey.left_out() if options.channel is None else ([], [])
+    notes, warnings = survey.left_out() if options.channel is None else ([], [])
     survey.photons = replace(
-        photons, notes=[*photons.notes, *notes], doubts=photons.doubts + doubts
+        photons, notes=[*photons.notes, *notes], warnings=photons.warnings + warnings
     )
     for name in map(channel_name, survey.chosen(options.channel)):
         yield f"channel {name}", photon_trace(survey, name, options.width)
@@ -103,7 +103,7 @@ def _unless_a_letter(column: Column) -> Column:
 
 
 def _without_empty(chosen: list[Column], table: Table) -> tuple[list[Column], Table]:
-    """The columns that hold values, and the table with a doubt about those that are no trace."""
+    """The columns that hold values, and the table with a warning about those that are no trace."""
     filled = [c for c in chosen if not np.isnan(c.values).all() or c.fault]
     if not filled:
         raise InputError(f"It has no column of counts. {listing(table.columns)}")
@@ -111,11 +111,11 @@ def _without_empty(chosen: list[Column], table: Table) -> tuple[list[Column], Ta
     others = [c for c in table.columns if c not in kept]
     others += [c for c in table.wordy if c.heading and not any(c.labels) and c.heading != "Comment"]
     if left := [c.label for c in others if not (c.says_time or c.says_exposure or ticks(c))]:
-        doubt = (
+        warning = (
             f"Columns that are empty or hold no counts give no trace: {', '.join(left[:12])}"
             f"{' and more' * (len(left) > 12)}. To choose the traces yourself, give column."
         )
-        table = replace(table, doubts=(*table.doubts, doubt))
+        table = replace(table, warnings=(*table.warnings, warning))
     return filled, table
 
 

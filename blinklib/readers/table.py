@@ -151,7 +151,7 @@ class Table:
     notes: tuple[str, ...] = ()
     titles: Sequence[str] = ()
     wordy: Sequence[Column] = ()  # the columns that hold no numbers
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     interruption: str | None = None  # where a remark or a second header stands among the rows
 
     def rows(self, kept: Any) -> "Table":

@@ -16,7 +16,7 @@ from . import numerals
 from .cells import coded, is_value, number_column, split_unit, tidied, word_column
 from .layout import SPACES, Layout, find_layout, is_comment
 from .options import check_number_of_traces
-from .remarks import first_row_doubts, footer_doubts, refuse_changes
+from .remarks import first_row_warnings, footer_warnings, refuse_changes
 from .rows import runs_along_rows, turned
 from .settings import stated_exposure
 from .table import Column, Table
@@ -52,7 +52,7 @@ def read_text(data: bytes, split: str | None = None, place_word: str = "line") -
     place = _label_place(headings, split, layout)
     labelled = replace(layout, kinds=tuple(k and i != place for i, k in enumerate(layout.kinds)))
     below, stop = _footer(data, start, layout)
-    if place is not None and footer_doubts(below, layout):
+    if place is not None and footer_warnings(below, layout):
         below, stop = _footer(data, start, labelled)
     notes = []
     if numbers := [str(i) for i, line in enumerate(above, 1) if layout.is_data(line)]:
@@ -67,9 +67,9 @@ def read_text(data: bytes, split: str | None = None, place_word: str = "line") -
     table = _filled(blank, headings, data, start, stop, labelled)
     # Some programs write their settings last.
     late = [] if stated_exposure(above) else [line for line in below if stated_exposure([line])]
-    doubts = first_row_doubts(table) + footer_doubts(below, layout)
+    warnings = first_row_warnings(table) + footer_warnings(below, layout)
     wordy = [tidied(c) if c.position == place else c for c in table.wordy]
-    return replace(table, titles=[*late, *above], doubts=doubts, wordy=wordy)
+    return replace(table, titles=[*late, *above], warnings=warnings, wordy=wordy)
 
 
 def _label_place(headings: list[str], split: str | None, layout: Layout) -> int | None:

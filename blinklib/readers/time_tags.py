@@ -48,28 +48,28 @@ def read_ptu(file: BinaryIO) -> Photons:
         )
     header = (tags.get("TTResult_NumberOfRecords", 0), tags.get("MeasDesc_AcquisitionTime", 0))
     decoder = PICOQUANT[kind]
-    return _photons("PicoQuant .ptu", file, start, decoder, tick, *header, _ptu_doubts(tags))
+    return _photons("PicoQuant .ptu", file, start, decoder, tick, *header, _ptu_warnings(tags))
 
 
-def _ptu_doubts(tags: dict[str, Any]) -> list[str]:
+def _ptu_warnings(tags: dict[str, Any]) -> list[str]:
     flags = tags.get("TTResult_MDescWarningFlags", 0)
-    doubts = [
+    warnings = [
         f"The header says that {words}, {_LOST}"
         for flag, words in _PTU_WARNINGS.items()
         if flags & flag
     ]
     # The others are: not known, the time was over, and stopped by hand.
     if (reason := tags.get("TTResult_StopReason", 0)) not in (-1, 0, 1):
-        doubts.append(
+        warnings.append(
             f"The measurement was ended by a fault (TTResult_StopReason is {reason}). Look at the "
             "end of the trace, and cut it off if photons were lost."
         )
     if tags.get("ImgHdr_Dimensions") in (2, 3):
-        doubts.append(
+        warnings.append(
             "The header calls it a measurement at a point, but also describes a scan. If the spot "
             "moved, the rates mean nothing."
         )
-    return doubts
+    return warnings
 
 
 def read_pt3(file: BinaryIO) -> Photons:
@@ -156,17 +156,19 @@ def _photons(
     tick: float,
     promised: int = 0,
     milliseconds: float = 0,
-    header_doubts: Sequence[str] = (),
+    header_warnings: Sequence[str] = (),
     gap_flag: int = 0,
 ) -> Photons:
-    size, doubts = file.seek(0, io.SEEK_END) - start, list(header_doubts)
+    size, warnings = file.seek(0, io.SEEK_END) - start, list(header_warnings)
     if start < 4 or size < 0 or not 1e-15 <= tick <= 1e-2:
         raise ValueError("its header is cut short, or holds an impossible value")
     if size // 4 < promised or (size % 4 and not promised):
         of = f" of {promised:,}" * (promised > 0)
-        doubts.append(f"The file is cut short: it holds {size // 4:,}{of} records. They were read.")
+        warnings.append(
+            f"The file is cut short: it holds {size // 4:,}{of} records. They were read."
+        )
     elif 0 < promised < size // 4:
-        doubts.append(
+        warnings.append(
             f"The header lists {promised:,} records, but the file holds {size // 4:,}. All were "
             "read."
         )
@@ -181,10 +183,10 @@ def _photons(
             times = (clock + ticks) * tick
             n = _sound_length(records, times, channels, tick)
             if gap_flag and (records[:n] & gap_flag).any():
-                doubts.append(f"The card's buffer overflowed, {_LOST}")
+                warnings.append(f"The card's buffer overflowed, {_LOST}")
             if n < len(records):
                 latest = times[:n].max(initial=latest)
-                doubts.append(
+                warnings.append(
                     f"The records are damaged, or of another kind, after {time_text(latest)}. Only "
                     "those before were read."
                 )
@@ -193,7 +195,7 @@ def _photons(
             yield times, channels
             overflows, latest = clock[-1], times[-1]
 
-    return Photons(kind, chunks, milliseconds / 1e3, doubts=doubts)
+    return Photons(kind, chunks, milliseconds / 1e3, warnings=warnings)
 
 
 def _sound_length(records: Ints, times: Floats, channels: Ints, tick: float) -> int:

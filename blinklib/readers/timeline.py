@@ -34,7 +34,7 @@ class Timeline:
     error: float = 0.0  # of the width
     exposure: float | None = None  # if it is shorter than the bins
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def read_timeline(
@@ -54,7 +54,7 @@ def read_timeline(
         _use_clock(line, timer, clock, options.time_unit)
         repeats = set(np.unique(times[:1000], return_counts=True)[1][1:-1].tolist())
         if len(repeats) == 1 and repeats != {1} and (timer.says_index or not options.width):
-            line.doubts.append(
+            line.warnings.append(
                 f"Each time in column {timer.label} comes {repeats.pop()} times, which was put "
                 "down to rounding. If several traces take turns, label their rows and use "
                 "read_many; otherwise confirm with bin_width."
@@ -67,7 +67,7 @@ def read_timeline(
     else:
         _use_header(line, has_rates or any(c.says_time and not any(c.labels) for c in table.wordy))
     if not line.width and has_rates and stated_width(table.titles):  # a clock with no unit
-        line.notes, line.doubts = [], []
+        line.notes, line.warnings = [], []
         _use_header(line, needed=True)
     _use_exposure(line, timer)
     return line
@@ -125,7 +125,7 @@ def _use_clock(line: Timeline, timer: Column, clock: Clock, time_unit: str | Non
             _use_header(line, needed=False)
         else:
             remedy = "bin_width" if _has_own_scale(timer) else 'time_unit ("s", "ms", ...)'
-            line.doubts.append(
+            line.warnings.append(
                 f"The times in column {timer.label} have no unit that is understood, so the rates "
                 f"will be per bin. Give {remedy} to have them per second."
             )
@@ -157,7 +157,7 @@ def _use_header(line: Timeline, needed: bool) -> None:
     if line.width:
         line.notes.append(f"The bins are {time_text(line.width)} wide, as given.")
         if stated and abs(stated.seconds / line.width - 1) > 0.01:
-            line.doubts.append(
+            line.warnings.append(
                 f"bin_width={time_text(line.width)} was used, but the header says "
                 f"{shown(stated.words)}. If that is right, every rate is off by their ratio."
             )
@@ -220,9 +220,9 @@ def _use_exposure(line: Timeline, timer: Column | None) -> None:
     )
     line.exposure = exposure if exposure < width else None
     if exposure > 1.02 * width:
-        line.doubts.append(f"{times}. If the bins overlap or were smoothed, the rates are wrong.")
+        line.warnings.append(f"{times}. If the bins overlap or were smoothed, the rates are wrong.")
     elif exposure < 0.95 * width:
-        line.doubts.append(
+        line.warnings.append(
             f"{times}, so {1 - exposure / width:.0%} of the time is unseen. The levels come out "
             "too low by as much, and switching that is not much slower than the bins is misjudged."
         )

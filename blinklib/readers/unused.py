@@ -22,12 +22,12 @@ _LIGHT = re.compile(r"(?<![a-z])(?:laser|excitation|illumination|power)(?![a-z])
 _INTERVAL = re.compile(r"(?:dt|delta[\s_]*t(?:ime)?|interval|duration)(?![a-z])")
 
 
-def label_doubts(table: Table, timer: Column | None, used: Collection[Column]) -> list[str]:
-    """Refuses a long table, in which a label tells whose row each is; doubts a possible one."""
+def label_warnings(table: Table, timer: Column | None, used: Collection[Column]) -> list[str]:
+    """Refuses a long table, whose labels say whose row each is, and warns of a possible one."""
     others = [c for c in (*table.wordy, *table.columns[:20]) if c not in used and c is not timer]
     others = [c for c in others if not c.says_counts and varies(c)]
     repeats = bool(others and timer and (np.diff(timer.values) <= 0).any())
-    doubts = []
+    warnings = []
     for column in others:
         named = bool(_LABEL.fullmatch(column.bare_name))
         if not (named or repeats or (column.labels and not timer)):
@@ -46,11 +46,11 @@ def label_doubts(table: Table, timer: Column | None, used: Collection[Column]) -
                 f"traces. {remedy}"
             )
         if named or (column.labels and not timer):
-            doubts.append(
+            warnings.append(
                 f"All rows were read as one trace, but column {column.label} has {n_labels:,} "
                 f"labels. If they are different emitters, {remedy}"
             )
-    return doubts
+    return warnings
 
 
 def _is_orderly(values: Floats, n_labels: int) -> bool:
@@ -71,7 +71,7 @@ def _explains(label: Column, timer: Column, named: bool) -> bool:
     return bool(named or label.labels or len(np.unique(labels)) <= 1.5 * most_at_once)
 
 
-def flag_doubts(table: Table, used: Collection[Column]) -> list[str]:
+def flag_warnings(table: Table, used: Collection[Column]) -> list[str]:
     return [
         f"Column {column.label} marks some rows, but all were used. If those are not to be "
         "trusted, empty their counts, or cut them out with without."
@@ -90,7 +90,7 @@ def _marks_some(column: Column) -> bool:
     return varies(column) or 0 < np.isnan(column.values).sum() < len(column.values)
 
 
-def gap_doubts(table: Table, timer: Column | None, used: Collection[Column]) -> list[str]:
+def gap_warnings(table: Table, timer: Column | None, used: Collection[Column]) -> list[str]:
     """Signs that time may have passed between rows, where the clock does not show it."""
     others = [c for c in table.columns if c not in used and c is not timer]
     if timer:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Floats, Ints, Points
-from ...inference.scene import Scene
+from ...inference.observations import Observations
 from ...inference.smoother import draw_paths, filtered
 from ...models import Model
 from ...models.summary import Summary
@@ -47,29 +47,29 @@ class Residuals:
             # Its mode is the bottom of its prior, where the one step would be a great surprise.
             rate = posterior.quantile("rate_bleach", [0.5])
             point = {**point, "rate_bleach": rate * (traces[0].bin_width or 1)}
-        scene, trace = Scene.drawn(posterior, traces, point, rng), joined(traces)
-        seen, belief = np.flatnonzero(~trace._missing), filtered(scene, point)
-        sides = [_sides(model, scene.readings[part], own) for part, own in scene.parts(point)]
+        observed, trace = Observations.drawn(posterior, traces, point, rng), joined(traces)
+        seen, belief = np.flatnonzero(~trace._missing), filtered(observed, point)
+        sides = [_sides(model, observed.readings[part], own) for part, own in observed.parts(point)]
         below, at, above = (
-            np.einsum("ts,ts->t", belief[seen], each[scene.symbols[seen]])
+            np.einsum("ts,ts->t", belief[seen], each[observed.symbols[seen]])
             for each in np.concatenate(sides, axis=1)
         )
         # A random place within the reading's own probability makes the score continuous.
         part = rng.random(len(seen))
         scores = _normal_scores(below + part * at, above + (1 - part) * at)
         # Several paths average out the noise of drawing them, which a long trace does not need.
-        paths = draw_paths(posterior, traces, 8 if len(trace) < 10**6 else 2, rng, scene)
+        paths = draw_paths(posterior, traces, 8 if len(trace) < 10**6 else 2, rng, observed)
         paths = model.kinetics.shown.astype(np.int8)[paths]
-        paths[:, scene.joints] = -1
+        paths[:, observed.joints] = -1
 
-        nodes, levels, _ = model.tables(np.unique(scene.readings)).plan(point)
+        nodes, levels, _ = model.tables(np.unique(observed.readings)).plan(point)
         weights, brightness = model.kinetics.weights(nodes, point)[0], nodes.brightness(levels)
         means = model.detector.moments(brightness, point)[0][:, 0]
         spikes = dict(zip(map(id, as_list(posterior.trace)), posterior._spikes, strict=False))
-        firsts = zip([0, *scene.joints + 1], traces, strict=True)
+        firsts = zip([0, *observed.joints + 1], traces, strict=True)
         return cls(
             trace,
-            scene.joints,
+            observed.joints,
             [each.name for each in traces],
             model,
             point,
@@ -82,7 +82,7 @@ class Residuals:
             np.minimum(below, above) + at,
             paths,
             [first + place for first, each in firsts for place in spikes.get(id(each), [])],
-            np.append(scene.factors, 1)[scene.symbols] if model.drift else np.ones(1),
+            np.append(observed.factors, 1)[observed.symbols] if model.drift else np.ones(1),
         )
 
     def survival(self, state: int, bins: Floats) -> Floats:

@@ -129,7 +129,7 @@ class Search:
     def _screen_next(self, models: Iterable[Model]) -> bool:
         """Add these to the waiting models, and screen the quickest. It says if there were any.
 
-        The slow ones wait, since the better the best model is, the sooner their climbs are given up.
+        The slow ones wait, since a better leader lets their climbs be given up sooner.
         """
         best = self.ranked[0].target.model
         self._waiting |= {each.name: each for each in models}

@@ -21,7 +21,7 @@ _ROUNDING = 0.1
 
 
 @dataclass(frozen=True)
-class Scene:
+class Observations:
     """One trace, or several of one bin width with a joint between each two.
 
     A joint takes the place of a bin. It is the last symbol, and begins a trace afresh.
@@ -38,7 +38,7 @@ class Scene:
     @classmethod
     def of(
         cls, posterior: Posterior, traces: list[Trace], factors: list[Floats] | None = None
-    ) -> "Scene":
+    ) -> "Observations":
         """``factors`` are those of each trace's bins, if there is a drift."""
         data = Encoded.of(traces, posterior.model.detector)
         symbols, readings = data.in_a_row[0], data.readings
@@ -59,7 +59,7 @@ class Scene:
     @classmethod
     def drawn(
         cls, posterior: Posterior, traces: list[Trace], point: Points, rng: np.random.Generator
-    ) -> "Scene":
+    ) -> "Observations":
         """With one draw of the drift at that point, if there is a drift."""
         if not (drift := posterior.model.drift):
             return cls.of(posterior, traces)
@@ -67,7 +67,7 @@ class Scene:
         return cls.of(posterior, traces, [f[0].repeat(drift.block)[: len(t)] for f, t in drawn])
 
     @classmethod
-    def rounded(cls, posterior: Posterior, trace: Trace, factors: Floats) -> "Scene":
+    def rounded(cls, posterior: Posterior, trace: Trace, factors: Floats) -> "Observations":
         """For a smooth path of the factor, which would otherwise give each bin its own table."""
         drift = posterior.model.drift
         if drift is None:
