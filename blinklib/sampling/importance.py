@@ -37,8 +37,8 @@ _DEFENSIVE = 0.1
 _SLOW_PATIENCE, _SLOW_STAGES, _STAND_IN_STAGES = 7, 24, 4
 # The stand-in is taken to this power, so that the draws run ahead along ridges.
 _FIRST_POWER, _LATER_POWER = 0.5, 0.8
-# In the log-likelihood: if most screened draws lie this far below the best, the stand-in has failed,
-# as it does in a funnel. It is then dropped.
+# In the log-likelihood: if most screened draws lie this far below the best, the stand-in has
+# failed, as it does in a funnel. It is then dropped.
 _MISLED = 30
 # A screened draw with more weight than this has found a region that the others have not reached.
 _HEAVIEST = 0.008
