@@ -24,9 +24,8 @@ TRUTH = {"rate_on": 5, "rate_off": 3, "fluorescence": 1500, "background": 300}
 
 
 def bare(source: Path | bl.Trace) -> None:
-    posterior = bl.fit(bl.read(source) if isinstance(source, Path) else source)
-    bl.check(posterior)
-    bl.infer_states(posterior)
+    analysis = bl.analyse(bl.read(source) if isinstance(source, Path) else source)
+    _ = analysis.answer(), analysis.states
 
 
 def loop(files: list[Path], cores: int, split: bool = False) -> float:

@@ -105,7 +105,7 @@ def trial(case, number):
         warnings.simplefilter("ignore", bl.BlinkWarning)  # doubtful traces count too
         if case in EMCCD:
             trace, truth = emccd(EMCCD[case], rng)
-            posterior = usual = bl.fit(trace, default_priors="log")
+            posterior = usual = bl.fit(trace)
         else:
             model, n_bins, priors = CASES[case]
             truth = {name: rng.uniform(*ends) for name, ends in priors.items()}

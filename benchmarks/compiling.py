@@ -12,9 +12,8 @@ import tempfile
 import time
 import warnings
 
-from timing import missed, report
+from timing import IMPORTS, missed, report
 
-IMPORTS = "import numpy, scipy.stats, pandas, numba, matplotlib"
 TRUTH = {"rate_on": 0.05, "rate_off": 0.03, "fluorescence": 15, "background": 3}
 # Between them they use every kernel, at every size that is compiled specially.
 MODELS = (

@@ -10,15 +10,14 @@ from itertools import count
 from pathlib import Path
 
 import psutil
-from timing import missed, report, seconds
+from timing import IMPORTS, missed, report, seconds
 
 import blinklib as bl
 
-IMPORTS = "import numpy, scipy.stats, pandas, numba, matplotlib"
 FIGURES = ("trace", "posterior", "check", "states")
 FILES = {
     *("report.html", "report.ipynb", "summary.csv", "derived.csv", "states.csv", "check.csv"),
-    "posterior.npz",
+    *("answer.csv", "conclusion.txt", "selection.csv", "posterior.npz"),
     *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")),
 }
 TRUTH = {"rate_on": 5, "rate_off": 3, "fluorescence": 1500, "background": 300}

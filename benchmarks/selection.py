@@ -4,6 +4,7 @@ python -m uv run python benchmarks/selection.py [TRACES_PER_CASE [simulated | me
 """
 
 import os
+import subprocess
 import sys
 import time
 import warnings
@@ -15,7 +16,7 @@ from pathlib import Path
 import measured
 import numpy as np
 from joblib import Parallel, delayed
-from timing import missed, report, seconds
+from timing import IMPORTS, missed, report, seconds
 
 import blinklib as bl
 
@@ -79,27 +80,28 @@ def simulated(cases, n):
 
 
 def one_measured(name, trace):
-    quietly(bl.fit, trace)
-    plain, begun = seconds(partial(quietly, bl.fit, trace), repeat=3)[0], time.perf_counter()
-    selection = quietly(bl.select_model, trace)
-    took, table = time.perf_counter() - begun, selection.table
+    two_states, begun = quietly(bl.fit, trace), time.perf_counter()
+    analysis = quietly(bl.analyse, trace)
+    took, table = time.perf_counter() - begun, analysis.selection.table
     (row,) = table[table["chosen"]].itertuples()
-    cells = (name, table["check"][0], row.model, f"{row.gain:.0f}", row.check, f"{took:.0f} s")
-    print(" | ".join(cells), selection.conclusion, sep="\n    ", flush=True)
-    return selection.check.passed, took / plain
+    on = (each.derived()["median"]["on_fraction"] for each in (two_states, analysis.posterior))
+    cells = (name, table["check"][0], f"`{row.model}`", f"{row.gain:.0f}", analysis.verdict)
+    cells += (*(f"{100 * each:.1f}" for each in on), f"{took:.0f}")
+    print(f"| {' | '.join(cells)} |", analysis, sep="\n", flush=True)
+    return analysis.verdict, took
 
 
 def on_measured():
     if not (traces := measured.traces()):
         print(f"There are no measured traces in {measured.FOLDER}. Set BLINKLIB_DATA.")
         return
-    begun, work = time.perf_counter(), (delayed(one_measured)(*each) for each in traces.items())
-    passed, costs = zip(*Parallel(-1)(work), strict=True)
-    report(f"Of {len(traces)} measured traces, those that end in a pass", sum(passed), least=26)
-    report("The median one against its plain fit", np.median(costs), most=300)
-    report(
-        "Minutes for them all, a process on each core", (time.perf_counter() - begun) / 60, most=15
-    )
+    (imports,) = seconds(partial(subprocess.run, [sys.executable, "-c", IMPORTS]), repeat=3)
+    work = (delayed(one_measured)(*each) for each in traces.items())
+    verdicts, times = zip(*Parallel(-1)(work), strict=True)
+    print(dict(Counter(verdicts)), f"in {sum(times):.0f} s; the imports take {imports:.1f} s")
+    report(f"Of {len(traces)} measured traces, unexplained", verdicts.count("unexplained"), most=4)
+    report("The median one, on one core, against the imports", np.median(times) / imports, most=2)
+    report("    the slowest", max(times) / imports, most=10)
 
 
 def clean():

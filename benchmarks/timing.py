@@ -4,6 +4,7 @@ import timeit
 
 import numpy as np
 
+IMPORTS = "import numpy, scipy.stats, pandas, numba, matplotlib"
 missed = []
 
 
