@@ -27,6 +27,7 @@ from .models import (
     Scheme,
     SingleStep,
     Spikes,
+    Subtracted,
 )
 from .posterior.posterior import Posterior, load
 from .readers import read, read_many
@@ -57,6 +58,7 @@ __all__ = [
     "SingleStep",
     "Spikes",
     "States",
+    "Subtracted",
     "Trace",
     "Trend",
     "__version__",

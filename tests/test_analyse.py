@@ -8,6 +8,7 @@ import physics
 import pytest
 from oracles import quietly
 from runs import batch, in_this_process, table
+from scipy import stats
 
 import blinklib as bl
 
@@ -80,6 +81,27 @@ def test_switches_are_counted_in_both_directions_and_within_bins(rng):
     assert quietly(bl.analyse, halves, "continuous").answer()["median"]["switches"] == 28
     fast = analysed(physics.blinking(rng, 5000, (1, 1), 100, 5), "continuous")
     assert fast.answer()["median"]["switches"] == pytest.approx(5000, rel=0.08)
+
+
+@pytest.mark.parametrize(("fluorescence", "background"), [(20, 10), (10, 30)])
+def test_a_background_that_was_subtracted_and_clipped_leaves_the_rates(
+    fluorescence, background, rng
+):
+    raw = physics.blinking(rng, 3000, (0.05, 0.05), fluorescence, background)
+    analysis = analysed(raw._replace(readings=(raw.readings - background).clip(0)))
+    assert analysis.verdict == "blinks"
+    assert holds(analysis, raw.rates)
+    low, high = analysis.posterior.interval("subtracted", 0.999)
+    assert low < background < high
+
+
+def test_a_subtracted_background_is_drawn_and_weighed_as_clipped_poisson_counts(rng):
+    detector, counts, point = bl.Subtracted(), np.arange(60.0), {"subtracted": np.array(7.0)}
+    expected = np.append(stats.poisson.cdf(7, 10), stats.poisson.pmf(7 + counts[1:], 10))
+    np.testing.assert_allclose(np.exp(detector.log_probability(counts, 3.0, point)), expected)
+    np.testing.assert_allclose(detector.cdf(counts, 3.0, point), expected.cumsum())
+    drawn = np.bincount(detector.draw(np.full(10**5, 3.0), point, rng), minlength=60)
+    np.testing.assert_allclose(drawn / 10**5, expected, atol=0.005)
 
 
 def test_few_switches_give_intervals_and_no_median(rng):

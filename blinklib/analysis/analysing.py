@@ -153,6 +153,10 @@ class Analysis:
 
         Each has a ``code``, a ``text`` and a ``remedy``, and prints as the last two.
 
+        Returns
+        -------
+        list of Finding
+
         Examples
         --------
         >>> bl.analyse(bl.paper.trace("1c")).findings
@@ -169,6 +173,10 @@ class Analysis:
     @cached_property
     def states(self) -> States | list[States]:
         """Where the emitter was in each bin, as `infer_states` gives it.
+
+        Returns
+        -------
+        States or list of States
 
         Examples
         --------

@@ -8,6 +8,7 @@ from .detectors.base import Detector
 from .detectors.excess_noise import ExcessNoise
 from .detectors.poisson import Poisson
 from .detectors.spikes import Spikes
+from .detectors.subtracted import Subtracted
 from .drift import Drift
 from .effect import Effect
 from .kinetics.base import Kinetics
@@ -40,6 +41,7 @@ __all__ = [
     "SingleStep",
     "Spikes",
     "Start",
+    "Subtracted",
     "as_model",
     "combine",
     "is_auto",
@@ -58,6 +60,7 @@ KINETICS: dict[str, Callable[..., Kinetics]] = {
 # The names that may follow a "+".
 EFFECTS: dict[str, Callable[[], Effect]] = {
     "noise": ExcessNoise,
+    "subtracted": Subtracted,
     "spikes": Spikes,
     "drift": Drift,
     "bleaching": Bleaching,

@@ -10,7 +10,7 @@ class Effect:
     about = ""  # a paragraph for a report, in Markdown
     definition = ""  # a few words for a paper's methods, which follow its `words`
     # The hints in a fit's residuals that call for it: "histogram", "outliers", "autocorrelation",
-    # "drift" or "dark end".
+    # "drift", "dark end" or "excess zeros".
     suggested_by: tuple[str, ...] = ("histogram",)
 
     @property

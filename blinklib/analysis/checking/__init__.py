@@ -51,6 +51,10 @@ class Check:
 
         If a row could not be tested, ``passed`` is missing, and its message says why.
 
+        Returns
+        -------
+        pandas.DataFrame
+
         Examples
         --------
         >>> list(bl.check(bl.fit(bl.paper.trace("1c"))).table)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
+from ...trace import Trace
 from ..checking import Check
 from ..checking.shape import dwell_variety
 
@@ -18,7 +19,7 @@ EVERYTHING = frozenset(
 
 
 def hints(check: Check) -> set[str]:
-    """Those of `EVERYTHING` that the residuals show, if only faintly."""
+    """Those of `EVERYTHING` that the residuals show, if only faintly, and excess zeros."""
     residuals, scores = check._residuals, check._residuals.clipped
     found = {name for name, each in check._results.items() if each.p_value < _SUSPECT}
     if chdtrc(len(scores), scores @ scores) < _SUSPECT:
@@ -41,4 +42,10 @@ def hints(check: Check) -> set[str]:
         last = np.argmax(np.append(residuals.paths[0, ::-1] != state, True))
         if side == "off" and residuals.survival(state, np.asarray(last)) < _SUSPECT:
             found |= {"dark end"}
-    return found & EVERYTHING
+    return found & EVERYTHING | ({"excess zeros"} if _has_excess_zeros(residuals.trace) else set())
+
+
+def _has_excess_zeros(trace: Trace) -> bool:
+    """If nₖ bins have k counts, one level of shot noise has n₁² = 2 n₀ n₂. Clipping raises n₀."""
+    zeros, ones, twos = (int(np.ma.sum(trace.values == count)) for count in range(3))
+    return not trace.analog and zeros > _SUSPECT * len(trace) and ones**2 < zeros * twos
