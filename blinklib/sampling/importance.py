@@ -38,8 +38,8 @@ _SLOW_PATIENCE, _SLOW_STAGES, _STAND_IN_STAGES = 7, 24, 4
 # The stand-in is taken to this power, so that the draws run ahead along ridges.
 _FIRST_POWER, _LATER_POWER = 0.5, 0.8
 # In the log-likelihood: if most screened draws lie this far below the best, the stand-in has
-# failed, as it does in a funnel. It is then dropped.
-_MISLED = 30
+# failed, as it does in a funnel. A plain stage follows, and after so many failures only those.
+_MISLED, _MOST_FAILURES = 30, 2
 # A screened draw with more weight than this has found a region that the others have not reached.
 _HEAVIEST = 0.008
 
@@ -61,13 +61,14 @@ def sample_posterior(
         start = start.joined(stretched(start, target.box.logarithmic), 0.5)
     exact: Evaluate = partial(target.evaluate, label="points")
     pool, proposal, evaluate, tempered = Pool(start), start, exact, False
-    screening = bool(slow)
+    screening, failures = bool(slow), 0
     with progress_bar("sampling", unit="stage") as advance:
         for stage in range(_SLOW_STAGES if slow else _MAX_STAGES):
-            if screening and stage:
+            if was_screened := screening and stage > 0:
                 x, cover, proposal = _screened(target, pool, proposal, slow, stage, rng)
                 pool.add(cover, x, values := exact(x))
                 screening = bool(np.median(values[1]) > pool.log_likelihood.max() - _MISLED)
+                failures += not screening
             else:
                 pool.add(proposal, x := proposal.draw(n, rng), evaluate(x))
             sample = pool.sample(tempered)
@@ -76,6 +77,7 @@ def sample_posterior(
             advance()
             if screening:
                 continue
+            screening = bool(slow) and not was_screened and failures < _MOST_FAILURES
             if not stage and (light := lightened(start, sample.x, sample.weights)):
                 proposal, n, evaluate = light, _LATER_DRAWS, _stood_in(target, sample) or exact
             else:
