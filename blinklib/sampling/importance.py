@@ -61,23 +61,23 @@ def sample_posterior(
         start = start.joined(stretched(start, target.box.logarithmic), 0.5)
     exact: Evaluate = partial(target.evaluate, label="points")
     pool, proposal, evaluate, tempered = Pool(start), start, exact, False
-    screening, failures = bool(slow), 0
+    failed: list[int] = []  # the stages that the stand-in misled
     with progress_bar("sampling", unit="stage") as advance:
         for stage in range(_SLOW_STAGES if slow else _MAX_STAGES):
-            if was_screened := screening and stage > 0:
+            screens = bool(slow) and stage - 1 not in failed and len(failed) < _MOST_FAILURES
+            if screens and stage:
                 x, cover, proposal = _screened(target, pool, proposal, slow, stage, rng)
                 pool.add(cover, x, values := exact(x))
-                screening = bool(np.median(values[1]) > pool.log_likelihood.max() - _MISLED)
-                failures += not screening
+                if np.median(values[1]) < pool.log_likelihood.max() - _MISLED:
+                    failed.append(stage)
             else:
                 pool.add(proposal, x := proposal.draw(n, rng), evaluate(x))
             sample = pool.sample(tempered)
             if enough(sample) or _finished(sample, stage, bool(slow)):
                 return sample, True
             advance()
-            if screening:
-                continue
-            screening = bool(slow) and not was_screened and failures < _MOST_FAILURES
+            if screens and stage not in failed:
+                continue  # the next stage adapts its proposal to the stand-in
             if not stage and (light := lightened(start, sample.x, sample.weights)):
                 proposal, n, evaluate = light, _LATER_DRAWS, _stood_in(target, sample) or exact
             else:
