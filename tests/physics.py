@@ -89,6 +89,13 @@ def padded(rng):
     return data._replace(readings=np.concatenate(parts))
 
 
+def subtracted(rng):
+    """The background is taken off, and negative values are set to zero."""
+    background = rng.integers(3, 30)
+    raw = blinking(rng, 3000, rng.uniform(0.02, 0.2, 2), 20, background)
+    return raw._replace(readings=(raw.readings - background).clip(0))
+
+
 STEADY = {
     "shot noise": lambda rng: Case(rng.poisson(10 ** rng.uniform(-0.5, 2), 10_000)),
     "wander": lambda rng: wander(rng, 10_000),
@@ -112,4 +119,5 @@ HARD = {
     "dim": lambda rng: blinking(rng, 10_000, rng.uniform(0.01, 0.05, 2), 1, 0.2),
     "bleaching": bleaching,
     "padded": padded,
+    "subtracted": subtracted,
 }

@@ -316,7 +316,7 @@ def test_an_uneven_axis_still_has_a_flat_prior():
 @pytest.mark.parametrize("name", ["clear", "fast", "dim", "rare_flashes", "thirty_bins"])
 def test_the_weights_are_those_of_the_exact_likelihood(name):
     """Whether or not a polynomial stood in for it."""
-    target = Target.of(Likelihood(reference(name), "continuous", None), {})
+    target = Target.of(Likelihood(reference(name), "continuous", None), {}, "flat")
     sample = drawing.draw(target, np.random.default_rng(0)).sample
     errors = sample.log_likelihood - target.evaluate(sample.x)[1]
     assert sample.weights @ errors**2 < 0.003**2

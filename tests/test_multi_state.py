@@ -138,9 +138,9 @@ def test_a_state_that_is_not_needed_loses(model):
     assert set(posterior.limits.values()) == {"none"}
     plain = bl.fit(trace, default_priors="flat")
     assert bl.compare([posterior, plain])["model"][0] == "Continuous()"
-    # The share of time on is determined, though no rate is.
+    # Two levels determine the share of time on. A third may be a copy of either, so on or off.
     row = posterior.derived().loc["on_fraction"]
-    assert row["limit"] == ""
+    assert row["limit"] == ("none" if model == "states:3" else "")
     assert row["median"] == pytest.approx(trace.on_fraction.mean(), abs=0.05)
 
 
@@ -187,7 +187,7 @@ def test_two_lifetimes_are_found_behind_equal_levels():
     ],
 )
 def test_the_samplers_coordinates_go_back_and_know_their_volume(model, known):
-    target = Target.of(Likelihood(bl.Trace([1, 9, 4], 0.1), model, None), known)
+    target = Target.of(Likelihood(bl.Trace([1, 9, 4], 0.1), model, None), known, "flat")
     x = target.draw_prior(5, np.random.default_rng(0))
     tops = dict(zip(target.names, target.box.high * target.scales, strict=True))
     network, fixed = target.model, target.known_per_bin

@@ -92,22 +92,26 @@ def _too_few(switches: float) -> Finding:
 
 
 def _steady(posterior: Posterior) -> Finding:
-    text = f"The trace is explained by {_ORDINARY}."
-    if "level_bleached" in posterior.names and "level_bleached" not in posterior.limits:
-        times = posterior._inferred.get("bleach_time", np.full(1, np.inf))
-        if len(times := times[np.isfinite(times)]):
-            when = roughly(float(np.median(times)), float(np.std(times)))
-            unit = "s" if as_list(posterior.trace)[0].bin_width else "bins"
-            text += (
-                f" Near {when} {unit} it steps to another level and stays there, as when an "
-                "emitter bleaches."
-            )
+    text = f"The trace is explained by {_ORDINARY}.{_step(posterior)}"
     return Finding("steady", f"{text} Far faster or fainter blinking would not show in it.")
+
+
+def _step(posterior: Posterior) -> str:
+    """A further sentence, if the trace bleaches."""
+    times = posterior._inferred.get("bleach_time", np.empty(0))
+    if "level_bleached" in posterior.limits or not len(times := times[np.isfinite(times)]):
+        return ""
+    when = roughly(float(np.median(times)), float(np.std(times)))
+    unit = "s" if as_list(posterior.trace)[0].bin_width else "bins"
+    return (
+        f" Near {when} {unit} it steps to another level and stays there, as when an emitter "
+        "bleaches."
+    )
 
 
 def _tie(posterior: Posterior) -> Finding:
     """The remedy follows from the kind of blinking that would explain the trace."""
-    text = f"Blinking explains the trace no better than {_ORDINARY}."
+    text = f"Blinking explains the trace no better than {_ORDINARY}.{_step(posterior)}"
     n_bins = sum(np.ma.count(each.values) for each in as_list(posterior.trace))
     per_bin = np.median(_expected_switches(posterior)) / n_bins
     remedy = "Measure for longer, or with more light and less background."

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..models import PowerLaw
 from ..models.drift_coordinates import top_level
-from ..sampling.importance import FIRST_DRAWS, Sample, sample_posterior
+from ..sampling.importance import FIRST_DRAWS, sample_posterior
 from ..sampling.mixture import Mixture
 from ..sampling.mode import log_mass
 from ..sampling.proposals import around_peaks
+from ..sampling.sample import Sample
 from .nested import Nested
 from .plateaus import around_plateaus, around_prior
 from .target import Target

@@ -15,6 +15,7 @@ from scipy.special import chdtri
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..findings import Finding
 from ..models import Kinetics, Model, PowerLaw, Scheme, Start, combine
 from ..models.kinetics.bleaching import Bleachable
 from ..models.kinetics.identifiability import inseparable
@@ -86,12 +87,6 @@ class Rival:
         return float(fitted.weights[fitted.log_likelihood < mark].sum())
 
 
-class Finding(NamedTuple):
-    code: str
-    sentence: str
-    undetermined: list[str]
-
-
 class Nested:
     """The rivals of a target whose best log-likelihood is about ``best``."""
 
@@ -161,11 +156,11 @@ class Nested:
                     found[state] = self._rival(fewer, _handed_on(initial, network.ranks, state))
         return found
 
-    def finding(self, fitted: Fitted | Sample) -> Finding | None:
-        """The first simpler model that explains the trace as well, or a second numbering."""
-        for rival, finding in self._candidates(fitted):
+    def finding(self, fitted: Fitted | Sample) -> tuple[Finding, list[str]] | None:
+        """A simpler model that does as well, or a second numbering, and what it leaves unknown."""
+        for rival, finding, undetermined in self._candidates(fitted):
             if rival.mass(fitted) > _TAIL and not self._loses(rival, finding, fitted):
-                return finding
+                return finding, undetermined
         if isinstance(fitted, Fitted) or not (
             other := second_numbering(self.target, self.target.peaks(), fitted, _TAIL)
         ):
@@ -176,7 +171,7 @@ class Nested:
             "for on and off holds for both. To choose one, narrow the prior of a rate that tells "
             "them apart."
         )
-        return Finding("two_numberings", sentence, other.rates)
+        return Finding("two_numberings", sentence), other.rates
 
     def _loses(self, rival: Rival, finding: Finding, fitted: Fitted | Sample) -> bool:
         """Whether the evidence rejects a smaller model, which a warning must then not advise.
@@ -197,14 +192,14 @@ class Nested:
                 return False
         return fitted.log_evidence > rival.log_evidence + MARGIN
 
-    def _candidates(self, fitted: Fitted | Sample) -> Iterator[tuple[Rival, Finding]]:
+    def _candidates(self, fitted: Fitted | Sample) -> Iterator[tuple[Rival, Finding, list[str]]]:
         target, kinetics = self.target, self.target.model.kinetics.live
         sentence = (
             "The trace shows no clear blinking: a steady emitter explains it about as well, so the "
             "data do not determine the rates. Check that this is the right column or channel; "
             "otherwise measure for longer, or with shorter bins or less background."
         )
-        yield self.steady, Finding("no_blinking", sentence, list(target.names))
+        yield self.steady, Finding("no_blinking", sentence), list(target.names)
 
         if isinstance(kinetics, PowerLaw):
             rivals = {
@@ -217,7 +212,7 @@ class Nested:
                     f"the trace about as well. Fit {rival.target.model.name} instead."
                 )
                 law = [name for name in target.names if name not in rival.target.model.defined]
-                yield rival, Finding("no_power_law", sentence, law)
+                yield rival, Finding("no_power_law", sentence), law
             return
 
         for rival in sorted(self.fewer_states.values(), key=lambda each: -each.log_likelihood):
@@ -227,7 +222,7 @@ class Nested:
                 "fixed role, so the table may mix the values of different states. Fit that model "
                 "instead."
             )
-            yield rival, Finding("spare_state", sentence, [])
+            yield rival, Finding("spare_state", sentence), []
 
         for level, network in self._close_levels(fitted):
             rival = self._rival(network.merged(level), target.likelihood.initial)
@@ -237,7 +232,7 @@ class Nested:
                 f"{which} cannot be told apart, so their states may swap roles, and the table "
                 f"mixes their rates. Fit {rival.target.model.name}, which gives them one level."
             )
-            yield rival, Finding("equal_levels", sentence, [])
+            yield rival, Finding("equal_levels", sentence), []
 
         tied = inseparable(
             kinetics, target.known_per_bin, _of_live(target.likelihood.initial, kinetics.size)
@@ -251,7 +246,7 @@ class Nested:
                 "fewer arrows, or give some of these rates as known."
             )
             rival = Rival(Target(target.likelihood, known, priors), self._to_reach)
-            yield rival, Finding("inseparable_rates", sentence, tied)
+            yield rival, Finding("inseparable_rates", sentence), tied
 
     def _close_levels(self, fitted: Fitted | Sample) -> Iterator[tuple[int, Network]]:
         """Levels within four standard deviations of the one below. Others need no climb."""

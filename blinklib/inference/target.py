@@ -47,12 +47,9 @@ class Target(Joint):
         super().__init__(likelihood, known, priors)
         self._own_transforms, self._peaks = len(self.transforms), list[Peak]()
         self.near: Mapping[str, float] = {}  # a related model's peak, as one more place to start
-        self.hurried = False  # has no effect
 
     @classmethod
-    def of(
-        cls, likelihood: Likelihood, given: Mapping[str, Any], default: str = "flat"
-    ) -> "Target":
+    def of(cls, likelihood: Likelihood, given: Mapping[str, Any], default: str = "log") -> "Target":
         """From priors as the user gives them."""
         target = cls(likelihood, *settle_priors(likelihood, given, default))
         target.default_priors = default

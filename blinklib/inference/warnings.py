@@ -9,7 +9,7 @@ from ..errors import warn
 from ..findings import Finding, Remedy
 from ..models import Bleaching, Continuous
 from ..posterior.posterior import Posterior
-from ..sampling.importance import Sample
+from ..sampling.sample import Sample
 from ..trace import as_list
 from ..units import listed, roughly, rounded
 from . import limits, pooling
@@ -52,9 +52,9 @@ def with_warnings(
         )
         finding = Finding("prior_limit", text, _LEAVE_FREE)
         return replace(posterior, _findings=(*found, finding), limits=_none(target.names))
-    simpler, cut_off = nested.finding(fitted), []
+    (simpler, unseen), cut_off = nested.finding(fitted) or (None, []), []
     if simpler and simpler.code == "no_blinking":
-        finding, undetermined = _steady(posterior, nested, Finding(simpler.code, simpler.sentence))
+        finding, undetermined = _steady(posterior, nested, simpler)
         return replace(posterior, _findings=(*found, finding), limits=undetermined)
 
     found, pressed = [*found, *_digitiser(posterior, target)], limits.pressing(posterior, target)
@@ -66,17 +66,16 @@ def with_warnings(
             # Its rates fill any prior, so they set no limits, and the other rates depend on them.
             cut = [*pressed, *target.model.kinetics.live.transitions] if pressed else []
             undetermined = _none([name for name in target.names if name in cut]) | idle
-            finding = Finding(simpler.code, simpler.sentence)
-            return replace(posterior, _findings=(*found, finding), limits=undetermined)
-        simpler = None
+            return replace(posterior, _findings=(*found, simpler), limits=undetermined)
+        simpler, unseen = None, []
         text = (
             "With these known values and ranges the model fits far worse than without them, so do "
             "not quote the result."
         )
         cut_off.append(Finding("prior_limit", text, _LEAVE_FREE))
 
-    found += [Finding(simpler.code, simpler.sentence)] if simpler else []
-    undetermined = _none(simpler.undetermined if simpler else [])
+    found += [simpler] if simpler else []
+    undetermined = _none(unseen)
     pressed = {name: limit for name, limit in pressed.items() if name not in undetermined}
     cut_off += [limits.finding(posterior, target, *each) for each in pressed.items()]
     held, refitted = limits.held(posterior, target, pressed)
@@ -175,7 +174,7 @@ def _digitiser(posterior: Posterior, target: Target) -> list[Finding]:
 
 def _unconstrained(target: Target, nested: Nested, best: float) -> float:
     """The best log-likelihood that the default priors allow, for this model or a smaller one."""
-    rivals, usual = list(nested.fewer_states.values()), Target.of(target.likelihood, {})
+    rivals, usual = list(nested.fewer_states.values()), Target.of(target.likelihood, {}, "flat")
     narrower = any(
         prior.high < usual.priors[name].high
         or (prior.low > usual.priors[name].low and not prior.logarithmic)

@@ -14,14 +14,11 @@ from ..arrays import Floats
 from ..parallel import progress_bar
 from .density import Density
 from .mixture import Mixture
-from .mode import laplace
 from .pool import Cover, Pool
 from .proposals import lightened, refitted, stretched
 from .sample import USABLE_SIZE, WANTED_SIZE, Sample
 from .stand_in import Groups, StandIn
 from .weights import normalised
-
-__all__ = ["Sample", "laplace", "sample_posterior"]
 
 # The log prior and the log-likelihood at some points.
 Evaluate = Callable[[Floats], tuple[Floats, Floats]]

@@ -18,9 +18,10 @@ from ...parallel import in_threads
 from ...posterior.densities import Draws
 from ...posterior.estimates import PROBES, cuts_off
 from ...posterior.posterior import Posterior
-from ...sampling.importance import Sample, sample_posterior
+from ...sampling.importance import sample_posterior
 from ...sampling.mixture import Mixture
 from ...sampling.priors import Prior
+from ...sampling.sample import Sample
 from ...sampling.transforms import Box
 from ...sampling.weights import quantile
 from ...trace import as_list

@@ -64,4 +64,4 @@ class Subtracted(Detector):
     def draw(self, brightness: Floats, point: Points, rng: np.random.Generator) -> Floats:
         # The photons that are subtracted, of which there may be a fraction, come first.
         lost = rng.gamma(point["subtracted"], size=brightness.shape)
-        return rng.poisson(np.maximum(brightness + point["subtracted"] - lost, 0))
+        return np.asarray(rng.poisson(np.maximum(brightness + point["subtracted"] - lost, 0)))
