@@ -214,7 +214,7 @@ def test_the_index_links_results_and_counts_verdicts(done):
     Path("a/bad.csv").write_text("counts\n<b>\n")
     batch("a")
     page = Path("results/index.html").read_text(encoding="utf-8")
-    assert "blinks: 3, failed: 1" in page
+    assert "blinks: 2, unclear: 1, failed: 1" in page
     assert "few switches" in page
     assert 'href="p10/summary.csv"' in page
     assert "%20%26%20%231/summary.csv" in page

@@ -80,8 +80,8 @@ def test_counts_per_100_ms(measured, number, n_bins, photons):
 
 def test_three_levels(measured):
     trace = bl.read(measured / "particles" / "trace4.pt3", bin_width="10 ms")
-    with pytest.warns(bl.BlinkWarning, match="fewer than 5 switches for rate_02 and rate_20"):
-        two, three = bl.fit(trace), bl.fit(trace, "states:3")
+    two, three = bl.fit(trace), bl.fit(trace, "states:3")
+    assert three.limits == {"rate_02": "upper", "rate_20": "upper"}
     assert best(two) == pytest.approx(-21_554, abs=1)
     assert best(three) == pytest.approx(-17_338, abs=1)
     *rates, dark, grey, bright = three.mode().values()
@@ -215,6 +215,6 @@ def test_single_readouts_of_a_diamond_defect(measured):
     readouts = json.loads((measured / "nv" / "charge_readouts.txt").read_text())
     shots = [bl.Trace([count], "50 ms") for count in readouts["nv0"] + readouts["nvm"]]
     with pytest.warns(bl.BlinkWarning, match="prepared in different ways"):
-        draws = 0.05 * bl.fit(shots, initial="fit").sample(4000, seed=0)
+        draws = 0.05 * bl.fit(shots, initial="fit", default_priors="flat").sample(4000, seed=0)
     for level, owner_s in ((draws.background, 1.70), (draws.background + draws.fluorescence, 11.0)):
         assert level.median() == pytest.approx(owner_s, abs=level.std() / 3)
