@@ -86,7 +86,7 @@ def test_a_draw_is_as_good_as_the_truth(model):
 
 
 def test_gaps_and_bleaching_cut_periods_short():
-    counts = np.repeat([0, 60, 0, 60, 0, 60, 21], [10, 10, 10, 10, 10, 10, 40])
+    counts = np.repeat([0, 60, 0, 60, 0, 60, 19], [10, 10, 10, 10, 10, 10, 40])
     trace = bl.Trace(counts, 0.5).without(17, 18).between(1, None)
     values = {"rate_on": 1e-4, "rate_off": 1e-4, "fluorescence": 120, "background": 0}
     posterior = bl.fit(trace, "continuous+bleaching", rate_bleach=0.01, level_bleached=40, **values)

@@ -11,6 +11,8 @@ from ..checking.shape import dwell_variety
 _SUSPECT = 0.05
 # In standard errors of Moran's statistic. A second lifetime that wins seldom has less.
 _TWO_LIFETIMES, _POWER_LAW = 1.0, 2.0
+# Fewer empty bins than this cannot move a rate.
+_FEW_ZEROS = 10
 
 EVERYTHING = frozenset(
     ["histogram", "outliers", "autocorrelation", "drift", "dark end"]
@@ -48,4 +50,4 @@ def hints(check: Check) -> set[str]:
 def _has_excess_zeros(trace: Trace) -> bool:
     """If nₖ bins have k counts, one level of shot noise has n₁² = 2 n₀ n₂. Clipping raises n₀."""
     zeros, ones, twos = (int(np.ma.sum(trace.values == count)) for count in range(3))
-    return not trace.analog and zeros > _SUSPECT * len(trace) and ones**2 < zeros * twos
+    return not trace.analog and zeros >= _FEW_ZEROS and ones**2 < zeros * twos
