@@ -131,8 +131,9 @@ def test_saved_and_pickled(posterior, tmp_path):
 
 
 def test_with_no_cutoff_the_mean_time_is_a_limit():
-    known = DOT | {"exponent_off": (1.5, 2.2), "cutoff_off": np.inf}
-    text = str(quietly(bl.fit, dot().between(None, 0.3), "power-law:off", **known))
+    truth = DOT | {"exponent_off": 2.0, "cutoff_off": np.inf}  # below 2 there is no mean
+    trace = bl.simulate("power-law:off", 5000, bin_width="1 ms", seed=0, **truth)
+    text = str(quietly(bl.fit, trace, "power-law:off", **truth | {"exponent_off": (1.2, 3)}))
     assert re.search(r"mean off time +> \d", text)
 
 
