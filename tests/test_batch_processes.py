@@ -119,6 +119,9 @@ def test_a_notebook_gives_the_same_files(home):
         "posterior.npz",
         "states.csv",
         "check.csv",
+        "answer.csv",
+        "conclusion.txt",
+        "selection.csv",
     }
     assert plain == {name: full[name] for name in plain}
     assert 'href="0/report.html"' in (home / "report" / "index.html").read_text(encoding="utf-8")
