@@ -129,7 +129,7 @@ def influence(best: Candidate, first: Candidate) -> str:
 
 def _by(change: float) -> str:
     if -0.5 < change < 1:
-        return f"by {change:+.0%}"
+        return f"by {change:+z.0%}"
     factor = float(f"{max(1 + change, 1 / (1 + change)):.2g}")
     return f"{'up' if change > 0 else 'down'} {factor:g}-fold"
 
