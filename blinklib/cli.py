@@ -98,7 +98,8 @@ def _parser() -> argparse.ArgumentParser:
         "--model",
         help="auto (the default), to search for a model that fits; continuous, single-step, "
         "multi-step:16, states:3, states:0,0,1, power-law, or states and arrows of your own, such "
-        'as "scheme:dark2<->dark1<->bright"; add +noise, +spikes, +drift or +bleaching',
+        'as "scheme:dark2<->dark1<->bright"; add +noise, +subtracted, +spikes, +drift or '
+        "+bleaching",
     )
     add(
         "--prior",
@@ -114,8 +115,8 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--on",
         metavar="LEVEL",
-        help="the lowest level that counts as on, by its name or its number from 0; default: the "
-        "split that explains most of the light's variance",
+        help="the lowest level that counts as on, by its name or its number from 0; default: all "
+        "but the states named dark or off, or else the split that explains most of the variance",
     )
     add(
         "--initial",

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .arrays import Bools, Floats
 from .errors import InputError, shown, whole_number
+from .findings import Remedy
 from .units import seconds, time_text, width_in_seconds
 
 MAX_BINS = 10**8
@@ -368,7 +369,7 @@ def check_unscaled(traces: list[Trace]) -> None:
         raise InputError(
             f"The counts are all multiples of {factor:,}, so they are no raw photon counts, but "
             f"probably counts per second. Divide them by {factor:,}, or read the file with "
-            'unit="counts/s".'
+            + str(Remedy("{unit}.", unit="counts/s"))
         )
 
 

@@ -82,7 +82,7 @@ bl.check(plain)
 # their peak. `selection.table` lists them all. These are the ones that took the lead in turn, with
 # their gains in $\ln Z$ to the nearest ten:
 
-# %%
+# %% tags=["nbval-ignore-output"]
 selection = bl.select_model(trace)
 steps = selection.table.set_index("model")
 leaders = steps[steps["gain"] > steps["gain"].cummax().shift(fill_value=-10) + 5]

@@ -176,6 +176,6 @@ for name, found in usual.items():
 #
 # Things to try:
 #
-# - Set `cutoff_off` to 1 s, well within the trace. The table then gives it a value, not a limit.
+# - Set `cutoff_off` to 1 s, well within the trace. The table then gives it a narrow interval.
 # - Halve the `fluorescence`. The thresholds find more false switches, and the intervals still hold
 #   the truth.

@@ -96,6 +96,18 @@ def test_a_subtracted_background_is_drawn_and_weighed_as_clipped_poisson_counts(
     np.testing.assert_allclose(drawn / 10**5, expected, atol=0.005)
 
 
+def test_switches_between_bins_make_up_no_third_level(rng):
+    case = physics.in_whole_bins(rng, 3)
+    analysis = analysed(case)
+    assert (analysis.verdict, analysis.posterior.model.n_states) == ("blinks", 2)
+    assert holds(analysis, case.rates)
+
+
+def test_an_empty_trace_is_called_so():
+    analysis = quietly(bl.analyse, np.zeros(200, int))
+    assert (analysis.verdict, analysis.findings[0].text) == ("unclear", "Every bin is zero.")
+
+
 def test_few_switches_give_intervals_and_no_median(rng):
     analysis = quietly(bl.analyse, rng.poisson(np.repeat([3, 30, 3, 30], [40, 25, 30, 20])))
     answer = analysis.answer()

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..models import Model, PowerLaw
+from ..models import Model, PowerLaw, SingleStep
 from ..posterior.estimates import Row, cells
 from ..posterior.table import in_handy_unit
 from ..units import NUMBERS, listed
@@ -68,6 +68,8 @@ def model_in_words(model: Model) -> str:
     words = "one bright and one dark state"
     if isinstance(live, PowerLaw):
         words = f"{listed(list(live.sides))} times that follow a power law"
+    elif isinstance(live, SingleStep):
+        words += " that change only between bins"
     elif len(live.states) > 2:
         on, off = (int(np.count_nonzero(side)) for side in (live.is_on, ~live.is_on))
         levels = NUMBERS[max(live.ranks) + 1]

@@ -111,8 +111,12 @@ def _step(posterior: Posterior) -> str:
 
 def _tie(posterior: Posterior) -> Finding:
     """The remedy follows from the kind of blinking that would explain the trace."""
-    text = f"Blinking explains the trace no better than {_ORDINARY}.{_step(posterior)}"
-    n_bins = sum(np.ma.count(each.values) for each in as_list(posterior.trace))
+    text, seen = f"Blinking explains the trace no better than {_ORDINARY}.", posterior.trace
+    if step := _step(posterior):
+        return Finding("tie", f"{step.strip()} Apart from that step, {text[0].lower()}{text[1:]}")
+    if not any(np.ma.any(each.values) for each in as_list(seen)):
+        return Finding("tie", "Every bin is zero.", Remedy("Check the column or the channel."))
+    n_bins = sum(np.ma.count(each.values) for each in as_list(seen))
     per_bin = np.median(_expected_switches(posterior)) / n_bins
     remedy = "Measure for longer, or with more light and less background."
     if per_bin > 0.5:

@@ -54,12 +54,12 @@ def pareto_shape(weights: Floats) -> float:
     return float(np.log1p(chances @ ratios * excess).mean())
 
 
-def tempering_power(log_weights: Floats, size: float, most: float = 1.0) -> float:
-    """The largest power of the weights, up to ``most``, that leaves this effective sample size."""
+def tempering_power(log_weights: Floats, size: float) -> float:
+    """The largest power of the weights, up to 1, that leaves this effective sample size."""
     finite = log_weights[log_weights > -np.inf]
-    low, high = np.log(1e-18), np.log(most)
-    if effective_size(normalised(most * finite)[0]) >= size:
-        return most
+    low, high = np.log(1e-18), 0.0
+    if effective_size(normalised(finite)[0]) >= size:
+        return 1.0
     finite = finite - finite.max()
     for _ in range(14):  # bisection, to 0.3%
         middle = (low + high) / 2

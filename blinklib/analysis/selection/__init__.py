@@ -50,7 +50,7 @@ def select_model(
     """Search for the simplest model that the trace supports. `analyse` adds a verdict to it.
 
     It starts from two states, and tries what the residuals point to: another level, a second
-    lifetime, a power law, excess noise, spikes, drift and bleaching. Each addition has to raise the
+    lifetime, a power law, switches only between bins, or any effect. Each addition has to raise the
     log evidence by 2.5, and one that has become idle is dropped. Models are screened by Laplace's
     approximation, and only the best is sampled. The search tries at most 40 models, of up to
     four states (three with a drift) or six clear levels. The same seed gives the same result.
@@ -116,7 +116,7 @@ def select_model(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Selection:
-    """The result of `select_model`. Print it for the answer, the verdict and what was tried.
+    """The result of `select_model`. Print it for the answer, the conclusion and what was tried.
 
     Attributes
     ----------

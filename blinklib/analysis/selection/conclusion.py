@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...findings import Finding
 from ...inference.nested import MARGIN
-from ...models import Model, PowerLaw
+from ...models import Model, PowerLaw, SingleStep
 from ...models.split import has_level
 from ...units import NUMBERS, listed
 from .candidate import Candidate
@@ -22,6 +22,8 @@ def in_words(model: Model) -> str:
     live, parts = model.kinetics.live, []
     if isinstance(live, PowerLaw):
         parts.append(f"a power law for the {listed(list(live.sides))} times")
+    elif isinstance(live, SingleStep):
+        parts.append("switches only between bins")
     else:
         ranks, top = live.ranks, max(live.ranks)
         parts += [f"{NUMBERS[top + 1]} levels"] * (top > 1)
@@ -83,11 +85,13 @@ def unused(chosen: Candidate, search: Search) -> list[Finding]:
     """What the user gave, and the chosen model has no place for."""
     model, given, on = chosen.target.model, search.priors, search.on
     names = [k for k, v in given.items() if v is not None and k not in model.defined]
-    names += ["on"] * (on is not None and not has_level(model.kinetics.live, on))
-    if not names:
-        return []
-    text = f"What you gave for {listed(names)} was not used, since {model.name} does not have it."
-    return [Finding("unused", text)]
+    causes = [(listed(names), "does not have it")] if names else []
+    if on is not None and not has_level(live := model.kinetics.live, on):
+        causes.append(("on", f"has only the levels 0 to {max(live.ranks)}"))
+    return [
+        Finding("unused", f"What you gave for {what} was not used, since {model.name} {cause}.")
+        for what, cause in causes
+    ]
 
 
 def headlines(candidate: Candidate) -> "pd.Series[float]":
@@ -128,8 +132,10 @@ def influence(best: Candidate, first: Candidate) -> str:
 
 
 def _by(change: float) -> str:
+    if abs(change) < 0.01:
+        return "by under 1%"
     if -0.5 < change < 1:
-        return f"by {change:+z.0%}"
+        return f"by {change:+.0%}"
     factor = float(f"{max(1 + change, 1 / (1 + change)):.2g}")
     return f"{'up' if change > 0 else 'down'} {factor:g}-fold"
 

@@ -8,7 +8,16 @@ from itertools import product
 import numpy as np
 
 from ...errors import InputError
-from ...models import EFFECTS, Continuous, Kinetics, Model, MultiState, PowerLaw, as_model
+from ...models import (
+    EFFECTS,
+    Continuous,
+    Kinetics,
+    Model,
+    MultiState,
+    PowerLaw,
+    SingleStep,
+    as_model,
+)
 
 # Five states have up to 25 parameters, and a trace tells them apart only if each has its own level.
 MOST_STATES, MOST_LEVELS = 4, 6
@@ -22,7 +31,7 @@ def additions(model: Model) -> int:
     """How many steps it lies from two plain states. Each has to win by the margin."""
     live = model.kinetics.live
     own = len(live.sides) if isinstance(live, PowerLaw) else len(live.states) - 2
-    return own + len(model.effects)
+    return own + isinstance(live, SingleStep) + len(model.effects)
 
 
 def neighbours(model: Model, hints: Collection[str]) -> list[Model]:
@@ -60,6 +69,9 @@ def _kinetics(live: Kinetics, hints: Collection[str]) -> Iterator[Kinetics]:
     if len(ranks) > 2:
         fewer = (np.unique(np.delete(ranks, k), return_inverse=True)[1] for k in range(len(ranks)))
         yield from (_of_ranks(each.tolist()) for each in fewer if each.any())
+    # If no bin holds a switch, a brief third level would be made up to hide the ones in between.
+    elif isinstance(live, SingleStep) or _HINTS_OF_A_LEVEL & {*hints}:
+        yield Continuous() if isinstance(live, SingleStep) else SingleStep()
     if len(ranks) < MOST_STATES:
         for rank in range(top + 1):
             if f"lifetime {_SIDES[rank > 0]}" in hints:
@@ -86,6 +98,6 @@ def every_parameter() -> list[str]:
     """The names in all the models that a search can reach."""
     ranks = (each for n in range(2, MOST_STATES + 1) for each in product(range(n), repeat=n))
     usable = (list(each) for each in ranks if {*each} == {*range(max(each) + 1)} and any(each))
-    kinetics = [*map(_of_ranks, usable), MultiState(MOST_LEVELS), PowerLaw()]
+    kinetics = [*map(_of_ranks, usable), MultiState(MOST_LEVELS), PowerLaw(), SingleStep()]
     models = [*map(as_model, kinetics), *(Continuous() + make() for make in EFFECTS.values())]
     return list(dict.fromkeys(name for model in models for name in model.parameters))

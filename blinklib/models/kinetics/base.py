@@ -48,7 +48,7 @@ class Kinetics(ABC):
     name: str  # as ``--model`` spells it
     definitions: tuple[Parameter, ...]
     states: tuple[str, ...]  # as users see them; see `shown`
-    ranks: tuple[int, ...]  # the level of each state, first met in ascending order; 0 is off
+    ranks: tuple[int, ...]  # the level of each state, first met in ascending order; 0 is the lowest
     lowest_on: int | None = None  # the lowest level that counts as on, once that is decided
     # A paragraph for a report, in Markdown.
     about = """The emitter jumps between its states at random, at any moment and with no memory.

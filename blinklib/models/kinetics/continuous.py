@@ -13,7 +13,7 @@ from .two_state import ABOUT_LEVELS, ABOUT_RATES, TwoState
 
 @dataclass(frozen=True)
 class Continuous(TwoState):
-    """An emitter that switches on and off at any moment: the default model, ``"continuous"``.
+    """An emitter that switches on and off at any moment: the default of `fit`, ``"continuous"``.
 
     Any number of switches within a bin is allowed for exactly. Its parameters are per second if
     the trace has a bin width, and otherwise per bin:
