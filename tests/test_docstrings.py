@@ -49,7 +49,9 @@ def test_examples_run(name, tmp_path, monkeypatch):
     assert attempted > failed == 0
 
 
-@pytest.mark.parametrize("name", [name for name, x in PUBLIC.items() if inspect.isroutine(x)])
+@pytest.mark.parametrize(
+    "name", [k for k, x in PUBLIC.items() if inspect.isroutine(x) and callable(x)]
+)
 def test_arguments_and_results_are_described(name):
     signature, text = inspect.signature(PUBLIC[name]), inspect.getdoc(PUBLIC[name])
     described = re.findall(r"\w+", " ".join(re.findall(r"(?m)^[\w*][\w*, ]*(?= :|$)", text)))

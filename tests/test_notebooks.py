@@ -51,7 +51,7 @@ def test_nbval_notices_a_slip_in_a_model(tmp_path):
         errors="replace",
     )
     assert "Cell outputs differ" in done.stdout
-    assert "posterior = bl.fit(" in done.stdout
+    assert 'posterior = fit(trace, "single-step")' in done.stdout
     assert re.search(r"1 failed, \d+ passed", done.stdout)
 
 
