@@ -6,6 +6,7 @@ channels:
   - nodefaults
 dependencies:
   - python=3.11  # conda-forge has ptufile for no other
+  - charset-normalizer=3.5.3
   - distributed=2026.8.0
   - h5py=3.16.0
   - hmmlearn=0.3.3
