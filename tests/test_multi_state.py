@@ -192,7 +192,7 @@ def test_the_samplers_coordinates_go_back_and_know_their_volume(model, known):
     tops = dict(zip(target.names, target.box.high * target.scales, strict=True))
     network, fixed = target.model, target.known_per_bin
     alone = [i for i, rank in enumerate(network.ranks) if network.ranks.count(rank) == 1]
-    spare = [Named(SpareStateCoordinates(network, state, fixed, tops), target) for state in alone]
+    spare = [Named([SpareStateCoordinates(network, state, fixed, tops)], target) for state in alone]
     for transform in target.transforms + spare:
         u, log_jacobian = transform.forward(x)
         np.testing.assert_allclose(transform.back(u), x, rtol=1e-9)

@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..models import PowerLaw
-from ..models.drift_coordinates import top_level
 from ..sampling.importance import FIRST_DRAWS, sample_posterior
 from ..sampling.mixture import Mixture
 from ..sampling.mode import log_mass
-from ..sampling.proposals import around_peaks
-from ..sampling.sample import Sample
+from ..sampling.proposals import around_peaks, stretched
+from ..sampling.sample import ROUGH_SIZE, USABLE_SIZE, WANTED_SIZE, Sample
 from .nested import Nested
 from .plateaus import around_plateaus, around_prior
 from .target import Target
@@ -21,9 +19,6 @@ _MARGIN = 7
 # Most draws fall off a plateau, and a proposal that is fitted to too few lowers the evidence. So
 # the first stage has this many for each entry of each component's covariance, up to a bound.
 _DRAWS_PER_ENTRY, _MOST_FIRST_DRAWS = 16, 2**14
-# The effective sample size that will do for a trace that only drifts or bleaches. It gives the log
-# evidence to 0.06.
-_FEW = 300
 
 
 class Drawn(NamedTuple):
@@ -34,7 +29,7 @@ class Drawn(NamedTuple):
 
 
 def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Drawn:
-    """If ``rough``, draws that are usable are enough."""
+    """If ``rough``, just enough for a decision. A slow model gets fewer than a quick one."""
     peaks, n = target.peaks(), FIRST_DRAWS
     nested, log_evidence = Nested(target, target.log_likelihood_at(peaks[0])), log_mass(peaks)
     plateaus = around_plateaus(nested, log_evidence - _MARGIN, rng)
@@ -50,32 +45,20 @@ def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Dr
 
     def enough(sample: Sample) -> bool:
         # A trace that plainly does not blink shows no rates, so its draws need not be precise.
-        if not _knows_kinetics(target) and nested.steady.mass(sample) > 0.5:
-            has_effect = target.model.drift or target.model.bleaches
-            return sample.size > _FEW if has_effect else sample.usable
-        return rough and sample.usable
+        has_effect = target.model.drift or target.model.bleaches
+        is_enough = sample.size > ROUGH_SIZE if has_effect else sample.usable
+        return is_enough and not _knows_kinetics(target) and nested.steady.mass(sample) > 0.5
 
-    slow = _curved(target) if target.simpler else ()
-    sample, converged = sample_posterior(target, start, rng, n=n, enough=enough, slow=slow)
+    wanted = ROUGH_SIZE if rough else USABLE_SIZE if target.simpler else WANTED_SIZE
+    if target.simpler:
+        start = start.joined(stretched(start, target.box.logarithmic), 0.5)
+    sample, converged = sample_posterior(target, start, rng, n=n, wanted=wanted, enough=enough)
     method = "tempering" if sample.tempered else "importance sampling"
     return Drawn(sample, method, converged, nested)
 
 
 def _knows_kinetics(target: Target) -> bool:
     return any(each.name in target.known for each in target.model.kinetics.live.definitions)
-
-
-def _curved(target: Target) -> list[list[int]]:
-    """The columns of each law and each effect, within which the posterior is far from normal."""
-    live, groups = target.model.kinetics.live, [["rate_bleach", "level_bleached"]]
-    for side in live.sides if isinstance(live, PowerLaw) else ():
-        groups.append([f"{name}_{side}" for name in ("exponent", "onset", "cutoff")])
-    if target.model.drift:
-        groups.append(["drift", "drift_time", top_level(target.model)])
-    loose = {name for group in groups for name in group}
-    groups.append([name for name in target.names if name not in loose])
-    columns = ([target.names.index(k) for k in group if k in target.names] for group in groups)
-    return [each for each in columns if each]
 
 
 def _around_overlooked(target: Target, proposal: Mixture, log_evidence: float) -> Mixture | None:

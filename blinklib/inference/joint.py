@@ -42,7 +42,7 @@ class Joint:
         self.transforms: list[Transform] = [self.box]
         for coordinates in self.model.kinetics.coordinates(self.known_per_bin):
             if coordinates.names:
-                self.transforms.append(Named(coordinates, self))
+                self.transforms.append(Named([coordinates], self))
         self._of_drift: DriftCoordinates | None = None
         self._free = [self.model.parameters.index(name) for name in self.names]
         self._fixed = np.array([[known.get(name, 0.0)] for name in self.model.parameters])
@@ -121,22 +121,25 @@ class Joint:
 
 @dataclass(frozen=True)
 class Named:
-    """The `Transform` for a kinetics' own coordinates, with the box's for what they leave."""
+    """The `Transform` for some coordinates that share no name, with the box's for the rest."""
 
-    coordinates: Coordinates
+    coordinates: list[Coordinates]
     target: Joint
 
     @cached_property
     def _left(self) -> list[int]:
-        return [i for i, name in enumerate(self.target.names) if name not in self.coordinates.names]
+        taken = {name for each in self.coordinates for name in each.names}
+        return [i for i, name in enumerate(self.target.names) if name not in taken]
 
     def forward(self, x: Floats) -> tuple[Floats, Floats]:
         target = self.target
         points = dict(zip(target.names, (x * target.scales + target.offsets).T, strict=True))
+        new, log_jacobian = dict(points), np.log(target.scales).sum()
         with np.errstate(all="ignore"):
-            new, log_jacobian = self.coordinates.forward({**target.known_per_bin, **points})
-        u = np.column_stack([new.get(name, values) for name, values in points.items()])
-        log_jacobian = log_jacobian + np.log(target.scales).sum()
+            for each in self.coordinates:
+                own, more = each.forward({**target.known_per_bin, **points})
+                new, log_jacobian = {**new, **own}, log_jacobian + more
+        u = np.column_stack([new[name] for name in points])
         if left := self._left:
             u[:, left], more = target.box[left].forward(x[:, left])
             log_jacobian = log_jacobian + more - np.log(target.scales[left]).sum()
@@ -149,6 +152,8 @@ class Named:
             u[:, left] = (
                 target.box[left].back(u[:, left]) * target.scales[left] + target.offsets[left]
             )
+        points: Points = dict(zip(target.names, u.T, strict=True))
         with np.errstate(all="ignore"):
-            points = self.coordinates.back(dict(zip(target.names, u.T, strict=True)))
+            for each in self.coordinates:
+                points = each.back(points)
             return target.from_search(points)

@@ -94,7 +94,7 @@ def _without_state(
     # The climbs find the unnoticed visits of a state that shares its level.
     if network.ranks.count(network.ranks[spare]) == 1:
         coordinates = SpareStateCoordinates(network, spare, target.known_per_bin, tops)
-        target.transforms.append(Named(coordinates, target))
+        target.transforms.append(Named([coordinates], target))
         with np.errstate(all="ignore"):
             clouds = coordinates.plateaus(rates, levels, rng)
         yield from ((len(target.transforms) - 1, {**points, **cloud}) for cloud in clouds)

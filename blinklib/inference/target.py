@@ -142,7 +142,9 @@ class Target(Joint):
         lengths = [len(symbols) for data in self.likelihood.sets for symbols in data.symbols]
         information = self.likelihood.summary.information
         new = DriftCoordinates(self.model, peak, self.known_per_bin, lengths, information)
-        self.transforms[self._own_transforms :] = [Named(new, self)] if new.names else []
+        own = self.model.kinetics.coordinates(self.known_per_bin)
+        apart = [each for each in own if not {*each.names} & {*new.names}]
+        self.transforms[self._own_transforms :] = [Named([*apart, new], self)] if new.names else []
         levels = [name for name in new.names if name != "drift"]
         self._of_drift = new if levels and all(self.priors[k].is_flat for k in levels) else None
 

@@ -96,9 +96,11 @@ class Mixture:
 
     def joined(self, other: "Mixture", weight: float) -> "Mixture":
         """This mixture, with some of the weight given to another."""
+        own = [each.transforms[place] for each in (self, other) for place in each.under]
+        used = {id(each): each for each in own}
         return Mixture(
-            self.transforms,
-            np.concatenate([self.under, other.under]),
+            list(used.values()),
+            np.array([[*used].index(id(each)) for each in own]),
             np.concatenate([self.weight * (1 - weight), other.weight * weight]),
             np.concatenate([self.mean, other.mean]),
             np.concatenate([self.factor, other.factor]),

@@ -3,8 +3,6 @@
 That way a large weight in a region that one stage nearly missed shrinks when the next aims there.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..arrays import Floats
@@ -12,38 +10,25 @@ from .mixture import Mixture
 from .sample import Sample
 from .weights import normalised
 
-# At any points, the logarithm of some draws' density times their number.
-Cover = Callable[[Floats], Floats]
-
 
 class Pool:
     def __init__(self, first: Mixture) -> None:
         # One mixture stands for all that were drawn from, so that points are transformed once.
-        self.mixture, self.n_drawn, self._others = first, 0, list[Cover]()
+        self.mixture, self.n_drawn = first, 0
         self.x = np.empty((0, first.mean.shape[1]))
         self.log_prior = self.log_likelihood = self._log_cover = np.empty(0)
 
-    def add(self, source: Mixture | Cover, x: Floats, values: tuple[Floats, Floats]) -> None:
+    def add(self, source: Mixture, x: Floats, values: tuple[Floats, Floats]) -> None:
         """All draws from a source, with their log prior and log-likelihood."""
-        if isinstance(source, Mixture):
-            before, self.n_drawn = self.n_drawn, self.n_drawn + len(x)
-            self.mixture = self.mixture.joined(source, len(x) / self.n_drawn) if before else source
-            more = source.log_density(self.x) + np.log(len(x))
-        else:
-            self._others.append(source)
-            more = source(self.x)
-        possible = values[1] > -np.inf
-        x = x.compress(possible, axis=0)
-        self._log_cover = np.append(np.logaddexp(self._log_cover, more), self.log_cover(x))
+        before, self.n_drawn = self.n_drawn, self.n_drawn + len(x)
+        self.mixture = self.mixture.joined(source, len(x) / self.n_drawn) if before else source
+        old = np.logaddexp(self._log_cover, source.log_density(self.x) + np.log(len(x)))
+        x = x.compress(possible := values[1] > -np.inf, axis=0)
+        # At each draw, the density of all the draws times their number.
+        self._log_cover = np.append(old, self.mixture.log_density(x) + np.log(self.n_drawn))
         self.x = np.concatenate([self.x, x])
         self.log_prior = np.append(self.log_prior, values[0][possible])
         self.log_likelihood = np.append(self.log_likelihood, values[1][possible])
-
-    def log_cover(self, x: Floats) -> Floats:
-        total = self.mixture.log_density(x) + np.log(self.n_drawn)
-        for other in self._others:
-            total = np.logaddexp(total, other(x))
-        return np.asarray(total)
 
     @property
     def log_weights(self) -> Floats:

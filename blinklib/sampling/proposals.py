@@ -9,7 +9,8 @@ from ..arrays import Floats
 from .density import Density
 from .mixture import Mixture
 from .mode import Peak, laplace
-from .weights import effective_size, normalised, tempering_power
+from .transforms import NormalScores
+from .weights import effective_size, normalised, resample, tempering_power
 
 # Laplace's mass can be far too low on a ridge, so even a faint peak gets this part of the draws.
 _FAINTEST, _LEAST_WEIGHT = 1e-7, 0.03
@@ -17,6 +18,8 @@ _FAINTEST, _LEAST_WEIGHT = 1e-7, 0.03
 _STRETCH = 2.0
 # The effective sample size below which draws say nothing about a shape.
 _TOO_FEW = 100
+# So many resampled draws stand for all in the marginals of a copula.
+_COPULA_DRAWS = 1024
 
 
 def around_peaks(target: Density, peaks: Sequence[Peak]) -> Mixture:
@@ -54,13 +57,13 @@ def lightened(heavy: Mixture, x: Floats, weights: Floats) -> Mixture | None:
     """
     if effective_size(weights) < _TOO_FEW:
         return None
-    light = replace(heavy.tailed(heavy=False), factor=1.05 * heavy.factor).reweighted(x, weights)
+    light = _widened(heavy).reweighted(x, weights)
     cover = 1 / 9 + 8 / 9 * np.exp(light.log_density(x) - heavy.log_density(x))
     return light if len(x) * weights**2 @ (1 / cover) < 1 / 0.85 else None
 
 
 def refitted(
-    pooled: Mixture, x: Floats, log_weights: Floats, rng: np.random.Generator
+    target: Density, pooled: Mixture, x: Floats, log_weights: Floats, rng: np.random.Generator
 ) -> tuple[Mixture, float]:
     """A proposal for the bulk of the draws, and for the surroundings of the few that stand out.
 
@@ -75,9 +78,24 @@ def refitted(
     tempered = normalised(power * capped)[0]
     components = int(min(max(2 * size, 8), 2 + effective_size(tempered) / 60))
     start = pooled.moved_to(x[rng.choice(len(x), components, p=tempered)], np.ones(components))
+    start = start.joined(_copula(target, x[resample(tempered, _COPULA_DRAWS, rng)]), 0.5)
     bulk = start.refined(x, tempered, rng, rounds=8, most=max(2000, 200 * components))
     if len(lone := heaviest[weights[heaviest] > 2 * weights[heaviest[-1]]]):
         near = bulk.moved_to(x[lone], weights[lone])
         narrower = replace(near, factor=0.7 * near.factor)
         bulk = bulk.joined(narrower, float(np.clip(weights[lone].sum(), 0.1, 0.5)))
-    return bulk.tailed(heavy=True), power
+    if power < 1:
+        return bulk.tailed(heavy=True), power
+    return _widened(bulk).joined(bulk.tailed(heavy=True), 0.5), power
+
+
+def _copula(target: Density, x: Floats) -> Mixture:
+    """A Gaussian copula for equally weighted draws, under the transform that suits them best."""
+    bent = (NormalScores(each, x) for each in target.transforms)
+    copulas = (Mixture.around([each], [(0, each.forward(x)[0])]) for each in bent)
+    return max(copulas, key=lambda each: each.log_density(x).clip(-1e3).mean())
+
+
+def _widened(proposal: Mixture) -> Mixture:
+    """With Gaussian components, which are a little wider than they were fitted."""
+    return replace(proposal.tailed(heavy=False), factor=1.05 * proposal.factor)

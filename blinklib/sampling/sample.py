@@ -12,6 +12,10 @@ from .weights import distribution, effective_size, pareto_shape
 WANTED_SIZE = 4000
 # The one that gives them to about 2%, which is still fit to report.
 USABLE_SIZE = 1000
+# The one that gives them to about 4%, and the log evidence to 0.06. It will do for a decision.
+ROUGH_SIZE = 256
+# Among few draws, one with so many times its due weight has found a region that the others missed.
+_HEAVIEST = 8
 # Weights have a finite variance below the first Pareto shape, and are reliable below the second.
 _WANTED_SHAPE, _USABLE_SHAPE = 0.5, 0.7
 # Where even the largest weight is below this, the shape is noise and says nothing.
@@ -37,16 +41,18 @@ class Sample:
         """The effective sample size."""
         return effective_size(self.weights)
 
+    def reaches(self, wanted: int, *, leniently: bool) -> bool:
+        """Whether it has that effective size. The full one also asks for settled tails."""
+        if wanted < WANTED_SIZE:
+            return self.size > wanted and (leniently or self.weights.max() * wanted < _HEAVIEST)
+        if leniently or (self.x.shape[1] > _FEW and self.size >= 2 * wanted):
+            return self.usable
+        return self.size >= wanted and self._light_tailed(_WANTED_SHAPE) and self._settled()
+
     @cached_property
     def usable(self) -> bool:
         """Good enough to report, if not as precise as was wanted."""
         return self.size > USABLE_SIZE and self._light_tailed(_USABLE_SHAPE)
-
-    @cached_property
-    def precise(self) -> bool:
-        if self.size < WANTED_SIZE or not self._light_tailed(_WANTED_SHAPE):
-            return False
-        return (self.x.shape[1] > _FEW and self.size >= 2 * WANTED_SIZE) or self._settled()
 
     def _light_tailed(self, shape: float) -> bool:
         """A heavy tail of weights means mass that the proposals barely reach, whatever the size."""

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from ..arrays import Floats
+
+# The normal scores at which a marginal's shape is taken. A hundred draws still reach the outer two.
+_SCORES = np.array([-2.1, -1.3, -0.6, 0.0, 0.6, 1.3, 2.1])
 
 
 class Transform(Protocol):
@@ -57,3 +60,37 @@ class Box:
             x, columns = x.copy(), list(self.logarithmic)
             x[..., columns] = np.log(np.maximum(x[..., columns], 1e-300))
         return x
+
+
+class NormalScores:
+    """Another transform's coordinates, each bent so that some draws are normal in it.
+
+    A Gaussian in these is a Gaussian copula. It suits many skewed parameters, whose small misfits
+    would otherwise multiply.
+    """
+
+    def __init__(self, inner: Transform, x: Floats) -> None:
+        u = np.nan_to_num(inner.forward(x)[0], posinf=0, neginf=0)
+        knots = np.quantile(u, ndtr(_SCORES), axis=0).T
+        # The floor keeps a few heavy points from squeezing a piece to nothing.
+        steps = np.maximum(np.diff(knots), 0.01 * np.ptp(knots, axis=1, keepdims=True) + 1e-12)
+        self.inner, self.knots = inner, np.cumsum(np.column_stack([knots[:, 0], steps]), axis=1)
+        self.scores = np.tile(_SCORES, (len(knots), 1))
+
+    def forward(self, x: Floats) -> tuple[Floats, Floats]:
+        u, log_jacobian = self.inner.forward(x)
+        scores, slopes = _piecewise_linear(u, self.knots, self.scores)
+        return scores, log_jacobian + np.log(slopes.prod(axis=0))
+
+    def back(self, u: Floats) -> Floats:
+        return self.inner.back(_piecewise_linear(u, self.scores, self.knots)[0])
+
+
+def _piecewise_linear(u: Floats, old: Floats, new: Floats) -> tuple[Floats, Floats]:
+    """Each column mapped through its own knots, and the slopes ``[column, point]``."""
+    values, slopes = np.empty((2, *u.T.shape))
+    for column, (before, after) in enumerate(zip(old, new, strict=True)):
+        piece = np.searchsorted(before[1:-1], u[:, column])
+        slopes[column] = (np.diff(after) / np.diff(before))[piece]
+        values[column] = after[piece] + slopes[column] * (u[:, column] - before[piece])
+    return values.T, slopes

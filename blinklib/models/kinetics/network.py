@@ -123,7 +123,7 @@ class Network(Counted):
         return super().visits(n_bins, first, point, rng)
 
     def coordinates(self, known: Points) -> list[Coordinates]:
-        return [CubeRoots(self.arrows.values(), known)]
+        return [Branching(self.arrows, known)]
 
     def guesses(self, readings: Floats, frequencies: Floats, confine: Confine) -> list[Points]:
         speeds = np.geomspace(min(5 / frequencies.sum(), 0.01), 3, 9)
@@ -163,19 +163,33 @@ def _rate_factors(peaks: list[int], ratios: Sequence[float]) -> list[Floats]:
     return [ratio ** powers[order] for order in orders for ratio in ratios]
 
 
-class CubeRoots(Coordinates):
-    """The rates' cube roots.
+class Branching(Coordinates):
+    """For each state, the cube root of its exit rate and the log odds of its other ways out.
 
-    A rate that was seen a few times has a gamma posterior, whose cube root is nearly normal (Wilson
-    and Hilferty, 1931). Its logarithm is skewed, and over many rates the skews multiply.
+    A trace often fixes how long a state lasts, and leaves open where it leads. A rate that was seen
+    a few times has a gamma posterior, whose cube root is nearly normal (Wilson and Hilferty, 1931).
     """
 
-    def __init__(self, rates: Collection[str], known: Points) -> None:
-        self.names = [name for name in rates if name not in known]
+    def __init__(self, arrows: Mapping[Arrow, str], known: Points) -> None:
+        free = {arrow: name for arrow, name in arrows.items() if name not in known}
+        self.names = list(free.values())
+        self.ways = [
+            [name for (start, _), name in free.items() if start == state]
+            for state in sorted({start for start, _ in free})
+        ]
 
     def forward(self, points: Points) -> tuple[Points, Floats]:
-        roots = {name: np.cbrt(points[name]) for name in self.names}
-        return roots, -np.sum(np.log(3 * np.square(list(roots.values()))), axis=0)
+        new, log_jacobian = {}, np.asarray(0.0)
+        for first, *others in self.ways:
+            new[first] = np.cbrt(points[first] + sum(points[name] for name in others))
+            new |= {name: np.log(points[name] / points[first]) for name in others}
+            log_jacobian = log_jacobian + np.log(new[first] / 3)
+        return new, log_jacobian - sum(np.log(points[name]) for name in self.names)
 
     def back(self, coordinates: Points) -> Points:
-        return {**coordinates, **{name: coordinates[name] ** 3 for name in self.names}}
+        points = dict(coordinates)
+        for first, *others in self.ways:
+            odds = {name: np.exp(coordinates[name]) for name in others}
+            points[first] = coordinates[first] ** 3 / (1 + sum(odds.values()))
+            points |= {name: points[first] * value for name, value in odds.items()}
+        return points
