@@ -17,8 +17,11 @@ from .inference.many import fit_many
 from .inference.priors import parse_priors
 from .inference.states import States, infer_states
 from .models import (
+    EMCCD,
+    Baseline,
     Bleaching,
     Continuous,
+    Counter,
     Drift,
     ExcessNoise,
     MultiState,
@@ -41,11 +44,14 @@ if TYPE_CHECKING:
     from . import paper, plot, threshold
 
 __all__ = [
+    "EMCCD",
     "Analysis",
+    "Baseline",
     "Bleaching",
     "BlinkWarning",
     "Check",
     "Continuous",
+    "Counter",
     "Drift",
     "ExcessNoise",
     "InputError",

@@ -11,7 +11,7 @@ from .arrays import Floats, Ints
 from .errors import random_generator, whole_number
 from .models import Model, as_model
 from .models.split import best_splits, with_split
-from .trace import MAX_BINS, Trace
+from .trace import MAX_BINS, Trace, exposed_part
 from .units import width_in_seconds
 
 
@@ -22,6 +22,7 @@ class SimulatedTrace(Trace):
     states: Ints  # at each bin's start
     on_fraction: Floats  # the fraction of each bin spent on
     brightness: Floats  # the factor by which a drift changes each bin's levels
+    baseline: Floats  # the shift that a wandering baseline adds to them
 
     @property
     def truth(self) -> dict[str, float]:
@@ -39,6 +40,7 @@ def simulate(
     bin_width: float | str | None = None,
     initial: ArrayLike | str | None = None,
     analog: bool = False,
+    exposure: float | str | None = None,
     seed: int | np.random.Generator | None = None,
     **parameters: float,
 ) -> SimulatedTrace:
@@ -58,6 +60,8 @@ def simulate(
     analog : bool, default False
         Whether to draw analog readings. The levels are then in their unit, not per second, and
         ``noise_off`` and ``noise_on`` are two more parameters.
+    exposure : float or str, optional
+        As in `Trace`.
     seed : int or numpy.random.Generator, optional
     **parameters : float
         Every parameter: per second with a ``bin_width``, else per bin.
@@ -66,7 +70,8 @@ def simulate(
     -------
     Trace
         It also has ``truth`` (the parameters), ``states`` (at each bin's start),
-        ``on_fraction`` and ``brightness`` (the factor of a drift, whose mean is 1).
+        ``on_fraction``, ``brightness`` (the factor of a drift, whose mean is 1) and ``baseline``
+        (its shift, whose mean is 0).
 
     Examples
     --------
@@ -77,26 +82,30 @@ def simulate(
     """
     model, width, rng = as_model(model), width_in_seconds(bin_width), random_generator(seed)
     model = model.as_analog(bool(analog) or model.detector.analog)
+    model = model.changed(exposed=exposed_part(exposure, width))
     n_bins = whole_number("n_bins", n_bins, 1, MAX_BINS)
     model, start = with_split(model, None).starting(initial)
     point, live = model.one_point(parameters, width), model.kinetics.live
     if live.lowest_on is None:
         model = with_split(model, best_splits(model, point, start, n_bins)[0])
     first = rng.choice(model.n_states, p=model.start(point, start)[0] @ model.kinetics.members)
-    states, on_fraction, brightness = model.kinetics.draw(n_bins, int(first), point, rng)
-    factors = np.broadcast_to(1.0, n_bins)
-    if model.drift:
-        factors = model.drift.draw(n_bins, point, rng)
+    states, on_fraction, brightness = model.kinetics.draw(
+        n_bins, int(first), point, rng, model.resolved
+    )
+    course = {"brightness": np.broadcast_to(1.0, n_bins), "baseline": np.broadcast_to(0.0, n_bins)}
+    if wander := model.wander:
+        values = wander.draw(n_bins, point, rng)
         # As in a fit, the levels are their averages over the time before any bleaching.
-        factors /= factors[: max(np.sum(states < len(model.kinetics.live.states)), 1)].mean()
-        point = model.brightened(point, factors)
-        zero = model.kinetics.levels(point)[:, 0] * model.detector.analog
-        brightness = zero + factors * (brightness - zero)
+        mean = values[: max(np.sum(states < len(model.kinetics.live.states)), 1)].mean()
+        values = wander.value(wander.process(values) - wander.process(mean))
+        brightness, point = model.light(brightness, point, values), model.moved(point, values)
+        course[wander.quantity] = values
     trace = SimulatedTrace(
         model.detector.draw(brightness, point, rng),
         width,
         name="simulated",
         analog=model.detector.analog,
+        exposure=exposure,
     )
     truth = {name: float(parameters[name]) for name in model.parameters}
     note = f"Simulated with the {model.name} model: " + ", ".join(
@@ -107,7 +116,7 @@ def simulate(
             "_truth": truth,
             "states": states,
             "on_fraction": on_fraction,
-            "brightness": factors,
+            **course,
             "notes": (note + ".",),
         }
     )

@@ -39,6 +39,10 @@ class Trace:
     analog : bool, default False
         Whether the values are no photon counts, but readings of any sign and size: a camera's
         units, or a current. Their levels and noise are then fitted in their own unit.
+    exposure : float or str, optional
+        The time for which each bin collects light, from its start: by default, all of it. 0 is a
+        signal that is sampled at instants. Count rates are then per second of exposure. With no
+        bin width, it is a part of one bin.
 
     Attributes
     ----------
@@ -62,6 +66,7 @@ class Trace:
     _clock: tuple[float, float]  # the first bin's time, and the step
     analog: bool = False
     _unit: str = "a.u."  # of analog readings
+    _exposed: float = 1.0  # the part of each bin in which light is collected
 
     def __init__(
         self,
@@ -70,6 +75,7 @@ class Trace:
         *,
         name: str | None = None,
         analog: bool = False,
+        exposure: float | str | None = None,
     ) -> None:
         width = width_in_seconds(bin_width)
         self.__setstate__(
@@ -80,6 +86,7 @@ class Trace:
                 "_values": checked_readings(counts) if analog else checked_counts(counts),
                 "analog": bool(analog),
                 "_clock": (0.0, width or 1.0),
+                "_exposed": exposed_part(exposure, width),
             }
         )
 
@@ -195,6 +202,17 @@ class Trace:
         """
         return len(self) * self._clock[1]
 
+    @property
+    def exposure(self) -> float:
+        """The time for which each bin collects light, in the unit of `times`.
+
+        Examples
+        --------
+        >>> bl.Trace([3, 0, 12, 9], "500 ms", exposure="250 ms").exposure
+        0.25
+        """
+        return self._exposed * self._clock[1]
+
     def __len__(self) -> int:
         return len(self._values)
 
@@ -203,6 +221,8 @@ class Trace:
         text = f"{len(self):,} bins"
         if self.bin_width:
             text += f" of {time_text(self.bin_width)}"
+        if self._exposed < 1:
+            text += f", {self._exposed:.0%} exposed"
         if missing:
             text += f" ({missing:,} missing)"
         name = f" {self.name!r}" if self.name else ""
@@ -237,11 +257,18 @@ class Trace:
         else:
             summed = np.ma.masked_array(parts.sum(axis=1), parts.min(axis=1) == MISSING)
             joined, how = checked_counts(summed), "summed"
+        note = f"Every {factor} bins were {how} into one."
+        if self._exposed < 1:
+            note += (
+                " The gaps between their exposures now count as exposed, so fast rates are "
+                "approximate, and count rates are averages over those gaps too."
+            )
         return self._with(
             _values=joined,
+            _exposed=1 - (1 - self._exposed) / factor,
             bin_width=self.bin_width and self.bin_width * factor,
             _clock=(self._clock[0], self._clock[1] * factor),
-            notes=(*self.notes, f"Every {factor} bins were {how} into one."),
+            notes=(*self.notes, note),
         )
 
     def between(self, start: float | str | None, stop: float | str | None) -> Trace:
@@ -341,6 +368,12 @@ def as_traces(data: Traces) -> Trace | list[Trace]:
                 f"Trace {place} is {item!r} and trace 0 is {data[0]!r}, so their levels have "
                 "different units. Read them all in the same way."
             )
+        if not math.isclose(item._exposed, data[0]._exposed, abs_tol=0.01):
+            raise InputError(
+                f"Trace {place} is exposed for {item._exposed:.0%} of each bin and trace 0 for "
+                f"{data[0]._exposed:.0%}. Traces that are fitted together must share that part: "
+                "fit them one by one, with bl.fit_many."
+            )
     return list(data)
 
 
@@ -356,6 +389,23 @@ def joined(traces: list[Trace]) -> Trace:
     first, gap = traces[0], np.array([np.nan if traces[0].analog else MISSING])
     values = np.concatenate([part for each in traces for part in (each._values, gap)][:-1])
     return first._with(_values=values, _clock=(0.0, first._clock[1]), name=None)
+
+
+def exposed_part(exposure: float | str | None, width: float | None) -> float:
+    """The part of each bin that an exposure takes."""
+    if exposure is None:
+        return 1.0
+    if width is None and isinstance(exposure, str) and exposure.strip()[-1:].isalpha():
+        raise InputError(
+            f"exposure={exposure!r} has a unit, but the trace has no bin width. Give it one, or "
+            "give the exposure as a part of one bin."
+        )
+    if not 0 <= (part := seconds("exposure", exposure) / (width or 1)) <= 1.001:
+        raise InputError(
+            f"exposure={shown(exposure)} is not between 0 and the bin width, "
+            f'{time_text(width) if width else 1}. Give seconds, or text such as "5 ms".'
+        )
+    return min(part, 1.0)
 
 
 def check_unscaled(traces: list[Trace]) -> None:

@@ -14,15 +14,22 @@ class Case(NamedTuple):
     readings: np.ndarray
     analog: bool = False
     rates: tuple[float, float] | None = None  # on, off
+    exposure: float | None = None  # as a file would state it, in bins
 
 
-def on_fractions(rng, n_bins, rate_on, rate_off):
-    """The part of each bin that is spent on, from exponential visits."""
+def time_spent_on(rng, n_bins, rate_on, rate_off):
+    """The ends of exponential visits, and the time spent on until each."""
     first = int(rng.random() < rate_on / (rate_on + rate_off))
     is_on = (first + np.arange(int(4 * n_bins * max(rate_on, rate_off)) + 100)) % 2
     visits = rng.exponential(1 / np.where(is_on, rate_off, rate_on))
-    ends, time_on = (np.append(0, np.cumsum(each)) for each in (visits, visits * is_on))
-    return np.diff(np.interp(np.arange(n_bins + 1), ends, time_on)).clip(0, 1)
+    return [np.append(0, np.cumsum(each)) for each in (visits, visits * is_on)]
+
+
+def on_fractions(rng, n_bins, rate_on, rate_off, exposure=1):
+    """The part of each bin's exposure that is spent on."""
+    course, starts = time_spent_on(rng, n_bins, rate_on, rate_off), np.arange(n_bins)
+    during = np.interp(starts + exposure, *course) - np.interp(starts, *course)
+    return (during / exposure).clip(0, 1)
 
 
 def correlated(rng, n_bins, correlation):
@@ -48,14 +55,78 @@ def wander(rng, n_bins):
     return Case(rng.poisson(50 * (1 + 0.04 * correlated(rng, n_bins, np.exp(-1 / 100)))))
 
 
-def afterpulses(rng):
+def with_afterpulses(rng, counts, chance):
     """Each count, an afterpulse too, may be followed by another."""
-    chance = rng.uniform(0.01, 0.03)
-    counts = new = rng.poisson(10 ** rng.uniform(-0.5, 1.7), 10**5)
+    new = counts
     while new.any():
         new = rng.binomial(new, chance)
         counts = counts + new
-    return Case(counts)
+    return counts
+
+
+def afterpulses(rng):
+    chance = rng.uniform(0.01, 0.03)
+    return Case(with_afterpulses(rng, rng.poisson(10 ** rng.uniform(-0.5, 1.7), 10**5), chance))
+
+
+def with_dead_time(rng, n_bins, rates, fluorescence, background, dead_time):
+    """Photon by photon: one that comes too soon after the last that was counted is lost."""
+    ends, time_on = time_spent_on(rng, n_bins, *rates)
+    expected = background * ends + fluorescence * time_on
+    total = np.interp(n_bins, ends, expected)
+    times = np.interp(np.sort(rng.uniform(0, total, rng.poisson(total))), expected, ends)
+    # Only photons that follow another closely can be lost.
+    kept, last = np.ones(len(times), bool), 0.0
+    for i in np.flatnonzero(np.diff(times) < dead_time) + 1:
+        last = times[i - 1] if kept[i - 1] else last
+        kept[i] = times[i] - last >= dead_time
+    return Case(np.bincount(times[kept].astype(int), minlength=n_bins)[:n_bins], rates=rates)
+
+
+def amplified(rng, photons, gain=30, offset=500, read_noise=8):
+    """An EMCCD, electron by electron: each is multiplied by an exponential gain of its own."""
+    electrons = rng.poisson(photons)
+    frames = np.repeat(np.arange(len(photons)), electrons)
+    signal = np.bincount(frames, rng.exponential(gain, len(frames)), len(photons))
+    return rng.normal(offset + signal, read_noise)
+
+
+def emccd(rng, photons):
+    """The off state has a tenth of the light."""
+    rates = tuple(rng.uniform(0.02, 0.3, 2))
+    light = photons * (0.1 + 0.9 * on_fractions(rng, 3000, *rates))
+    return Case(np.rint(amplified(rng, light)), True, rates)
+
+
+def afterpulsing(rng):
+    ideal = blinking(rng, 10**5, (0.5, 0.5), 1, 0.2)
+    return ideal._replace(readings=with_afterpulses(rng, ideal.readings, 0.02))
+
+
+def half_exposed(rng):
+    return Case(rng.normal(30 * on_fractions(rng, 10_000, 1, 1, 0.5), 10), True, (1, 1), 0.5)
+
+
+def camera(rng):
+    """Clear blinking over a dark level of zero, at a contrast of 3 to 8 times the noise."""
+    rates = tuple(rng.uniform(0.02, 0.2, 2))
+    return Case(rng.normal(rng.uniform(30, 80) * on_fractions(rng, 3000, *rates), 10), True, rates)
+
+
+def clipped(rng):
+    return (case := camera(rng))._replace(readings=case.readings.clip(0))
+
+
+def on_a_baseline(rng):
+    """It wanders by 0.5 to 3 times the noise, over 100 to 1,000 frames."""
+    shift = rng.uniform(5, 30) * correlated(rng, 3000, np.exp(-1 / rng.uniform(100, 1000)))
+    return (case := camera(rng))._replace(readings=case.readings + shift)
+
+
+def filtered(rng):
+    """Signal and noise alike pass a low-pass filter."""
+    case, memory = camera(rng), rng.uniform(0.1, 0.8)
+    return case._replace(readings=lfilter([1 - memory], [1, -memory], case.readings))
 
 
 def laser_noise(rng):
@@ -120,4 +191,14 @@ HARD = {
     "bleaching": bleaching,
     "padded": padded,
     "subtracted": subtracted,
+}
+INSTRUMENTS = {
+    "afterpulsing": afterpulsing,
+    "dead time": lambda rng: with_dead_time(rng, 10**5, (1, 1), 10, 1, 0.005),
+    "half exposed": half_exposed,
+    "emccd 5": lambda rng: emccd(rng, 5),
+    "emccd 50": lambda rng: emccd(rng, 50),
+    "emccd 500": lambda rng: emccd(rng, 500),
+    "clipped": clipped,
+    "baseline": on_a_baseline,
 }

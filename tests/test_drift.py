@@ -9,8 +9,8 @@ from scipy import stats
 
 import blinklib as bl
 from blinklib.analysis.checking.rebinning import _peak
-from blinklib.inference.drifting import Drifting
 from blinklib.inference.likelihood import Likelihood
+from blinklib.inference.wandering import Wandering
 
 MODEL = "continuous+drift"
 RATES = {"rate_on": 0.05, "rate_off": 0.05}
@@ -63,9 +63,9 @@ def lit(values, factor):
 def as_in_a_fit(trace, values):
     """The likelihood that a fit samples, once it has found its peak at these values."""
     first = Likelihood(trace, MODEL, None)
-    drifting = Drifting(first.model, first.model.drift, None, first.sets[0])
+    drifting = Wandering(first.model, first.model.wander, None, first.sets[0])
     drift = drifting.settled(first.model.one_point(values, None))
-    return first.under(first.model.changed(drift=drift), None)
+    return first.under(first.model.changed(wander=drift), None)
 
 
 @pytest.fixture(scope="module")
@@ -95,8 +95,8 @@ def test_drawn_factors_have_the_mean_and_spread_of_the_finer_calculation():
     trace, n = bl.simulate(MODEL, 600, seed=1, **DIM), 400
     _, mean, sd = on_a_fine_grid(trace, DIM)
     likelihood = as_in_a_fit(trace, DIM)
-    drift, points = likelihood.model.drift, {k: np.full(n, float(v)) for k, v in DIM.items()}
-    drifting = Drifting(likelihood.model, drift, None, likelihood.sets[0])
+    drift, points = likelihood.model.wander, {k: np.full(n, float(v)) for k, v in DIM.items()}
+    drifting = Wandering(likelihood.model, drift, None, likelihood.sets[0])
     logs = np.log(drifting.factors(points, np.random.default_rng(0))[0])
     middles = np.minimum(np.arange(logs.shape[1]) * drift.block + drift.block // 2, len(trace) - 1)
     assert np.abs((logs.mean(axis=0) - mean[middles]) / sd[middles]).mean() < 0.15

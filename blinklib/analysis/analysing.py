@@ -19,13 +19,13 @@ from ..findings import Finding
 from ..inference.fitting import fit, recorded_seed
 from ..inference.states import States, infer_states
 from ..inference.switches import count_switches
-from ..models import Model, as_model, is_auto
+from ..models import Model, as_model, is_auto, nuisances
 from ..posterior.estimates import as_html, as_text
 from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces, check_unscaled
 from . import headline, methods
 from .checking import SEARCH, Check, check_together
-from .selection import Selection, select_model
+from .selection import Selection, searched
 from .steady import steady_light
 from .stretches import without_dead_stretches
 from .verdict import Verdict, judge
@@ -52,7 +52,8 @@ def analyse(
     """Say whether an emitter blinks, and how fast. This is what ``blinklib analyse`` runs.
 
     It leaves out stretches that cannot be data, finds a model, checks it, and holds it against
-    steady light with an instrument's ordinary noise and wander.
+    steady light with an instrument's ordinary noise and wander. The search allows for a photon
+    counter's dead time and afterpulses wherever those can move a rate.
 
     Parameters
     ----------
@@ -85,15 +86,20 @@ def analyse(
     check_unscaled(as_list(data))
     traces, notes = without_dead_stretches(as_list(data), keep_last=bool(named and named.bleaches))
     data, seed = traces[0] if isinstance(data, Trace) else traces, recorded_seed(seed)
-    priors |= {"on": on, "initial": initial, "default_priors": default_priors, "seed": seed}
+    options: dict[str, Any] = {
+        "on": on,
+        "initial": initial,
+        "default_priors": default_priors,
+        "seed": seed,
+    }
     with collected_warnings():  # the analysis keeps those that matter
         if named is None:
-            selection = select_model(data, **priors)
+            selection = searched(data, None, list(nuisances()), priors=priors, **options)
             analysis = Analysis(
                 selection.posterior, selection.check, selection, False, tuple(notes)
             )
         else:
-            posterior = fit(data, named, **priors)
+            posterior = fit(data, named, **options, **priors)
             analysis = Analysis(
                 posterior, check_together(posterior, seed), None, True, tuple(notes)
             )

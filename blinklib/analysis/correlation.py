@@ -13,7 +13,7 @@ from ..inference.likelihood import by_bin_width
 from ..models.planning import sorted_levels
 from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces
-from .replicas import band, drift_paths, replicas
+from .replicas import band, replicas, wander_paths
 
 # The multiple-tau scheme: lags 1 to 16, then 9 to 16 in bins that are twice as long, and so on.
 _LAGS = 16
@@ -144,9 +144,9 @@ def _simulated(
 ) -> Floats:
     """``[replica, lag]``, with the same gaps, so that a finite trace biases both alike."""
     rng, found = np.random.default_rng(0), []
-    drifts = [drift_paths(posterior, each, rng) for each in traces]
+    paths = [wander_paths(posterior, each, rng) for each in traces]
     for group in replicas(posterior, traces, rng):
-        own = [each.readings(next(drift), rng) for each, drift in zip(group, drifts, strict=True)]
+        own = [each.readings(next(path), rng) for each, path in zip(group, paths, strict=True)]
         values = np.concatenate(own) + 0 * readings
         mean = np.nanmean(values)
         products = _products(values - mean, lengths)
@@ -159,7 +159,10 @@ def _long_run(posterior: Posterior, width: float | None, lags: Ints) -> Floats:
     x, shares = posterior._density.support(_DRAWS, np.random.default_rng(0))
     kinetics, points = posterior.model.kinetics, posterior._points(x, width)
     nodes = kinetics.nodes([kinetics.exit_rates(points).max() + 1] * max(kinetics.ranks), 1)
-    weights, start = kinetics.weights(nodes, points), kinetics.stationary(points)[:, None]
+    weights, start = (
+        posterior.model.tables(np.empty(0)).weights(nodes, points),
+        kinetics.stationary(points)[:, None],
+    )
     brightness = nodes.brightness(sorted_levels(kinetics, points)).T
     mean = np.einsum("pi,pnij,pn->p", start[:, 0], weights, brightness)
     # [point, start, end] over one bin: the probability, and that times the mean relative excess.

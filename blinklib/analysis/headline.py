@@ -75,5 +75,5 @@ def model_in_words(model: Model) -> str:
         levels = NUMBERS[max(live.ranks) + 1]
         states = f"{NUMBERS[on]} bright and {NUMBERS[off]} dark state{'s' * (off > 1)}"
         words = f"{states} at {levels} levels"
-    effects = [each.words for each in model.added]
+    effects = [each.words for each in model.added if not each.is_nuisance]
     return f"{words}, with {listed(effects)}" if effects else words

@@ -44,7 +44,7 @@ def paragraph(posterior: Posterior, check: Check | None = None) -> str:
         *["The traces share all parameters."] * (len(traces) > 1),
         f'In the model, "{model.name}", the emitter {_kinetics(model.kinetics.live)}.',
         posterior._split_in_words(),
-        _readings(model),
+        _readings(model, traces[0]),
         _start(model, posterior.initial),
         *_priors(posterior.describe_priors().splitlines()),
         _METHODS[posterior.method] + f" (seed {seed})" * (seed is not None) + ".",
@@ -107,14 +107,24 @@ def _kinetics(kinetics: Kinetics) -> str:
     return f"switches {among} at constant rates, any number of times within a bin"
 
 
-def _readings(model: Model) -> str:
+def _readings(model: Model, trace: Trace) -> str:
+    """The noise, the effects, and what the readings cannot test."""
     noise = "The counts have shot noise"
     if model.detector.analog:
-        noise = "The readings have normal noise, whose variance is linear in the brightness"
-    if not model.effects:
-        return f"{noise}."
-    effects = listed([k.words + f" ({k.definition})" * bool(k.definition) for k in model.added])
-    return f"{noise}, and the model allows for {effects}."
+        normal = "normal noise, whose variance is linear in the brightness"
+        noise = f"The readings have {'noise' if model.detector.plain.name else normal}"
+    if effects := [k.words + f" ({k.definition})" * bool(k.definition) for k in model.added]:
+        noise += f", and the model allows for {listed(effects)}"
+    censored = " Those at an end of their range were treated as censored."
+    exposure = "collects light for all of its width"
+    if trace._exposed < 1:
+        exposure = f"collects light for {trace._exposed:.0%} of its width"
+        exposure = exposure if trace._exposed else "is a sample of one instant"
+    return (
+        f"{noise}.{censored * bool(model.detector.censored(trace._values).any())} We assumed that "
+        f"there is one emitter in the spot, and that each bin {exposure}. The data cannot test "
+        "either."
+    )
 
 
 def _start(model: Model, initial: Start) -> str:

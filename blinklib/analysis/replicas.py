@@ -1,6 +1,6 @@
 """Traces that the fitted model could have given, for the bands that the data are held against.
 
-A drift and a bleaching step happen once, so a replica keeps those of the trace itself.
+A wander and a bleaching step happen once, so a replica keeps those of the trace itself.
 """
 
 from collections.abc import Iterator
@@ -31,17 +31,16 @@ class Replica(NamedTuple):
     bleaches_at: float  # in bins
 
     def readings(self, factors: Floats, rng: np.random.Generator) -> Floats:
-        """Under a drift's factors, and without any spikes."""
+        """Under a wander's factors, and without any spikes."""
         model, point = self.model, self.point
-        brightness = model.kinetics.live.draw(self.n_bins, self.first, point, rng)[2]
+        brightness = model.kinetics.live.draw(self.n_bins, self.first, point, rng, model.resolved)[
+            2
+        ]
         if model.bleaches:
             live = np.clip(self.bleaches_at - np.arange(self.n_bins), 0, 1)
             brightness = live * brightness + (1 - live) * point["level_bleached"]
-        if model.drift:
-            zero = model.kinetics.levels(point)[:, 0] * model.detector.analog
-            brightness = zero + factors * (brightness - zero)
-            point = model.brightened(point, factors)
-        return model.detector.plain.draw(brightness, point, rng)
+        brightness = model.light(brightness, point, factors)
+        return model.detector.plain.draw(brightness, model.moved(point, factors), rng)
 
     def history(self, rng: np.random.Generator) -> jumps.Visits:
         """The times of its switches, and its hidden states."""
@@ -87,9 +86,9 @@ def replicas(
         yield found
 
 
-def drift_paths(posterior: Posterior, trace: Trace, rng: np.random.Generator) -> Iterator[Floats]:
+def wander_paths(posterior: Posterior, trace: Trace, rng: np.random.Generator) -> Iterator[Floats]:
     """Without end, draws of the factor in each bin, given the trace."""
-    if not posterior.model.drift:
+    if not posterior.model.wander:
         paths = np.ones((1, 1))
     else:
         points = posterior._points(posterior._density.sample(_FEWEST, rng), trace.bin_width)

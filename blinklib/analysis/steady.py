@@ -19,6 +19,7 @@ from ..inference.likelihood import Likelihood, by_bin_width
 from ..inference.nested import MARGIN
 from ..inference.target import Target
 from ..models import ExcessNoise, Model, Spikes
+from ..models.detectors.counter import AFTERPULSES
 from ..models.kinetics.steady import Steady
 from ..posterior.densities import Draws
 from ..posterior.posterior import Posterior
@@ -28,9 +29,8 @@ from ..sampling.transforms import Box, Transform
 from ..trace import Trace
 from .checking.residuals import Residuals
 
-# What is ordinary: relative noise and wander of the light, the probability of an afterpulse, and
-# the correlation of neighbouring readings.
-NOISE, WANDER, AFTERPULSES, CORRELATION = 0.1, 0.1, 0.03, 0.3
+# What is ordinary: relative noise and wander of the light, and the correlation of neighbours.
+NOISE, WANDER, CORRELATION = 0.1, 0.1, 0.3
 # An analog trace has no zero, so its baseline may wander by any amount, but over at least so many
 # bins. The wander of counts is small, so it may be quicker.
 SLOWEST_ANALOG, _SLOWEST_COUNTS = 50, 5
@@ -51,14 +51,15 @@ class SteadyLight(NamedTuple):
 def steady_light(traces: list[Trace], model: Model, log_evidence: float) -> SteadyLight:
     """With the effects of a model that has been fitted to these traces, and has that evidence."""
     steady = model.with_live(Steady()).changed(fits_start=False, detector=model.detector.plain)
-    without_drift = steady.changed(drift=None)
-    if model.detector.analog or not model.drift:  # an analog drift multiplies no single level
-        return _fitted(traces, without_drift, is_bounded=not model.detector.analog)
-    # A drift is slow to fit, and a wander of any size is near enough to show that it has no hope.
-    rough = _fitted(traces, without_drift, is_bounded=False)
+    plain, is_bounded = steady.changed(wander=None), not model.detector.analog
+    # An analog drift multiplies what lies above the lowest level, which a lone level does not.
+    if not model.wander or not (is_bounded or model.wander.analog or model.bleaches):
+        return _fitted(traces, plain, is_bounded=is_bounded)
+    # A wander is slow to fit, and a copula of any size is near enough to show that it has no hope.
+    rough = _fitted(traces, plain, is_bounded=False)
     if log_evidence - rough.log_evidence > _CLEAR + _CLEAR_PER_BIN * sum(map(len, traces)):
         return rough
-    return _fitted(traces, steady, is_bounded=True)
+    return _fitted(traces, steady, is_bounded=is_bounded)
 
 
 def _fitted(traces: list[Trace], steady: Model, *, is_bounded: bool) -> SteadyLight:

@@ -82,8 +82,8 @@ def fit(
         ``prior_limit`` (the data give only a limit), ``spare_state``, ``equal_levels``,
         ``inseparable_rates``, ``no_power_law`` (a simpler model does as well), ``wrong_start`` (the
         first bins contradict ``initial``), ``unlike_traces`` (a list's traces differ),
-        ``two_numberings`` (states can exchange roles), ``digitiser`` (analog readings are clipped
-        or coarse) and ``not_converged``.
+        ``two_numberings`` (states can exchange roles), ``digitiser`` (analog readings are
+        coarse) and ``not_converged``.
 
     Examples
     --------
@@ -115,11 +115,21 @@ def recorded_seed(seed: int | None) -> int:
     )
 
 
-def sampled(target: Target, seed: int, default_priors: str, priors: Mapping[str, Any]) -> Posterior:
-    """What `fit` gives, for a target whose peaks may already be known. It issues no warning."""
+def sampled(
+    target: Target,
+    seed: int,
+    default_priors: str,
+    priors: Mapping[str, Any],
+    *,
+    rough: bool = False,
+) -> Posterior:
+    """What `fit` gives, for a target whose peaks may already be known. It issues no warning.
+
+    If ``rough``, it has just enough draws for a model whose numbers will not be quoted.
+    """
     if not target.names:
         return all_known(target)
-    drawn, found = draw(target, rng := np.random.default_rng(seed)), []
+    drawn, found = draw(target, rng := np.random.default_rng(seed), rough=rough), []
     sample = drawn.sample
     for_mode = _flat_in_the_rates(target)
     best = sample.x[(for_mode.log_prior(sample.x) + sample.log_likelihood).argmax()]
@@ -158,7 +168,8 @@ def sampled(target: Target, seed: int, default_priors: str, priors: Mapping[str,
     ):
         # The probability to start on has to be that of the levels that turn out to be on.
         likelihood = target.likelihood.under(posterior.model, "fit")
-        return sampled(Target.of(likelihood, priors, default_priors), seed, default_priors, priors)
+        again = Target.of(likelihood, priors, default_priors)
+        return sampled(again, seed, default_priors, priors, rough=rough)
     posterior = with_mean_levels(posterior, target.likelihood, rng)
     return with_warnings(posterior, target, drawn.nested, sample, found)
 
@@ -246,7 +257,7 @@ def posterior_of(
     """Before its warnings."""
     return Posterior(
         trace=target.likelihood.data,
-        model=target.model.changed(drift=(drift := target.model.drift) and drift.anywhere()),
+        model=target.model.changed(wander=(wander := target.model.wander) and wander.anywhere()),
         priors=target.given,
         initial=target.likelihood.initial,
         seed=seed,

@@ -76,7 +76,7 @@ def grid_posterior(
         return all_known(target)
     mesh = dict(zip(free, np.ix_(*free.values()), strict=True))
     mass = likelihood(values | mesh, "grid")
-    in_order = likelihood.model.kinetics.in_order(values | mesh, known)
+    in_order = likelihood.model.in_order(values | mesh, known)
     if not in_order.all():
         np.copyto(mass, -np.inf, where=~in_order)
     if (top := mass.max()) == -np.inf:

@@ -1,4 +1,4 @@
-"""The course of the fitted traces themselves: spikes, drift and the time of bleaching."""
+"""The course of the fitted traces themselves: spikes, wander and the time of bleaching."""
 
 from dataclasses import replace
 
@@ -8,15 +8,15 @@ from ..arrays import Floats, Points
 from ..models import Dimension, Spikes
 from ..posterior.densities import Draws
 from ..posterior.posterior import Posterior
-from ..sampling.weights import quantile
+from ..sampling.weights import effective_size, quantile
 from ..trace import Trace, as_list
 from . import smoother
-from .drifting import Drifting
 from .likelihood import Likelihood, by_bin_width
 from .observations import Observations
 from .states import averaged_observations
+from .wandering import Wandering
 
-# Each draw needs a path of the drift. So many give an interval's ends to 2% of its width.
+# Each draw needs a path of the wander. So many give an interval's ends to 2% of its width.
 _ANCHORED = 1536
 # Blocks whose factors are held at a time.
 _MOST_BLOCKS = 2**23
@@ -29,40 +29,41 @@ _MOST_TIMES = 20
 def with_mean_levels(
     posterior: Posterior, likelihood: Likelihood, rng: np.random.Generator
 ) -> Posterior:
-    """With a drift, each draw's levels become their averages over the traces, until they bleach.
+    """With a wander, each draw's levels become their averages over the traces, until they bleach.
 
-    The sampler's are those about which the drift would wander in an endless trace. A slow drift
+    The sampler's are those about which the wander would wander in an endless trace. A slow wander
     leaves them wide open, while the trace fixes its own levels well.
     """
     model, density = likelihood.model, posterior._density
-    if model.drift is None or not isinstance(density, Draws):
+    if model.wander is None or not isinstance(density, Draws):
         return posterior
-    (x, weights), block = density.support(_ANCHORED, rng), model.drift.block
+    n_draws = min(_ANCHORED, int(2 * effective_size(density.weights)))
+    (x, weights), block = density.support(n_draws, rng), model.wander.block
     groups = by_bin_width(as_list(posterior.trace))
     sums, n_bins = np.zeros((2, len(x))), 0
     for data in likelihood.sets:
         lengths = _before_bleaching(posterior, groups[data.bin_width], rng)
-        drifting, n_bins = (
-            Drifting(model, model.drift, posterior.initial, data),
+        wandering, n_bins = (
+            Wandering(model, model.wander, posterior.initial, data),
             n_bins + sum(lengths),
         )
         parts = min(1 + len(x) * len(data.in_a_row[0]) // block // _MOST_BLOCKS, len(x))
         for part in np.array_split(np.arange(len(x)), parts):
-            paths = drifting.factors(posterior._points(x[part], data.bin_width), rng)
+            paths = wandering.factors(posterior._points(x[part], data.bin_width), rng)
             for path, n in zip(paths, lengths, strict=True):
                 bins = np.minimum(block, n - np.arange(0, n, block))
                 sums[:, part] += np.einsum(
                     "kpb,b->kp", np.array([path, path**2])[..., : len(bins)], bins
                 )
     mean, square = sums / n_bins
-    spread = np.sqrt(np.maximum(square / mean**2 - 1, 0))
-    inferred = {"brightness_sd": quantile(spread, weights, _QUANTILES)}
+    found = model.wander.inferred(mean, np.sqrt(np.maximum(square - mean**2, 0)))
+    inferred = {name: quantile(values, weights, _QUANTILES) for name, values in found.items()}
     posterior = replace(posterior, _inferred=inferred)
     levels = (each for each in model.kinetics.definitions if each.dimension is Dimension.LEVEL)
     if any(posterior.known.get(each.name, 0) for each in levels):
         return posterior  # a known level ties the others down, and says what they refer to
     points = {name: np.full(len(x), value) for name, value in posterior.known.items()}
-    points = dict(model.brightened(points | dict(zip(posterior.names, x.T, strict=True)), mean))
+    points = dict(model.moved(points | dict(zip(posterior.names, x.T, strict=True)), mean))
     x = np.column_stack([points[name] for name in posterior.names])
     x = x.clip(density.box.low, density.box.high)
     return replace(posterior, _density=Draws(x, weights / weights.sum(), density.top, density.box))
@@ -71,7 +72,7 @@ def with_mean_levels(
 def _before_bleaching(
     posterior: Posterior, traces: list[Trace], rng: np.random.Generator
 ) -> list[int]:
-    """How many bins each trace has in a likely path. After those, the drift hardly shows."""
+    """How many bins each trace has in a likely path. After those, the wander hardly shows."""
     if not posterior.model.bleaches:
         return [len(trace) for trace in traces]
     at_mode = replace(posterior, _density=Draws.at(np.array([*posterior.mode().values()])))
@@ -141,4 +142,5 @@ def expected_readings(posterior: Posterior, traces: list[Trace], readings: Float
             there = seen & (observed.symbols >= symbols.start) & (observed.symbols < symbols.stop)
             parts.append((own, there @ beliefs))
     tables = model.tables(readings)
-    return np.asarray(sum(np.exp(tables.logarithms(own)[0]).sum(axis=2) @ at for own, at in parts))
+    expected = sum(np.exp(tables.logarithms(own)[0]).sum(axis=2) @ at for own, at in parts)
+    return np.where(model.detector.censored(readings), np.nan, expected)  # those have no density

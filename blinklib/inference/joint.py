@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Points
 from ..errors import InputError
-from ..models.drift_coordinates import DriftCoordinates
 from ..models.kinetics.base import Coordinates
+from ..models.wander_coordinates import WanderCoordinates
 from ..sampling.mode import Peak
 from ..sampling.priors import Prior
 from ..sampling.transforms import Box, Transform
@@ -43,7 +43,7 @@ class Joint:
         for coordinates in self.model.kinetics.coordinates(self.known_per_bin):
             if coordinates.names:
                 self.transforms.append(Named([coordinates], self))
-        self._of_drift: DriftCoordinates | None = None
+        self._of_wander: WanderCoordinates | None = None
         self._free = [self.model.parameters.index(name) for name in self.names]
         self._fixed = np.array([[known.get(name, 0.0)] for name in self.model.parameters])
 
@@ -83,9 +83,9 @@ class Joint:
         points = self._fixed.repeat(np.count_nonzero(inside), axis=1)
         points[self._free] = x.compress(inside, axis=0).T
         log_likelihood[inside] = self.likelihood.scattered(points, label)
-        if self._of_drift:
+        if self._of_wander:
             inner = {k: self.units.to(k, v) for k, v in self.points(x[inside]).items()}
-            log_likelihood[inside] += self._of_drift.log_tilt(inner)
+            log_likelihood[inside] += self._of_wander.log_tilt(inner)
         return log_prior, log_likelihood
 
     def draw_prior(self, n: int, rng: np.random.Generator) -> Floats:
@@ -99,7 +99,7 @@ class Joint:
         return float(self.evaluate(self.box.back(peak.u[None]))[1][0])
 
     def _in_order(self, x: Floats) -> Bools:
-        return self.model.kinetics.in_order(self.points(x), self.known)
+        return self.model.in_order(self.points(x), self.known)
 
     def _draw_any(self, n: int, rng: np.random.Generator) -> Floats:
         return np.column_stack([prior.quantile(rng.random(n)) for prior in self.priors.values()])
@@ -113,8 +113,8 @@ class Joint:
         kept = self._in_order(self._draw_any(_ORDER_DRAWS, np.random.default_rng(0))).mean()
         if kept * _ORDER_DRAWS < 1:
             raise InputError(
-                "These priors do not let the levels ascend, or put the longer-lived of two like "
-                "states first. Give them in that order."
+                "These priors do not let the levels ascend from any offset, or put the "
+                "longer-lived of two like states first. Give them in that order."
             )
         return float(flat - np.log(kept))
 

@@ -20,8 +20,8 @@ from ..models.summary import Summary
 from ..models.tables import Tables
 from ..parallel import in_threads
 from ..trace import Trace, Traces, as_list, as_traces
-from .drifting import Drifting
 from .encoding import Encoded
+from .wandering import Wandering
 
 MAX_POINTS = 2 * 10**8  # their results take 1.6 GB
 
@@ -46,8 +46,8 @@ def log_likelihood(
 ) -> float | Floats:
     """The natural logarithm of the probability of the counts, exact and with all constants.
 
-    For analog readings it is that of their density, in their own unit. For power laws and drift it
-    is a close approximation, whose errors docs/method.md gives.
+    For analog readings it is that of their density, in their own unit. For a power law, a drift, a
+    baseline or an EMCCD it is a close approximation, whose errors docs/method.md gives.
 
     Parameters
     ----------
@@ -153,7 +153,7 @@ class Likelihood:
             k: np.reshape(v, (1,) * (len(shape) - np.ndim(v)) + np.shape(v))
             for k, v in points.items()
         }
-        if self.model.drift:
+        if self.model.wander:
             columns = (
                 np.broadcast_to(points[name], shape).ravel() for name in self.model.parameters
             )
@@ -197,9 +197,9 @@ class Likelihood:
         if not n:
             return np.empty(0)
         points = dict(zip(names, x, strict=True))
-        if drift := self.model.drift:
+        if wander := self.model.wander:
             parts = (
-                Drifting(self.model, drift, self.initial, data).log_likelihood(
+                Wandering(self.model, wander, self.initial, data).log_likelihood(
                     self.model.per_bin(points, data.bin_width), label
                 )
                 for data in self.sets

@@ -47,12 +47,12 @@ def held(
 
     With them comes the posterior's ``_refitted``.
     """
-    # With a drift, the draws' levels are not the posterior's, which are averages over the trace.
+    # With a wander, the draws' levels are not the posterior's, which are averages over the trace.
     others = [
         name
         for name in target.names
         if name not in pressed
-        and not (target.model.drift and target.model.defined[name].dimension in _LEVELS)
+        and not (target.model.wander and target.model.defined[name].dimension in _LEVELS)
     ]
     if not pressed or not others:
         return {}, {}
@@ -120,15 +120,21 @@ def _remedy(target: Target, name: str, limit: str) -> Remedy:
     return Remedy(f"{verb} the prior with {{{name}}}.", **{name: (low, wider.high)})
 
 
-def expected(target: Target, pressed: dict[str, str]) -> dict[str, str]:
+def expected(posterior: Posterior, target: Target, pressed: dict[str, str]) -> dict[str, str]:
     """The limits that are an answer, and no reason to doubt the rest.
 
-    An effect or a scheme's arrow may be absent, and a cutoff or a drift may outlast the trace.
+    An effect or a scheme's arrow may be absent, and a cutoff or a wander may outlast the trace.
     """
-    usual, found = Target.of(target.likelihood, {}, "log").priors, {}
+    usual, defined, found = Target.of(target.likelihood, {}, "log").priors, target.model.defined, {}
     for name, limit in pressed.items():
-        parameter, prior = target.model.defined[name], target.priors[name]
-        if parameter.may_end:
+        parameter, prior = defined[name], target.priors[name]
+        if parameter.nuisance:
+            # It matters only if the trace presses it against an end of its prior.
+            harmless, limit = (
+                np.ptp(posterior.interval(name)) > (prior.high - prior.low) / 3,
+                "none",
+            )
+        elif parameter.may_end:
             wide = (
                 prior.high >= usual[name].high if limit == "lower" else prior.low <= usual[name].low
             )
@@ -139,14 +145,15 @@ def expected(target: Target, pressed: dict[str, str]) -> dict[str, str]:
         if harmless:
             found[name] = limit
     # What describes an absent effect could be anything.
-    for size, other in (("drift", "drift_time"), ("rate_bleach", "level_bleached")):
-        if other in pressed and (
-            found.get(size, "lower") != "lower" or target.known.get(size) == 0
-        ):
-            found[other] = "none"
-    # A slow drift is known by drift² / drift_time alone.
-    if found.get("drift_time") == "lower" and "drift" in target.names:
-        found.setdefault("drift", "lower")
+    for name in pressed:
+        size = defined[name].describes
+        if found.get(size, "lower") != "lower" or target.known.get(size) == 0:
+            found[name] = "none"
+    # A slow wander is known by size² / time alone.
+    if (wander := target.model.wander) and found.get(wander.time) == "lower":
+        found |= (
+            {wander.size: found.get(wander.size, "lower")} if wander.size in target.names else {}
+        )
     return found
 
 

@@ -16,7 +16,7 @@ from scipy.special import chdtri
 from ..arrays import Floats
 from ..errors import InputError
 from ..findings import Finding
-from ..models import Kinetics, Model, PowerLaw, Scheme, Start, combine
+from ..models import Kinetics, Model, PowerLaw, Scheme, Start
 from ..models.kinetics.bleaching import Bleachable
 from ..models.kinetics.identifiability import inseparable
 from ..models.kinetics.network import Network
@@ -102,8 +102,9 @@ class Nested:
             return self._rival(Steady(), None)
         # Its best level is then the mean, which spares every ordinary fit a climb.
         photons = sum(np.dot(*data.histogram) for data in likelihood.sets)
-        time = sum(data.histogram[1].sum() * (data.bin_width or 1) for data in likelihood.sets)
-        steady = likelihood.under(combine(Steady(), detector), None)
+        model = self.target.model.changed(kinetics=Steady(), fits_start=False)
+        scale, steady = model.defined["level"].scale, likelihood.under(model, None)
+        time = sum(data.histogram[1].sum() * scale(data.bin_width) for data in likelihood.sets)
         return Rival(Target(steady, {"level": float(photons / time)}, {}), self._to_reach)
 
     @cached_property
@@ -123,9 +124,9 @@ class Nested:
 
     @cached_property
     def without_effects(self) -> list[Rival]:
-        """Without the drift, and without the bleaching."""
+        """Without the wander, and without the bleaching."""
         target, model, initial = self.target, self.target.model, self.target.likelihood.initial
-        found = [target.simpler] if model.drift and target.simpler else []
+        found = [target.simpler] if model.wander and target.simpler else []
         if model.bleaches:
             start = initial[:-1] if isinstance(initial, np.ndarray) else initial
             live = target.under(

@@ -1,7 +1,7 @@
 """Traces as the forward–backward algorithm takes them: symbols, each with one table.
 
-Given the path of a drift, the model is an ordinary hidden Markov model again, whose symbols are
-pairs of a factor and a reading.
+Given the path of a wander, the model is an ordinary hidden Markov model again, whose symbols are
+pairs of a factor and a reading. The value of a baseline, which is a shift, counts as a factor too.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,8 +13,8 @@ from ..arrays import Floats, Ints, Points
 from ..models import Model, Start
 from ..posterior.posterior import Posterior
 from ..trace import Trace
-from .drifting import Drifting
 from .encoding import Encoded, compact
+from .wandering import Wandering
 
 # The factor is rounded to this part of a bin's noise, which adds 0.1% to its variance.
 _ROUNDING = 0.1
@@ -39,7 +39,7 @@ class Observations:
     def of(
         cls, posterior: Posterior, traces: list[Trace], factors: list[Floats] | None = None
     ) -> "Observations":
-        """``factors`` are those of each trace's bins, if there is a drift."""
+        """``factors`` are those of each trace's bins, if there is a wander."""
         data = Encoded.of(traces, posterior.model.detector)
         symbols, readings = data.in_a_row[0], data.readings
         levels = np.ones(len(readings))
@@ -60,20 +60,21 @@ class Observations:
     def drawn(
         cls, posterior: Posterior, traces: list[Trace], point: Points, rng: np.random.Generator
     ) -> "Observations":
-        """With one draw of the drift at that point, if there is a drift."""
-        if not (drift := posterior.model.drift):
+        """With one draw of the wander at that point, if there is a wander."""
+        if not (wander := posterior.model.wander):
             return cls.of(posterior, traces)
         drawn = zip(draw_factors(posterior, traces, point, rng), traces, strict=True)
-        return cls.of(posterior, traces, [f[0].repeat(drift.block)[: len(t)] for f, t in drawn])
+        return cls.of(posterior, traces, [f[0].repeat(wander.block)[: len(t)] for f, t in drawn])
 
     @classmethod
     def rounded(cls, posterior: Posterior, trace: Trace, factors: Floats) -> "Observations":
         """For a smooth path of the factor, which would otherwise give each bin its own table."""
-        drift = posterior.model.drift
-        if drift is None:
+        wander = posterior.model.wander
+        if wander is None:
             return cls.of(posterior, [trace])
-        step = min(_ROUNDING / np.sqrt(drift.information), 0.05)
-        return cls.of(posterior, [trace], [np.exp(step * np.rint(np.log(factors) / step))])
+        step = min(_ROUNDING / np.sqrt(wander.information), wander.usual / 2)
+        rounded = wander.value(step * np.rint(wander.process(factors) / step))
+        return cls.of(posterior, [trace], [rounded])
 
     def parts(self, points: Points) -> Iterator[tuple[slice, Points]]:
         """The symbols of each factor, and the points under it."""
@@ -81,8 +82,7 @@ class Observations:
         for factor, first, end in zip(
             factors, firsts, [*firsts[1:], len(self.factors)], strict=True
         ):
-            own = self.model.brightened(points, factor) if self.model.drift else points
-            yield slice(first, end), own
+            yield slice(first, end), self.model.moved(points, factor)
 
     def log_tables(
         self, points: Points, make: Callable[[Floats, Points], Floats] | None = None
@@ -102,9 +102,9 @@ class Observations:
 def draw_factors(
     posterior: Posterior, traces: list[Trace], points: Points, rng: np.random.Generator
 ) -> list[Floats]:
-    """For traces of one bin width, the drift's factor ``[point, block]``, given the data."""
+    """For traces of one bin width, the wander's factor ``[point, block]``, given the data."""
     model = posterior.model
-    if model.drift is None:
+    if model.wander is None:
         return [np.ones((1, 1)) for _ in traces]
     data = Encoded.of(traces, model.detector)
-    return Drifting(model, model.drift, posterior.initial, data).factors(points, rng)
+    return Wandering(model, model.wander, posterior.initial, data).factors(points, rng)

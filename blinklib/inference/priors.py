@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError, shown, suggest
 from ..models import Dimension, Parameter
 from ..sampling.priors import Prior, checked_range, from_scipy, is_distribution
+from ..units import seconds
 from .likelihood import Likelihood
 
 DEFAULT_PRIORS = ("log", "flat")
@@ -94,6 +95,7 @@ def parse_priors(prior: Mapping[str, Any] | Iterable[str] | str | None) -> dict[
     ----------
     prior : str, list of str, dict or None
         Each text is ``NAME=VALUE`` for a known value, or ``NAME=LOW:HIGH`` for a flat prior.
+        A time may have a unit, as in ``dead_time=22ns``.
 
     Returns
     -------
@@ -109,8 +111,9 @@ def parse_priors(prior: Mapping[str, Any] | Iterable[str] | str | None) -> dict[
     priors: dict[str, Any] = {}
     for text in [prior] if isinstance(prior, str) or not isinstance(prior, Iterable) else prior:
         name, _, value = (part.strip() for part in str(text).partition("="))
+        is_time = name.endswith("_time") or name.startswith(("onset", "cutoff"))
         try:
-            numbers = tuple(map(float, value.split(":")))
+            numbers = tuple(map(_time if is_time else float, value.split(":")))
         except ValueError:
             numbers = ()
         if len(numbers) not in (1, 2):
@@ -122,3 +125,11 @@ def parse_priors(prior: Mapping[str, Any] | Iterable[str] | str | None) -> dict[
             raise InputError(f"{name} has two priors. Give one.")
         priors[name] = numbers if numbers[1:] else numbers[0]
     return priors
+
+
+def _time(text: str) -> float:
+    """Plain numbers include infinity, which `seconds` refuses."""
+    try:
+        return float(text)
+    except ValueError:
+        return seconds("prior", text)

@@ -21,7 +21,7 @@ from .observations import Observations, draw_factors
 from .switches import drawn_periods
 
 _MAX_PATH_BINS = 2 * 10**9  # at a byte each
-# Draws of a drift. Their mean is then good to an eighth of its standard deviation.
+# Draws of a wander. Their mean is then good to an eighth of its standard deviation.
 _DRIFTS = 64
 # More traces are smoothed in one pass, since making its tables takes a shot far longer than that.
 _MOST_ALONE = 30
@@ -49,7 +49,7 @@ def infer_states(posterior: Posterior) -> States | list[States]:
     posterior = as_posterior(posterior)
     traces = as_list(posterior.trace)
     many = len(traces) > _MOST_ALONE and len({trace.bin_width for trace in traces}) == 1
-    if many and not posterior.model.drift:
+    if many and not posterior.model.wander:
         sums = _smoothed(posterior, observed := Observations.of(posterior, traces))
         firsts = zip([0, *observed.joints + 1], traces, strict=True)
         parts = ((trace, sums[first : first + len(trace)]) for first, trace in firsts)
@@ -67,9 +67,11 @@ class States:
     probabilities : numpy.ndarray
         Of each state at each bin's start, indexed ``[bin, state]``.
     on_fraction : numpy.ndarray
-        The mean fraction of each bin that was spent on.
+        The mean fraction of each bin, or of its exposure if that is shorter, that was spent on.
     brightness : numpy.ndarray
         The mean factor by which a drift changed each bin's levels. Without `Drift` it is 1.
+    baseline : numpy.ndarray
+        The mean shift of each bin's levels. Without `Baseline` it is 0.
     trace : Trace
     posterior : Posterior
 
@@ -84,7 +86,7 @@ class States:
     trace: Trace
     probabilities: Floats  # [bin, state], at the bin's start
     on_fraction: Floats  # the mean fraction of the bin spent on
-    _drift: Floats = field(default_factory=lambda: np.ones((2, 1)))  # [mean or sd, block]
+    _wander: Floats = field(default_factory=lambda: np.ones((2, 1)))  # [mean or sd, block]
 
     @property
     def brightness(self) -> Floats:
@@ -95,7 +97,23 @@ class States:
         >>> bl.infer_states(bl.fit(bl.paper.trace("1c"))).brightness[:3]  # this model has no drift
         array([1., 1., 1.])
         """
-        return by_bin(self.posterior, self.trace, self._drift[0])
+        return self._value_of("brightness", 1.0)
+
+    @property
+    def baseline(self) -> Floats:
+        """The shift that `Baseline` added to each bin's levels, averaged over the posterior.
+
+        Examples
+        --------
+        >>> bl.infer_states(bl.fit(bl.paper.trace("1c"))).baseline[:3]  # this model has none
+        array([0., 0., 0.])
+        """
+        return self._value_of("baseline", 0.0)
+
+    def _value_of(self, quantity: str, otherwise: float) -> Floats:
+        if (wander := self.posterior.model.wander) and wander.quantity == quantity:
+            return by_bin(self.posterior, self.trace, self._wander[0])
+        return np.full(len(self.trace), otherwise)
 
     @property
     def on_probability(self) -> Floats:
@@ -134,7 +152,8 @@ class States:
 
     def _interval(self, level: float, wanted: slice) -> tuple[Floats, Floats]:
         tail, model = (1 - level) / 2, self.posterior.model
-        observed = Observations.rounded(self.posterior, self.trace, self.brightness)
+        path = by_bin(self.posterior, self.trace, self._wander[0])
+        observed = Observations.rounded(self.posterior, self.trace, path)
         # With over two levels, each point reweights many simulated paths for each reading.
         most = 64 if max(model.kinetics.ranks) > 1 else 4096
         points, weights = smoother.averaged_points(self.posterior, observed, 400, most)
@@ -248,27 +267,27 @@ class States:
 
 
 def averaged_observations(posterior: Posterior, trace: Trace) -> tuple[Observations, Floats]:
-    """The trace under the mean path of any drift, and that path's ``[mean or sd, block]``.
+    """The trace under the mean path of any wander, and that path's ``[mean or sd, block]``.
 
     The path is known far better than one bin's brightness, so its error hardly moves the states.
     """
-    if not posterior.model.drift:
+    if not posterior.model.wander:
         return Observations.of(posterior, [trace]), np.array([[1.0], [0.0]])
     x = posterior._density.sample(_DRIFTS, rng := np.random.default_rng(0))
     (paths,) = draw_factors(posterior, [trace], posterior._points(x, trace.bin_width), rng)
-    drift = np.array([paths.mean(axis=0), paths.std(axis=0)])
-    return Observations.rounded(posterior, trace, by_bin(posterior, trace, drift[0])), drift
+    wander = np.array([paths.mean(axis=0), paths.std(axis=0)])
+    return Observations.rounded(posterior, trace, by_bin(posterior, trace, wander[0])), wander
 
 
 def by_bin(posterior: Posterior, trace: Trace, by_block: Floats) -> Floats:
-    block = drift.block if (drift := posterior.model.drift) else len(trace)
+    block = wander.block if (wander := posterior.model.wander) else len(trace)
     return by_block.repeat(block)[: len(trace)]
 
 
 def _infer(posterior: Posterior, trace: Trace) -> States:
-    observed, drift = averaged_observations(posterior, trace)
+    observed, wander = averaged_observations(posterior, trace)
     sums = _smoothed(posterior, observed)
-    return States(posterior, trace, sums[:, :-1], sums[:, -1], drift)
+    return States(posterior, trace, sums[:, :-1], sums[:, -1], wander)
 
 
 def _smoothed(posterior: Posterior, observed: Observations) -> Floats:

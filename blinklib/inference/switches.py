@@ -60,7 +60,7 @@ def count_switches(posterior: Posterior, rng: np.random.Generator) -> Floats:
     """In each of a few histories of all its traces, the switches between on and off."""
     n_bins = sum(map(len, as_list(posterior.trace)))
     # A drift has a set of tables for each of its factors.
-    n = int(np.clip(0 if posterior.model.drift else _COUNTED_BINS / n_bins, *_COUNTED))
+    n = int(np.clip(0 if posterior.model.wander else _COUNTED_BINS / n_bins, *_COUNTED))
     kinetics, x = posterior.model.kinetics, posterior._density.sample(n, rng)
     counts = np.zeros(len(x))
     for traces in by_bin_width(as_list(posterior.trace)).values():
@@ -76,7 +76,7 @@ def _histories(
     posterior: Posterior, traces: list[Trace], x: Floats, rng: np.random.Generator
 ) -> Iterator[Visits]:
     """One for each row of free parameters. Traces lie in a row, with a missing bin between two."""
-    fixed = None if posterior.model.drift else Observations.of(posterior, traces)
+    fixed = None if posterior.model.wander else Observations.of(posterior, traces)
     with progress_bar("dwell times", len(x)) as advance:
         for one in x:
             point = posterior._points(one[None], traces[0].bin_width)
@@ -129,7 +129,36 @@ def _history(observed: Observations, point: Points, path: Ints, rng: np.random.G
     """Given the states at their starts, the bins are independent."""
     model, (table,) = observed.model, observed.log_tables(point)
     last = table[observed.symbols[-1], path[-1]] + rng.gumbel(size=table.shape[-1])
-    ends, (ticks, hazards) = np.append(path[1:], last.argmax()), _ticks(model.kinetics, point)
+    ends = np.append(path[1:], last.argmax())
+    if (exposed := model.resolved) == 1:
+        found = _switches(observed, point, path, ends, rng)
+    else:
+        # The exposure and the rest of a bin are each like a whole bin with slower rates.
+        lit = replace(observed, model=model.changed(exposed=1.0))
+        dark = replace(lit, readings=np.full(len(lit.readings), np.nan))
+        first, second = (model.kinetics.slowed(point, part) for part in (exposed, 1 - exposed))
+        logs = lit.log_tables(first)[0, lit.symbols, path] + dark.log_tables(second)[0, 0].T[ends]
+        middles = (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)
+        found = [
+            (np.floor(times) + begin + times % 1 * length, states)
+            for begin, length, own in (
+                (0, exposed, _switches(lit, first, path, middles, rng)),
+                (exposed, 1 - exposed, _switches(dark, second, middles, ends, rng)),
+            )
+            for times, states in own
+        ]
+    found.append((observed.joints + 0.5, ends[observed.joints]))  # there the next trace begins
+    times, states = map(np.concatenate, zip(*found, strict=True))
+    order = np.argsort(times, kind="stable")
+    return times[order], np.append(path[0], states[order])
+
+
+def _switches(
+    observed: Observations, point: Points, path: Ints, ends: Ints, rng: np.random.Generator
+) -> list[Visits]:
+    """Their times and new states, in parts, given each bin's first and last state."""
+    model, (table,) = observed.model, observed.log_tables(point)
+    ticks, hazards = _ticks(model.kinetics, point)
     # The table holds the paths with and without a switch, and those without have a closed form.
     still, parts = np.zeros(table.shape[:2]), list(observed.parts(point))
     for symbols, own in parts:
@@ -142,13 +171,11 @@ def _history(observed: Observations, point: Points, path: Ints, rng: np.random.G
     # A scheme's state may have no way back, which rounding must not overrule.
     moving = moving[ticks.counts[path[moving], ends[moving], -1] > 0]
     bins = np.column_stack([moving, path[moving], ends[moving], observed.symbols[moving]])
-    found = [(observed.joints + 0.5, ends[observed.joints])]  # there the next trace begins
+    found = list[Visits]()
     for symbols, own in parts:
         there = (bins[:, 3] >= symbols.start) & (bins[:, 3] < symbols.stop)
         found += _within(model, own, ticks, bins[there], observed.readings, rng)
-    times, states = map(np.concatenate, zip(*found, strict=True))
-    order = np.argsort(times, kind="stable")
-    return times[order], np.append(path[0], states[order])
+    return found
 
 
 def _within(

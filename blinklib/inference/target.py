@@ -9,17 +9,17 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..models import Continuous, Model, PowerLaw, Start
-from ..models.drift_coordinates import DriftCoordinates
+from ..models import Continuous, Model, PowerLaw, Start, Wander
+from ..models.wander_coordinates import WanderCoordinates
 from ..sampling.mode import Peak, climb
 from ..sampling.priors import Prior
 from .bleaching import around_bleaching
-from .drifting import Drifting
 from .joint import Joint, Named
 from .likelihood import Likelihood
 from .numbering import renumbered
 from .priors import settle_priors
 from .search_units import SearchUnits
+from .wandering import Wandering
 
 # For a kinetics with no guesses of its own: this many searches, each from the best of 256 points.
 _RANDOM_FAMILIES = 8
@@ -64,7 +64,7 @@ class Target(Joint):
     def under(self, model: Model, initial: Start, shared: Collection[str]) -> "Target":
         """That of another model of the same data. The ``shared`` names keep their priors."""
         model = model.changed(
-            drift=model.drift and model.drift.given(self.likelihood.summary, False)
+            wander=model.wander and model.wander.given(self.likelihood.summary, False)
         )
         usual = Target.of(self.likelihood.under(model, initial), {}, self.default_priors)
         known = {k: v for k, v in self.known.items() if k in shared and k in usual.priors}
@@ -76,10 +76,10 @@ class Target(Joint):
 
     @cached_property
     def simpler(self) -> "Target | None":
-        """Without the drift, or else with exponential times. It quickly shows where to look."""
+        """Without the wander, or else with exponential times. It quickly shows where to look."""
         model, live = self.model, self.model.kinetics.live
-        if model.drift:
-            model = model.changed(drift=None)
+        if model.wander:
+            model = model.changed(wander=None)
         elif isinstance(live, PowerLaw):
             model = model.with_live(Continuous())
         else:
@@ -94,9 +94,10 @@ class Target(Joint):
         if of_mass and self._peaks:
             return self._peaks
         u, lowest = self._best_of(self.guesses, of_mass)
-        if self.model.drift and len(self.transforms) == self._own_transforms:
-            self._straighten_drift(self.guesses.x[self.guesses.log_likelihood.argmax(), None])
-        # The likelihood of a power law or a drift is itself only approximate.
+        if self.model.wander and len(self.transforms) == self._own_transforms:
+            best = self.guesses.x[self.guesses.log_likelihood.argmax(), None]
+            self._straighten_wander(self.model.wander, best)
+        # The likelihood of a power law or a wander is itself only approximate.
         tolerance = ROUGH_TOLERANCE if of_mass or self.simpler else 1e-7
         ascend = partial(climb, self, of_mass=of_mass, tolerance=tolerance)
         found = ascend(u, rival=rival + lowest)
@@ -108,20 +109,20 @@ class Target(Joint):
                 found = ascend(u, known=found) if len(u) else found
             if found[0].height < highest.height + 1:
                 break
-        if found and (drift := self.model.drift):
+        if found and (wander := self.model.wander):
             data, top = self.likelihood.sets[0], self.box.back(found[0].u[None])
             peak = self.model.per_bin(self.points(top), data.bin_width)
-            nearer = Drifting(self.model, drift, self.likelihood.initial, data).settled(peak)
+            nearer = Wandering(self.model, wander, self.likelihood.initial, data).settled(peak)
             if self.likelihood.sets[1:] or (
                 found[1:2] and found[1].height > found[0].height - _APART
             ):
-                nearer = replace(drift, block=nearer.block)  # the others' levels may lie elsewhere
-            self.model = self.model.changed(drift=nearer)
+                nearer = replace(wander, block=nearer.block)  # the others' levels may lie elsewhere
+            self.model = self.model.changed(wander=nearer)
             self.likelihood = self.likelihood.under(self.model, self.likelihood.initial)
-            if nearer.block < drift.block:
+            if nearer.block < wander.block:
                 u = np.array([peak.u for peak in found])
                 found = ascend(u)
-            self._straighten_drift(top)
+            self._straighten_wander(nearer, top)
         if of_mass:
             self._peaks = found
         return found
@@ -136,24 +137,25 @@ class Target(Joint):
         best = [i for i in best if heights[i] > -np.inf]
         return u[best], float((heights[best] - log_likelihood[best]).min(initial=np.inf))
 
-    def _straighten_drift(self, x: Floats) -> None:
+    def _straighten_wander(self, wander: Wander, x: Floats) -> None:
         """Its coordinates count the levels from those of a point near the peak."""
         peak = {name: self.units.to(name, values[0]) for name, values in self.points(x).items()}
         lengths = [len(symbols) for data in self.likelihood.sets for symbols in data.symbols]
-        information = self.likelihood.summary.information
-        new = DriftCoordinates(self.model, peak, self.known_per_bin, lengths, information)
+        floor = 4 * self.units.scales[wander.size] ** 2 / (wander.information * sum(lengths))
+        new = WanderCoordinates(self.model, wander, peak, self.known_per_bin, lengths, floor)
         own = self.model.kinetics.coordinates(self.known_per_bin)
         apart = [each for each in own if not {*each.names} & {*new.names}]
         self.transforms[self._own_transforms :] = [Named([*apart, new], self)] if new.names else []
-        levels = [name for name in new.names if name != "drift"]
-        self._of_drift = new if levels and all(self.priors[k].is_flat for k in levels) else None
+        levels = [name for name in new.names if name != wander.size]
+        self._of_wander = new if levels and all(self.priors[k].is_flat for k in levels) else None
 
     @cached_property
     def guesses(self) -> Guesses:
         """Rough explanations, moved inside the priors."""
         rng, simpler = np.random.default_rng(0), self.simpler
         families = self._from_simpler(simpler) if simpler else self._from_histograms(rng)
-        if (shared := self.near.keys() & {*self.names}) and (not simpler or "drift" in shared):
+        shared, wander = self.near.keys() & {*self.names}, self.model.wander
+        if shared and (not simpler or (wander and wander.size in shared)):
             family = np.array([each[len(each) // 2] for each in families])
             for name in shared:
                 family[:, self.names.index(name)] = self.near[name]
@@ -204,18 +206,18 @@ class Target(Joint):
     def _from_simpler(self, simpler: "Target") -> list[Floats]:
         """A family at each of a simpler model's best peaks, and one of all its starts.
 
-        Its peaks may take the drift for blinking, and then another start is the better one.
+        Its peaks may take the wander for blinking, and then another start is the better one.
         """
         clouds = [np.empty((1, 0))]
         if simpler.names:
             peaks = [peak.u[None] for peak in simpler.peaks()[:2]]
             clouds = [simpler.box.back(u) for u in (*peaks, simpler._best_of(simpler.guesses)[0])]
-        drift, live, families = self.model.drift, self.model.kinetics.live, []
+        wander, live, families = self.model.wander, self.model.kinetics.live, []
         n_bins = max(map(len, self.likelihood.sets[0].symbols))
         for x in clouds:
             point = {k: simpler.units.to(k, v[:, None]) for k, v in simpler.points(x).items()}
-            if drift:
-                point |= drift.guesses(n_bins)
+            if wander:
+                point |= wander.guesses(n_bins, self.units.scales[wander.size])
             elif isinstance(live, PowerLaw):
                 point |= live.from_exponential(point, n_bins)
             columns = (self._confine(self.units, name, point[name]) for name in self.names)

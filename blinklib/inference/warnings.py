@@ -21,8 +21,6 @@ from .target import Target
 FEW_SWITCHES = 5
 # In the log-likelihood: more than four standard deviations, which no prior makes up for.
 _FAR_WORSE = 10
-# The part of the readings that may be clipped before the tail of the noise is visibly cut.
-_PILED_UP = 0.01
 # A step that no other follows is bleaching or an off period, and the priors decide between them.
 _MAY_HAVE_BLEACHED = 0.25
 
@@ -58,7 +56,7 @@ def with_warnings(
         return replace(posterior, _findings=(*found, finding), limits=undetermined)
 
     found, pressed = [*found, *_digitiser(posterior, target)], limits.pressing(posterior, target)
-    idle = limits.expected(target, pressed)
+    idle = limits.expected(posterior, target, pressed)
     pressed = {name: limit for name, limit in pressed.items() if name not in idle}
     if simpler and simpler.code == "spare_state":
         # Priors that shut out the truth also leave a state idle, though the trace may need it.
@@ -147,23 +145,15 @@ def _none(names: list[str] | tuple[str, ...]) -> dict[str, str]:
 
 
 def _digitiser(posterior: Posterior, target: Target) -> list[Finding]:
-    """Whether analog readings are clipped or coarse, so that their noise cannot be normal."""
+    """Whether analog readings are so coarse that their noise cannot be normal."""
     data, unit = target.likelihood.summary, as_list(posterior.trace)[0]._unit
     if not data.analog:
         return []
-    values = posterior.known | posterior.mode()
-    for end in data.extremes:
-        # Normal noise thins out towards an end, so equal readings there are no accident.
-        at_end = int(np.count_nonzero(data.seen == end))
-        beside = int(np.count_nonzero(np.abs(data.seen - end) <= 1.01 * data.step)) - at_end
-        if at_end > max(_PILED_UP * len(data.seen), 10, 2 * beside):
-            text = (
-                f"{at_end:,} readings are exactly {end:.6g} {unit}, so they seem to be clipped, "
-                "and the rates may be far off."
-            )
-            remedy = "Use the readings from before the clipping, or measure with a wider range."
-            return [Finding("digitiser", text, Remedy(remedy))]
-    if min(values["noise_off"], values["noise_on"]) < data.resolution / 2:
+    point = posterior._at_mode(data.traces[0].bin_width)
+    levels = target.model.kinetics.live.levels(point)[0]
+    exact = target.model.detector.given(data, exact=True)
+    variances = exact.moments(levels, point)[1][~exact.censored(levels)]
+    if (variances < data.resolution**2 / 4).any():
         text = (
             f"The readings come in steps of {data.resolution:.3g} {unit}, over twice their noise, "
             "and the rates may be off."

@@ -13,6 +13,7 @@ from .lanes import (
     kernel,
     larger,
     load,
+    log,
     log_add,
     multiply,
     smaller,
@@ -48,8 +49,9 @@ def mix(
     """Sum exp(constant + a polynomial in the reading) × weight over the nodes.
 
     Readings ascend, and NaN is a missing bin. The first nodes are the levels, and the others
-    ascend. ``form[row, group, power, node, lane]`` holds the coefficients. If it is ``shared``,
-    each row has one for all its groups. ``constants[row, group, reading, lane]`` may have just one
+    ascend. ``form[row, group, power, node, lane]`` holds the coefficients, and a fourth one is the
+    growth of a generalised Poisson law. If it is ``shared``, each row has one for all its groups.
+    ``constants[row, group, reading, lane]`` may have just one
     row or group.
 
     Every row uses the same ``weights[group, node, entry, lane]``. ``tables[row, group, reading,
@@ -96,7 +98,7 @@ def _begin_terms(form: Floats, unit: float, terms: Floats, ready: Ints) -> float
         bend = load(form, (2, node)) * (2 * unit * unit) if len(form) > 2 else spread(0.0)
         store(terms, (2, node), exp(bend))
         lowest, ready[node] = smaller(bend, lowest), -1
-    return unit if all_below(-_SHARPEST_BEND, lowest) else np.nan
+    return unit if len(form) < 4 and all_below(-_SHARPEST_BEND, lowest) else np.nan
 
 
 @inlined
@@ -152,10 +154,12 @@ def _steps(gap: float, unit: float) -> int:
 
 @inlined
 def _log_term(form: Floats, reading: float, node: int) -> Lanes:
-    slope = load(form, (1, node))
-    if len(form) > 2:
+    slope, offset = load(form, (1, node)), load(form, (0, node))
+    if len(form) == 3:
         slope = slope + load(form, (2, node)) * reading
-    return slope * reading + load(form, (0, node))
+    elif len(form) == 4:
+        offset = offset + (reading - 1) * log(larger(1.0 + load(form, (3, node)) * reading, 1e-300))
+    return slope * reading + offset
 
 
 @inlined

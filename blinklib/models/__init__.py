@@ -4,7 +4,10 @@ from collections.abc import Callable
 from functools import reduce
 
 from ..errors import InputError, shown, suggest
+from .baseline import Baseline
 from .detectors.base import Detector
+from .detectors.counter import Counter
+from .detectors.emccd import EMCCD
 from .detectors.excess_noise import ExcessNoise
 from .detectors.poisson import Poisson
 from .detectors.spikes import Spikes
@@ -21,11 +24,15 @@ from .kinetics.scheme import Scheme
 from .kinetics.single_step import SingleStep
 from .model import Model, Start, combine
 from .parameter import Dimension, Parameter
+from .wander import Wander
 
 __all__ = [
     "EFFECTS",
+    "EMCCD",
+    "Baseline",
     "Bleaching",
     "Continuous",
+    "Counter",
     "Detector",
     "Dimension",
     "Drift",
@@ -42,9 +49,11 @@ __all__ = [
     "Spikes",
     "Start",
     "Subtracted",
+    "Wander",
     "as_model",
     "combine",
     "is_auto",
+    "nuisances",
 ]
 
 # An example of each name. What follows a colon goes to the function as text.
@@ -60,9 +69,12 @@ KINETICS: dict[str, Callable[..., Kinetics]] = {
 # The names that may follow a "+".
 EFFECTS: dict[str, Callable[[], Effect]] = {
     "noise": ExcessNoise,
+    "counter": Counter,
     "subtracted": Subtracted,
+    "emccd": EMCCD,
     "spikes": Spikes,
     "drift": Drift,
+    "baseline": Baseline,
     "bleaching": Bleaching,
 }
 
@@ -101,6 +113,11 @@ def as_model(model: Model | Kinetics | str) -> Model:
     if "->" in others[0] and ":" not in others[0]:
         raise InputError(f'There is no model {shown(model)}. Did you mean "scheme:{others[0]}"?')
     raise InputError(f"There is no model {shown(model)}. {suggest(others[0], KINETICS)}")
+
+
+def nuisances() -> dict[str, Effect]:
+    """By name, the effects that an analysis allows for without proof."""
+    return {name: effect for name, make in EFFECTS.items() if (effect := make()).is_nuisance}
 
 
 def is_auto(model: object) -> bool:

@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass
 
+from .parameter import Parameter
+
 
 class Effect:
     """It has its own words, and says when the search should try it. Sums have no order."""
 
     name: str  # as it follows the "+" in a model's name
+    definitions: tuple[Parameter, ...] = ()
+    analog = False  # whether it is for analog traces alone
+    is_nuisance = False  # whether it is allowed for with no proof, and stays out of the headline
     about = ""  # a paragraph for a report, in Markdown
     definition = ""  # a few words for a paper's methods, which follow its `words`
     # The hints in a fit's residuals that call for it: "histogram", "outliers", "autocorrelation",
-    # "drift", "dark end" or "excess zeros".
+    # "drift" (any slow change), "brightness", "baseline", "dark end", "skew" or "excess zeros".
     suggested_by: tuple[str, ...] = ("histogram",)
 
     @property

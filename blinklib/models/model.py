@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, fields
 from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Points
+from ..arrays import Bools, Floats, Points
 from ..errors import InputError, real_numbers, shown, suggest
 from ..trace import Trace, count_fault, not_counts
 from .detectors.base import HIGHEST, LOWEST, Detector
 from .detectors.gaussian import Gaussian
 from .detectors.poisson import Poisson
-from .detectors.spikes import Spikes
-from .drift import Drift
 from .effect import Effect
 from .kinetics.base import Kinetics
 from .kinetics.bleaching import Bleachable, Bleaching
@@ -25,6 +23,7 @@ from .kinetics.jumps import generator
 from .parameter import Dimension, Parameter
 from .summary import Summary
 from .tables import Tables
+from .wander import Wander
 
 # The probabilities of the shown states before the first bin, "fit", or None for the model's own.
 Start = Floats | str | None
@@ -44,8 +43,9 @@ class Model:
     name: str
     kinetics: Kinetics
     detector: Detector
-    drift: Drift | None = None
+    wander: Wander | None = None
     fits_start: bool = False  # whether the chance to start on is a parameter
+    exposed: float = 1.0  # the part of each bin in which light is collected
 
     def __add__(self, effect: Effect) -> Model:
         """The model with an effect, such as ``bl.Drift()``, as well."""
@@ -59,36 +59,35 @@ class Model:
     __radd__ = __add__
 
     def _with_effect(self, effect: Effect) -> Model:
-        if {*self.effects} & {*effect.name.split("+")}:
+        if effect.name in self.effects:
             raise InputError(f"{self} has {effect!r} already. Add each effect once.")
-        if isinstance(effect, Drift):
-            return self.changed(drift=effect)
-        if not isinstance(effect, Detector):
-            if getattr(self.kinetics, "steps", np.inf) < np.inf:
+        if isinstance(effect, Detector):
+            analog = self.detector.analog or effect.analog
+            return self._with_detectors([*self.detector.parts, effect], analog)
+        if isinstance(effect, Wander):
+            if self.wander:
                 raise InputError(
-                    f"{effect.name} cannot be added: {self.kinetics.name} switches only at fixed "
-                    "moments, and bleaching comes at any time. Use continuous+bleaching."
+                    f"{effect.name} cannot be added: {self} has {self.wander.name}. Choose one."
                 )
-            return self.changed(kinetics=Bleachable(self.kinetics))
-        own = self.detector
-        if Poisson() not in (own.plain, effect.plain):
-            analog = "an analog trace has noise_off and noise_on, which take up all of its noise"
-            reason = analog if own.analog else f"{self} has a detector of its own"
-            raise InputError(f"{effect.name} cannot be added: {reason}. Leave it out.")
-        plain = own.plain if effect.plain == Poisson() else effect.plain
-        return self.changed(detector=own.with_plain(effect.with_plain(plain)))
+            return self.as_analog(self.detector.analog or effect.analog).changed(wander=effect)
+        if getattr(self.kinetics, "steps", np.inf) < np.inf:
+            raise InputError(
+                f"{effect.name} cannot be added: {self.kinetics.name} switches only at fixed "
+                "moments, and bleaching comes at any time. Use continuous+bleaching."
+            )
+        return self.changed(kinetics=Bleachable(self.kinetics))
+
+    def _with_detectors(self, parts: Iterable[Detector], analog: bool) -> Model:
+        detector: Detector = Gaussian() if analog else Poisson()
+        for part in sorted(parts, key=lambda each: each.place):
+            detector = part.after(detector)
+        return self.changed(detector=detector)
 
     @property
     def added(self) -> list[Effect]:
         """Its effects, in the order in which its name has them."""
-        plain, spikes = self.detector.plain, self.detector.has_spikes
-        every = (
-            plain.name and plain,
-            spikes and Spikes(),
-            self.drift,
-            self.bleaches and Bleaching(),
-        )
-        return [each for each in every if isinstance(each, Effect)]
+        others = [self.wander, Bleaching() if self.bleaches else None]
+        return [*self.detector.parts, *filter(None, others)]
 
     @property
     def effects(self) -> list[str]:
@@ -108,7 +107,7 @@ class Model:
         >>> bl.Continuous().describe()[:42]
         'The emitter switches on and off at random,'
         """
-        parts: list[Kinetics | Effect] = [self.kinetics.live, self.detector.plain, *self.added]
+        parts: list[Kinetics | Effect] = [self.kinetics.live, *self.added, self.detector.plain]
         return "\n\n".join(dict.fromkeys(" ".join(k.about.split()) for k in parts if k.about))
 
     @property
@@ -118,13 +117,11 @@ class Model:
     @property
     def is_stationary(self) -> bool:
         """Whether a trace soon shows its long run. One that drifts or bleaches does not."""
-        return not (self.drift or self.bleaches or self.kinetics.size > self.n_states)
+        return not (self.wander or self.bleaches or self.kinetics.size > self.n_states)
 
     def changed(self, **parts: Any) -> Model:
-        """The model with another ``kinetics``, ``detector``, ``drift`` or ``fits_start``."""
-        own = {
-            name: getattr(self, name) for name in ("kinetics", "detector", "drift", "fits_start")
-        }
+        """The model with other values for some fields of `Combined`."""
+        own = {each.name: getattr(self, each.name) for each in fields(Combined)}
         return combine(**own | parts)
 
     def with_live(self, kinetics: Kinetics) -> Model:
@@ -133,11 +130,14 @@ class Model:
 
     def as_analog(self, analog: bool) -> Model:
         """The same model for analog readings, or for counts."""
-        own = self.detector
-        if analog == own.analog:
+        if analog == self.detector.analog:
             return self
-        bare = self.changed(detector=own.with_plain(Gaussian() if analog else Poisson()))
-        return bare + own.plain if own.plain.name else bare
+        if not analog and (needs := [each.name for each in self.added if each.analog]):
+            raise InputError(
+                f"+{needs[0]} is for analog traces, and these are photon counts. Leave it out, or "
+                'read the file with unit="a.u.".'
+            )
+        return self._with_detectors(self.detector.parts, analog)
 
     def given(self, data: Summary, *, exact: bool = False) -> Model:
         """The model for these traces. Unless ``exact``, it may round and approximate more."""
@@ -145,15 +145,16 @@ class Model:
         return model.changed(
             kinetics=model.kinetics.suited_to(data, exact),
             detector=model.detector.given(data, exact),
-            drift=model.drift and model.drift.given(data, exact),
+            wander=model.wander and model.wander.given(data, exact),
+            exposed=data.exposed,
         )
 
     @cached_property
     def defined(self) -> Mapping[str, Parameter]:
         """The parameters by name."""
         every = self.kinetics.definitions + self.detector.definitions
-        every += (self.drift.definitions if self.drift else ()) + (_INITIAL_ON,) * self.fits_start
-        return {each.name: each.as_analog() if self.detector.analog else each for each in every}
+        every += (self.wander.definitions if self.wander else ()) + (_INITIAL_ON,) * self.fits_start
+        return {each.name: each.as_read(self.detector.analog, self.exposed) for each in every}
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -175,6 +176,18 @@ class Model:
         """Whether its switching is given per bin, whatever the bin width."""
         return any(each.dimension is Dimension.PROBABILITY for each in self.defined.values())
 
+    @property
+    def resolved(self) -> float:
+        """The part of a bin's switching that its light shows. A state that lasts a bin has none."""
+        return 1.0 if self.has_probabilities else self.exposed
+
+    def in_order(self, points: Points, known: Collection[str] = ()) -> Bools:
+        """Where the parameters have the roles of their names. Priors hold no mass elsewhere."""
+        ordered = self.kinetics.in_order(points, known)
+        if self.detector.needs_levels:
+            return ordered & self.detector.allows(self.kinetics.levels(points), points)
+        return ordered
+
     def bin_probabilities(self, counts: ArrayLike, **parameters: float) -> Floats:
         """The table P(count, end state | start state) of one bin: the paper's R.
 
@@ -189,7 +202,7 @@ class Model:
         -------
         numpy.ndarray
             Indexed ``[count, start, end]``. For a power law it is that of a visit's first bin, and
-            with drift that at the mean brightness.
+            with a wander that at its mean.
 
         Examples
         --------
@@ -214,7 +227,7 @@ class Model:
 
     def tables(self, readings: Floats) -> Tables:
         """What makes the tables of these distinct, ascending readings."""
-        return Tables(self.kinetics, self.detector, readings)
+        return Tables(self.kinetics, self.detector, readings, self.resolved)
 
     def start(self, points: Points, initial: Start) -> Floats:
         """``[..., hidden state]`` before the first bin."""
@@ -248,20 +261,32 @@ class Model:
             {name: points[name] * each.scale(bin_width) for name, each in self.defined.items()}
         )
 
-    def brightened(self, points: Points, factor: Floats) -> Points:
-        """The points with the light so many times as bright, counted from an analog off level."""
-        changed = dict(self.detector.brightened(points, factor))
-        zero = self.kinetics.levels(points)[..., 0] if self.detector.analog else 0.0
-        for each in self.kinetics.definitions:
-            if each.dimension is Dimension.LEVEL:
-                origin = 0.0 if each.difference else zero
-                changed[each.name] = origin + factor * (points[each.name] - origin)
+    def moved(self, points: Points, value: Floats) -> Points:
+        """The points under that value of its wander."""
+        if not self.wander:
+            return points
+        changed = dict(self.detector.brightened(points, self.wander.gain(value)))
+        zero, offsets = self._zero(points), self.detector.definitions * self.wander.analog
+        levels = [each for each in self.kinetics.definitions if each.dimension is Dimension.LEVEL]
+        for each in (*levels, *(each for each in offsets if each.shifts)):
+            own = points[each.name]
+            changed[each.name] = self.wander.moved(own, zero, value, difference=each.difference)
         return self._with_ends({**points, **changed})
 
-    def height(self, points: Points) -> Floats:
-        """What a drift multiplies, at the top level."""
-        levels = self.kinetics.live.levels(points)
-        return np.asarray(levels[..., -1] - levels[..., 0] * self.detector.analog)
+    def light(self, brightness: Floats, point: Points, value: Floats) -> Floats:
+        """Any brightness under that value of its wander."""
+        if not self.wander:
+            return brightness
+        return self.wander.moved(brightness, self._zero(point), value, difference=False)
+
+    def reference(self, points: Points) -> Floats:
+        """What its wander acts on."""
+        assert self.wander
+        return self.wander.reference(self.kinetics.live.levels(points), self._zero(points))
+
+    def _zero(self, points: Points) -> Floats:
+        """The reading with no light. For an analog trace, its lowest level stands in."""
+        return self.kinetics.levels(points).min(axis=-1) if self.detector.analog else np.zeros(())
 
     def _with_ends(self, points: dict[str, Floats]) -> Points:
         if self.detector.needs_levels:
@@ -364,12 +389,13 @@ class Counted(Kinetics, Model):
 
 @dataclass(frozen=True)
 class Combined(Model):
-    """Any kinetics with any detector, and perhaps a drift. `combine` makes one."""
+    """Any kinetics with any detector, and perhaps a wander. `combine` makes one."""
 
     kinetics: Kinetics
     detector: Detector
-    drift: Drift | None = None
+    wander: Wander | None = None
     fits_start: bool = False
+    exposed: float = 1.0
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -379,11 +405,9 @@ class Combined(Model):
         return " + ".join(map(repr, [self.kinetics.live, *self.added]))
 
 
-def combine(
-    kinetics: Kinetics, detector: Detector, drift: Drift | None = None, fits_start: bool = False
-) -> Model:
+def combine(kinetics: Kinetics, detector: Detector, **others: Any) -> Model:
     """The model of these parts. There is only one form of each, so that equal models are equal."""
-    plain = not (drift or fits_start)
-    if plain and isinstance(kinetics, Counted) and detector == kinetics.detector:
+    model = Combined(kinetics, detector, **others)
+    if isinstance(kinetics, Counted) and model == Combined(kinetics, kinetics.detector):
         return kinetics
-    return Combined(kinetics, detector, drift, fits_start)
+    return model

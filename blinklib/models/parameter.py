@@ -6,6 +6,7 @@ from typing import Any
 
 from ..arrays import Floats
 from ..errors import InputError, real_numbers
+from ..units import seconds
 
 # Beyond ten switches a bin, a bin's brightness is so nearly constant that little is left to see.
 _FASTEST_DEFAULT = 10.0
@@ -42,6 +43,9 @@ class Parameter:
     lengths: tuple[int, int] = (0, 0)  # the powers of a trace's length that multiply the sizes
     usual: tuple[float, float] | None = None  # a flat default prior that is narrower than the span
     may_end: tuple[str, ...] = ()  # the kinds of limit that are an answer, and need no warning
+    nuisance: bool = False  # whether it is no cause for a warning if the trace leaves it open
+    describes: str = ""  # the size of its effect, without which it could be anything
+    exposed: float = 1.0  # for a level, the part of a bin in which light is collected
     difference: bool = False  # between levels, so that an offset of the readings leaves it alone
 
     @property
@@ -61,15 +65,22 @@ class Parameter:
         """Whether it follows an offset of the readings."""
         return self.dimension is Dimension.SIGNAL and not self.difference
 
-    def as_analog(self) -> "Parameter":
-        is_level = self.dimension is Dimension.LEVEL
-        return replace(self, dimension=Dimension.SIGNAL) if is_level else self
+    def as_read(self, analog: bool, exposed: float) -> "Parameter":
+        """A level is a signal in an analog trace, and otherwise a rate during the exposure."""
+        if self.dimension is not Dimension.LEVEL:
+            return self
+        return (
+            replace(self, dimension=Dimension.SIGNAL)
+            if analog
+            else replace(self, exposed=exposed or 1.0)
+        )
 
     def default_range(self, lowest: float, highest: float, n_bins: int = 1) -> tuple[float, float]:
         """The ends of the default prior, given those of the readings and the trace's length."""
         if self.sizes:
             low, high = (a * n_bins**b for a, b in zip(self.sizes, self.lengths, strict=True))
-            return low, max(high, 10 * low)
+            unit = highest - lowest if self.dimension is Dimension.SIGNAL else 1.0
+            return unit * low, unit * max(high, 10 * low)
         if self.dimension is Dimension.SIGNAL:
             reach = _HEADROOM * (highest - lowest)
             return (highest - reach, lowest + reach) if self.shifts else (0.0, reach)
@@ -81,7 +92,9 @@ class Parameter:
         """The factor from the user's unit to one per bin."""
         if self.dimension is Dimension.TIME:
             return 1 / (bin_width or 1.0)
-        return (bin_width or 1.0) if self.dimension in (Dimension.RATE, Dimension.LEVEL) else 1.0
+        if self.dimension in (Dimension.RATE, Dimension.LEVEL):
+            return (bin_width or 1.0) * self.exposed
+        return 1.0
 
     def unit(self, bin_width: float | None, of_signal: str = "") -> str:
         per = "/s" if bin_width else "/bin"
@@ -91,6 +104,13 @@ class Parameter:
 
     def checked(self, value: Any, bin_width: float | None) -> Floats:
         """Values in the user's unit, refused if they are impossible."""
+        if isinstance(value, str) and self.dimension is Dimension.TIME:
+            if not bin_width:
+                raise InputError(
+                    f"{self.name}={value!r} has a unit, but the trace has no bin width. Give it "
+                    "one, or count in bins."
+                )
+            value = seconds(self.name, value)
         values = real_numbers(self.name, value)
         bottom, top = (end / self.scale(bin_width) for end in self.possible)
         if values.size and not (values.min() >= bottom and values.max() <= top):

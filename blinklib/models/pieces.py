@@ -33,7 +33,7 @@ def pieces(tables: Tables, points: Points) -> Pieces:
         {k: v[:, None] for k, v in points.items()},
     )
     order = np.r_[0, 2 : len(nodes.fraction) + 2, 1]
-    log_weights = tables.kinetics.log_weights(nodes, points)[:, order]
+    log_weights = tables.log_weights(nodes, points)[:, order]
     brightness = nodes.brightness(levels)[order].T
     # The nodes ascend in brightness, so where on is the darker level they descend in on-fraction.
     flipped = np.diff(tables.kinetics.levels(points))[:, 0] < 0
@@ -53,7 +53,8 @@ def _sampled(tables: Tables, points: Points) -> Pieces:
     """With more levels there is no closed form, so simulated paths are reweighted by point."""
     kinetics, columns = tables.kinetics, {k: v[:, None] for k, v in points.items()}
     rng, n = np.random.default_rng(0), kinetics.size
-    start, end, times, log_weights = jumps.one_bin_paths(kinetics.rates(points), _PATHS, rng)
+    rates = kinetics.rates(tables.while_exposed(points))
+    start, end, times, log_weights = jumps.one_bin_paths(rates, _PATHS, rng)
     on, off = times @ kinetics.is_on, times @ ~kinetics.is_on
     piece = np.where(off == 0, _PIECES + 1, np.minimum(np.ceil(on * _PIECES), _PIECES)).astype(int)
     order = np.argsort(cells := (piece * n + start) * n + end)
@@ -67,7 +68,7 @@ def _sampled(tables: Tables, points: Points) -> Pieces:
         out = np.zeros((len(terms), (_PIECES + 2) * n * n))
         out[:, filled] = np.add.reduceat(terms, firsts, axis=1)
         with np.errstate(divide="ignore"):
-            return np.log(out).reshape(len(terms), -1, n, n)
+            return np.log(tables.through_gap(out.reshape(len(terms), -1, n, n), points))
 
     edges = np.r_[0, np.linspace(0, 1, _PIECES + 1), 1]
     return Pieces(edges[:-1], edges[1:], log_table)

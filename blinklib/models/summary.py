@@ -24,6 +24,8 @@ _ABSURD = 30
 _ABSURD_BURST = 300
 # So many windows are enough for a first look at the range of a running median.
 _WINDOWS = 500
+# So many equal readings at an end are no accident, unless the readings take only a few values.
+_PILED_UP, _FEW_VALUES = 5, 10
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,10 @@ class Summary:
     def analog(self) -> bool:
         return self.traces[0].analog
 
+    @property
+    def exposed(self) -> float:
+        return self.traces[0]._exposed
+
     @cached_property
     def seen(self) -> Floats:
         """The readings of all traces in a row."""
@@ -44,6 +50,17 @@ class Summary:
     @cached_property
     def extremes(self) -> tuple[float, float]:
         return float(self.seen.min()), float(self.seen.max())
+
+    @cached_property
+    def clipped_at(self) -> tuple[float, float]:
+        """Each end at which analog readings pile up, or else infinity. Noise thins out there."""
+        ends = [-np.inf, np.inf]
+        for place, end in enumerate(self.extremes if self.analog else ()):
+            if (pile := np.count_nonzero(self.seen == end)) >= _PILED_UP:
+                ties = np.unique(self.seen, return_counts=True)[1]
+                if len(ties) > _FEW_VALUES and pile > 2 * ties[(1, -2)[place]]:
+                    ends[place] = end
+        return ends[0], ends[1]
 
     @cached_property
     def bulk(self) -> tuple[float, float]:
@@ -80,15 +97,27 @@ class Summary:
     @cached_property
     def noise(self) -> Floats:
         """Its standard deviation from neighbouring readings: typically, and where it is least."""
-        firsts = np.arange(0, len(self.seen) - 1, len(self.seen) // _SAMPLE + 1)
-        pairs = np.array([self.seen[firsts], self.seen[firsts + 1]], float)
-        # The sum and the difference of two normal numbers are independent, so sorting by one
-        # does not bias the other. A median is not moved by the pairs that hold a switch.
-        steps = np.abs(pairs[1] - pairs[0])[np.argsort(pairs.sum(axis=0), kind="stable")]
-        bands = np.array_split(steps, np.clip(len(steps) // 40, 1, 16))
-        medians = [np.median(each) if len(each) else 0 for each in (steps, *bands)]
-        sizes = np.array([medians[0], min(medians)]) / (np.sqrt(2) * ndtri(0.75))
+        typical = _noise_of(self._pairs)
+        sizes = np.array([typical, min(typical, *self.noise_by_level[1])])
         return np.asarray(sizes).clip(max(self.resolution / 2, self.span / _MOST_STEPS))
+
+    @cached_property
+    def noise_by_level(self) -> Floats:
+        """The mean reading and the noise, in bands from low readings to high ones."""
+        bands = np.array_split(self._pairs, np.clip(len(self._pairs) // 40, 1, 16))
+        return np.array([(each.sum() / max(each.size, 1), _noise_of(each)) for each in bands]).T
+
+    @cached_property
+    def _pairs(self) -> Floats:
+        """Neighbours that are not clipped, by their sum.
+
+        The sum and the difference of two normal numbers are independent, so sorting by one does not
+        bias the other.
+        """
+        firsts = np.arange(0, len(self.seen) - 1, len(self.seen) // _SAMPLE + 1)
+        pairs = np.column_stack([self.seen[firsts], self.seen[firsts + 1]]).astype(float)
+        pairs = pairs[~np.isin(pairs, self.clipped_at).any(axis=1)]
+        return np.asarray(pairs[np.argsort(pairs[:, 0] + pairs[:, 1], kind="stable")])
 
     @cached_property
     def information(self) -> float:
@@ -114,7 +143,8 @@ class Summary:
     @cached_property
     def resolution(self) -> float:
         """The step of the digitiser, if many readings are equal. Otherwise 0."""
-        distinct = np.unique(some := self.seen[:_SAMPLE])
+        some = self.seen[:_SAMPLE]
+        distinct = np.unique(some := some[~np.isin(some, self.clipped_at)])
         return float(np.diff(distinct).min()) if 1 < len(distinct) < len(some) / 2 else 0.0
 
     @cached_property
@@ -126,3 +156,9 @@ class Summary:
             return step
         # An odd number of the digitiser's steps, so that each cell has one of them in its middle.
         return self.resolution * max(2 * int((step / self.resolution - 1) / 2) + 1, 1)
+
+
+def _noise_of(pairs: Floats) -> float:
+    """A median is not moved by the pairs that hold a switch."""
+    steps = np.abs(pairs[:, 1] - pairs[:, 0])
+    return float(np.median(steps) / (np.sqrt(2) * ndtri(0.75))) if len(steps) else 0.0

@@ -12,8 +12,9 @@ import numpy as np
 from ..arrays import Floats, Ints, Points
 from ..kernels.lanes import LANES, aligned, from_lanes, in_lanes, lanes_last
 from ..kernels.mixture import LOG_ZERO, add_floor, mix
-from .detectors.base import Detector
+from .detectors.base import Detector, NaturalForm
 from .kinetics.base import Kinetics
+from .nodes import Nodes
 from .planning import Plan, curvatures, plan_nodes, sorted_levels
 
 # Below this, a sum in plain arithmetic may have lost terms to underflow.
@@ -33,6 +34,7 @@ class Tables:
     kinetics: Kinetics
     detector: Detector
     readings: Floats
+    exposed: float = 1.0  # the first part of a bin, which alone gives light
 
     @property
     def _any(self) -> float:
@@ -43,6 +45,34 @@ class Tables:
         """Enough nodes for these readings at all these points, or ``finer`` times as many."""
         return plan_nodes(self.kinetics, self.detector, self.readings, points, finer)
 
+    def weights(self, nodes: Nodes, points: Points, *, on_weighted: bool = False) -> Floats:
+        """P(node, end | start) as ``[..., node, start, end]``, for the brightness while exposed."""
+        own = self.while_exposed(points)
+        weights = self.kinetics.weights(nodes, own)
+        if on_weighted:
+            weights = weights * self.kinetics.on_fractions(nodes, own)
+        return self.through_gap(weights, points)
+
+    def log_weights(self, nodes: Nodes, points: Points, *, on_weighted: bool = False) -> Floats:
+        """Their logarithms, which a closed form can give even where they would underflow."""
+        with np.errstate(divide="ignore"):
+            if self.exposed < 1:
+                return np.log(self.weights(nodes, points, on_weighted=on_weighted))
+            factors = self.kinetics.on_fractions(nodes, points) if on_weighted else 1.0
+            return np.asarray(self.kinetics.log_weights(nodes, points) + np.log(factors))
+
+    def while_exposed(self, points: Points) -> Points:
+        return points if self.exposed == 1 else self.kinetics.slowed(points, self.exposed)
+
+    def through_gap(self, tables: Floats, points: Points) -> Floats:
+        """``[..., any, start, end]`` of the exposure, followed by the unseen rest of the bin."""
+        if self.exposed == 1:
+            return tables
+        kinetics, rest = self.kinetics, self.kinetics.slowed(points, 1 - self.exposed)
+        nodes = kinetics.nodes([kinetics.exit_rates(rest).max()] * max(kinetics.ranks), 1)
+        rows = tables.reshape(*tables.shape[:-3], -1, kinetics.size)
+        return np.asarray(rows @ kinetics.weights(nodes, rest).sum(axis=-3)).reshape(tables.shape)
+
     def scaled(self, points: Points) -> tuple[Floats, Floats]:
         """The fast form, for points that broadcast to ``[row, group, lane]``.
 
@@ -51,11 +81,11 @@ class Tables:
         most 1, and ``[row, group, reading, lane]``, the logarithm of the factor left out.
         """
         plan = self.plan(points)
-        weights = self.kinetics.weights(plan.nodes, {k: value[0] for k, value in points.items()})
+        weights = self.weights(plan.nodes, {k: value[0] for k, value in points.items()})
         return self._mixed(plan, lanes_last(weights), points)
 
     def for_factors(self, points: Points, brightened: Points, exact: bool) -> tuple[Floats, Floats]:
-        """`scaled` for ``brightened[row, point, lane]``, which differ from the points by a factor.
+        """`scaled` for ``brightened[row, point, lane]``, which a wander has moved from the points.
 
         The weights do not depend on that, so they are worked out once for each point.
         """
@@ -71,7 +101,7 @@ class Tables:
             tables, log_scales = (np.concatenate(each, axis) for each in zip(*parts, strict=True))
             return tables, log_scales
         plan = plan if exact else plan._replace(depth=plan.depth - _SHALLOWER)
-        weights = self.kinetics.weights(plan.nodes, points)
+        weights = self.weights(plan.nodes, points)
         spread = aligned(*weights.shape, LANES)
         spread[:] = weights[..., None]
         return self._mixed(plan, spread, brightened)
@@ -84,20 +114,19 @@ class Tables:
         grouped = {name: in_lanes(value)[None] for name, value in points.items()}
         plan, shape = self.plan(grouped), np.broadcast_shapes(*map(np.shape, points.values()))
         nodes = plan.nodes
-        weights = self.kinetics.weights(nodes, points)
-        factors = self.kinetics.on_fractions(nodes, points) if on_weighted else 1.0
-        mixed = self._mixed(plan, in_lanes(weights * factors), grouped)
+        weights = self.weights(nodes, points, on_weighted=on_weighted)
+        mixed = self._mixed(plan, in_lanes(weights), grouped)
         tables, log_scales = (from_lanes(each[0], shape) for each in mixed)
         log_scales = np.where(log_scales > LOG_ZERO / 2, log_scales, -np.inf)
         with np.errstate(divide="ignore"):
             out: Floats = np.log(tables) + log_scales[..., None, None]
             # Entries that came near underflow are summed again, in logarithms.
             if (tiny := tables < _TINY).any():
-                log_weights = self.kinetics.log_weights(nodes, points) + np.log(factors)
+                log_weights = self.log_weights(nodes, points, on_weighted=on_weighted)
                 brightness = nodes.brightness(sorted_levels(self.kinetics, points)).T
                 # An entry has few nodes, or none, if a state cannot be left or reached.
                 reached = (log_weights > -np.inf).any(axis=0)
-                patterns = reached.reshape(len(reached), -1).T
+                patterns = np.reshape(reached, (log_weights.shape[1], -1)).T
                 for used in {each.tobytes(): each for each in patterns if each.any()}.values():
                     start, end = np.nonzero((reached == used[:, None, None]).all(axis=0))
                     own = log_weights[:, :, start, end].swapaxes(1, 2).compress(used, axis=2)
@@ -135,7 +164,7 @@ class Tables:
         levels = self.kinetics.levels(points)[:, self.kinetics.ranks, None]
         points = {name: value[:, None, None] for name, value in points.items()}
         form = self.detector.natural_form(readings, levels, points)
-        if form is None or form.floor is not None:
+        if form is None or not _is_polynomial(form) or self.detector.censored(readings).any():
             terms = self.detector.log_probability(readings, levels, points)
             return np.asarray((terms * frequencies).sum(axis=-1))
         sums = [frequencies @ form.statistic**power for power in range(len(form.coefficients))]
@@ -168,24 +197,42 @@ class Tables:
         if not self.kinetics.has_closed_form:
             weights = weights + n**3 * (fastest + 20) ** 2 / 10
         per_reading = 5 + np.minimum(n_nodes, 100) * (0.5 + n**2 / 20)
-        return np.asarray(weights + len(self.readings) * per_reading)
+        return np.asarray(weights + len(self.readings) * per_reading * self.detector.cost)
 
     def _mixed(self, plan: Plan, weights: Floats, points: Points) -> tuple[Floats, Floats]:
         """`scaled`, from the ``weights[group, node, start, end, lane]``."""
-        (nodes, levels, depth), (groups, n_nodes, n) = plan, weights.shape[:3]
-        brightness = nodes.brightness(levels)  # [node, row, group, lane]
-        missing = np.isnan(self.readings)
-        readings = np.where(missing, self._any, self.readings)[:, None, None, None]
-        if (form := self.detector.natural_form(readings, brightness, points)) is None:
-            terms = self.log_emission(self.readings[:, None, None, None, None], brightness, points)
-            peaks = np.maximum(terms.max(axis=1), LOG_ZERO)
-            tables = np.einsum("cnrgl,gnijl->rgcijl", np.exp(terms - peaks[:, None]), weights)
-            peaks = np.broadcast_to(peaks, (len(readings), len(tables), groups, LANES))
-            return np.ascontiguousarray(tables), peaks.transpose(1, 2, 0, 3).copy()
+        brightness = plan.nodes.brightness(plan.levels)  # [node, row, group, lane]
+        seen = np.where(missing := np.isnan(self.readings), self._any, self.readings)
+        if form := self.detector.natural_form(seen[:, None, None, None], brightness, points):
+            tables, log_scales = self._compiled(form, plan, weights)
+            rest = self.detector.censored(self.readings)
+        elif staged := _in_stages(self.detector, seen, brightness, weights, points):
+            (tables, log_scales), rest = staged, self.detector.censored(self.readings) | missing
+        else:
+            return self._term_by_term(self.readings, brightness, weights, points)
+        if rest.any():
+            own = self._term_by_term(self.readings[rest], brightness, weights, points)
+            tables[:, :, rest], log_scales[:, :, rest] = own
+        return tables, log_scales
 
-        *_, rows, own_groups, lanes = np.broadcast(*form.coefficients).shape
-        packed = aligned(rows, own_groups, len(form.coefficients), n_nodes, LANES)
-        for power, values in enumerate(form.coefficients):
+    def _term_by_term(
+        self, readings: Floats, brightness: Floats, weights: Floats, points: Points
+    ) -> tuple[Floats, Floats]:
+        terms = self.log_emission(readings[:, None, None, None, None], brightness, points)
+        peaks = np.maximum(terms.max(axis=1), LOG_ZERO)
+        tables = np.einsum("cnrgl,gnijl->rgcijl", np.exp(terms - peaks[:, None]), weights)
+        peaks = np.broadcast_to(peaks, (len(readings), *tables.shape[:2], LANES))
+        return np.ascontiguousarray(tables), peaks.transpose(1, 2, 0, 3).copy()
+
+    def _compiled(self, form: NaturalForm, plan: Plan, weights: Floats) -> tuple[Floats, Floats]:
+        (_, levels, depth), (groups, n_nodes, n) = plan, weights.shape[:3]
+        readings, missing = self.readings, np.isnan(self.readings)
+        coefficients = form.coefficients
+        if form.growth is not None:  # the kernel knows it by its place
+            coefficients = (*coefficients, np.zeros(form.growth.shape), form.growth)
+        *_, rows, own_groups, lanes = np.broadcast(*coefficients).shape
+        packed = aligned(rows, own_groups, len(coefficients), n_nodes, LANES)
+        for power, values in enumerate(coefficients):
             np.maximum(values.transpose(1, 2, 0, 3), LOG_ZERO, out=packed[:, :, power])
         tables = aligned(rows, groups, len(readings), n * n, LANES)
         log_scales = aligned(rows, groups, len(readings), LANES)
@@ -204,6 +251,27 @@ class Tables:
                 log_scales,
             )
         return tables.reshape(rows, groups, -1, n, n, LANES), log_scales
+
+
+def _is_polynomial(form: NaturalForm) -> bool:
+    return form.floor is None and form.growth is None
+
+
+def _in_stages(
+    detector: Detector, readings: Floats, brightness: Floats, weights: Floats, points: Points
+) -> tuple[Floats, Floats] | None:
+    """By way of a hidden number, if the detector has one: two products of matrices."""
+    columns = {name: values[..., None] for name, values in points.items()}
+    if not (stages := detector.stages(readings, np.moveaxis(brightness, 0, -1), columns)):
+        return None
+    (given, chances), n = stages, weights.shape[2]
+    flat = np.moveaxis(weights, -1, 1).reshape(len(weights), LANES, -1, n * n)
+    # The floor keeps every reading possible from every state.
+    tables = given @ (chances.swapaxes(-1, -2) @ flat) + 1e-200 * flat.sum(axis=2, keepdims=True)
+    tables = np.ascontiguousarray(np.moveaxis(tables, 2, -1))
+    scales = tables.sum(axis=3)
+    tables /= scales[:, :, :, None]
+    return tables.reshape(*scales.shape[:3], n, n, LANES), np.log(scales)
 
 
 def _part(points: Points, axis: int, part: slice) -> Points:

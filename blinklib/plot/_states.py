@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError, shown
 from ..inference.states import States, by_bin
+from ..models import Drift
 from ..trace import Trace
 from ._style import BLUE, GREY, RED, STATE_COLOURS, styled
 from ._trace import check_panels, draw_counts, steps
@@ -27,8 +28,8 @@ def states(
     """Draw the counts, and under them the fraction of each bin that was spent on.
 
     Up to 2,000 bins also show its 95% interval and, if they were simulated, the truth. With over
-    two states, a third panel tells them all apart. With `Drift`, a last panel shows the inferred
-    brightness.
+    two states, a third panel tells them all apart. With `Drift` or `Baseline`, a last panel shows
+    its course.
 
     Parameters
     ----------
@@ -51,7 +52,7 @@ def states(
     check_panels(len(each))
     models, panels = [one.posterior.model for one in each], [_draw_fraction]
     panels += [_draw_each] * any(model.n_states > 2 for model in models)
-    panels += [_draw_brightness] * any(model.drift for model in models)
+    panels += [_draw_wander] * any(model.wander for model in models)
     rows = 1 + len(panels)
     figure = plt.figure(figsize=(7, 1.7 * rows * len(each)))
     for part, one in zip(figure.subfigures(len(each), squeeze=False).flat, each, strict=True):
@@ -106,16 +107,17 @@ def _draw_each(ax: Axes, states: States, bins: slice, part: Trace) -> None:
     _finish(ax, "probability")
 
 
-def _draw_brightness(ax: Axes, states: States, bins: slice, part: Trace) -> None:
+def _draw_wander(ax: Axes, states: States, bins: slice, part: Trace) -> None:
+    wander = states.posterior.model.wander or Drift()
     every = slice(None, None, -(-len(part) // _MOST_WITH_BAND))
-    mean, sd = (by_bin(states.posterior, states.trace, row)[bins][every] for row in states._drift)
+    mean, sd = (by_bin(states.posterior, states.trace, row)[bins][every] for row in states._wander)
     times = part.times[every]
     ax.plot(times, mean, color=BLUE, linewidth=0.9, label="inferred")
     band = (mean - 1.96 * sd, mean + 1.96 * sd)
     ax.fill_between(times, *band, color=BLUE, alpha=0.22, linewidth=0, label="95% interval")
-    if (truth := getattr(states.trace, "brightness", None)) is not None:
+    if (truth := getattr(states.trace, wander.quantity, None)) is not None:
         ax.plot(times, truth[bins][every], color=RED, linewidth=0.6, label="true")
-    _finish(ax, "relative brightness", bounded=False)
+    _finish(ax, wander.label, bounded=False)
 
 
 def _finish(ax: Axes, label: str, *, bounded: bool = True) -> None:

@@ -25,8 +25,8 @@ class Quantity(NamedTuple):
     limit: str = ""  # as in `Posterior.limits`
 
     def unit(self, trace: Trace) -> str:
-        like = Parameter("", self.dimension, "")
-        return (like.as_analog() if trace.analog else like).unit(trace.bin_width, trace._unit)
+        like = Parameter("", self.dimension, "").as_read(trace.analog, trace._exposed)
+        return like.unit(trace.bin_width, trace._unit)
 
 
 def of_parameters(
@@ -135,7 +135,7 @@ def _quantities(
 ) -> dict[str, Quantity]:
     width, is_on = trace.bin_width or 1.0, kinetics.is_on
     times, levels = width * kinetics.mean_times(points), kinetics.levels(points)
-    levels = levels / (1.0 if trace.analog else width)
+    levels = levels / (1.0 if trace.analog else trace.exposure or width)
     each_state = {
         f"mean_time_{state}": Quantity(values, Dimension.TIME, f"mean time in {state}")
         for state, values in zip(kinetics.states, times.T, strict=True)

@@ -37,7 +37,7 @@ def write(path: PathLike, fields: Mapping[str, Any]) -> None:
         "priors": {name: _stored_prior(prior) for name, prior in fields["priors"].items()},
         "default_priors": fields["_default_priors"],
         "initial": initial.tolist() if isinstance(initial, np.ndarray) else initial,
-        "drift_block": fields["model"].drift and fields["model"].drift.block,
+        "drift_block": fields["model"].wander and fields["model"].wander.block,
         "inferred": list(fields["_inferred"]),
         "refitted": fields["_refitted"],
         **{name: fields[name] for name in _PLAIN},
@@ -45,6 +45,7 @@ def write(path: PathLike, fields: Mapping[str, Any]) -> None:
         "is_list": isinstance(fields["trace"], list),
         "traces": [
             {"name": t.name, "bin_width": t.bin_width, "clock": t._clock, "notes": t.notes}
+            | {"exposed": t._exposed}
             | ({"unit": t._unit} if t.analog else {})
             for t in traces
         ],
@@ -77,7 +78,9 @@ def write(path: PathLike, fields: Mapping[str, Any]) -> None:
 def stored_name(model: Model) -> str:
     """A file holds only the model's name, so that has to lead back to the very same model."""
     with suppress(InputError):
-        if as_model(model.name).as_analog(model.detector.analog) == model.changed(fits_start=False):
+        if as_model(model.name).as_analog(model.detector.analog) == model.changed(
+            fits_start=False, exposed=1.0
+        ):
             return model.name
     raise InputError(
         f"A posterior of {model} cannot be saved: a file holds only the name {model.name!r}, which "
@@ -129,10 +132,11 @@ def _restored(arrays: Mapping[str, Any]) -> dict[str, Any]:
         )
         trace = Trace(values, about["bin_width"], name=about["name"], analog=analog)
         kept = {"_clock": tuple(about["clock"]), "notes": tuple(about["notes"])}
+        kept["_exposed"] = about.get("exposed", 1.0)
         traces.append(trace._with(_unit=about.get("unit", trace._unit), **kept))
     model = as_model(record["model"]).given(Summary(traces))
-    drift = model.drift and replace(model.drift, block=int(record["drift_block"]))
-    model = model.changed(drift=drift, fits_start=(initial := record["initial"]) == "fit")
+    wander = model.wander and replace(model.wander, block=int(record["drift_block"]))
+    model = model.changed(wander=wander, fits_start=(initial := record["initial"]) == "fit")
     # Up to format 2, on meant above the lowest level. Only a fitted start still depends on that.
     model = with_split(model, record.get("lowest_on", 1 if model.fits_start else None))
     priors = {name: _restored_prior(record["priors"][name]) for name in model.parameters}

@@ -28,8 +28,10 @@ def outliers(residuals: Residuals, *, misfit: bool) -> Result:
     # Between the levels a value is a switch, and just outside them it is the histogram's business.
     # An analog trace has no zero, so it gets one a contrast below its lowest level.
     zero = 2 * dark - bright if trace.analog else 0
-    fixed, factors = dark * trace.analog, residuals.factors[residuals.seen if model.drift else 0]
-    heights = fixed + (values - fixed) / factors - zero  # as they would be with no drift
+    heights = values - zero
+    if wander := model.wander:  # as they would be without it
+        undone = wander.value(-wander.process(residuals.factors[residuals.seen]))
+        heights = model.light(values, residuals.point, undone) - zero
     far = (heights > 1.5 * (bright - zero)) | (heights < (dark - zero) / 2)
     unlikely = np.flatnonzero(far & (chances < SIGNIFICANT))
     unlikely = unlikely[np.argsort(-np.abs(residuals.scores[unlikely]), kind="stable")]

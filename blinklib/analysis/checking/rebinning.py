@@ -34,7 +34,9 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Result:
     rates = [k for k in posterior.names if k in model.kinetics.transitions and k not in held]
     if not rates or posterior.limits.keys() & {*model.kinetics.typical_point} - held:
         return not_tested("it needs rates that the data determine")
-    if not model.detector.additive:
+    if model.resolved < 1:
+        return not_tested("short exposures do not add up to one long one")
+    if not model.detector.additive or model.detector.censored(trace._values).any():
         return not_tested("summed bins would not follow this detector's law")
     if len(residuals.seen) < _FEWEST_BINS * factor:
         return not_tested("the trace is too short")
@@ -77,7 +79,7 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Result:
 def _held(posterior: Posterior) -> set[str]:
     """What no rebinning tests: slow effects, the ends of a power law, and arrows that are idle."""
     defined = posterior.model.defined
-    ends = {name for name, each in defined.items() if each.may_end}
+    ends = {name for name, each in defined.items() if each.may_end or each.nuisance}
     idle = {k for k, limit in posterior.limits.items() if limit == "upper" and defined[k].switches}
     return ends | idle | ({"level_bleached", "initial_on"} & {*defined})
 
@@ -112,10 +114,10 @@ def _peak(posterior: Posterior, residuals: Residuals, factor: int) -> tuple[Targ
             priors[name] = Prior(0, _HEADROOM * max(1, *like))
     longer = [trace.rebin(factor) for trace in traces]
     likelihood = Likelihood(longer, model, posterior.initial)
-    if drift := likelihood.model.drift:
-        # In blocks that are too long for this drift, its changes would pass for switches.
-        drift = drift.near(2 * factor * known["drift"] ** 2 / known["drift_time"])
-        likelihood = likelihood.under(likelihood.model.changed(drift=drift), likelihood.initial)
+    if wander := likelihood.model.wander:
+        # In blocks that are too long for this wander, its changes would pass for switches.
+        wander = wander.near(factor * wander.diffusion(point).item())
+        likelihood = likelihood.under(likelihood.model.changed(wander=wander), likelihood.initial)
     target = Target(likelihood, known, priors)
     # A value on a limit lies at infinity in the box's coordinates.
     low, high = target.box.low, target.box.high

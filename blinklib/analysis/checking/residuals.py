@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from ...arrays import Floats, Ints, Points
+from ...arrays import Bools, Floats, Ints, Points
 from ...inference.observations import Observations
 from ...inference.smoother import draw_paths, filtered
 from ...models import Model
@@ -37,11 +37,11 @@ class Residuals:
     tails: Floats  # the probability of a reading at least as far out on that side
     paths: Ints  # [draw, bin] of shown states, from the posterior; -1 at a joint
     spikes: list[int]  # the bins that the model takes for spikes
-    factors: Floats  # of a drift, in each bin
+    factors: Floats  # the value of any wander, in each bin
 
     @classmethod
     def of(cls, posterior: Posterior, traces: list[Trace], rng: np.random.Generator) -> "Residuals":
-        """For traces of one bin width. All is given one draw of any drift, which keeps it valid."""
+        """For traces of one bin width. All is given one draw of any wander, and stays valid."""
         model, point = posterior.model, posterior._at_mode(traces[0].bin_width)
         if "rate_bleach" in posterior.names:
             # Its mode is the bottom of its prior, where the one step would be a great surprise.
@@ -62,8 +62,8 @@ class Residuals:
         paths = model.kinetics.shown.astype(np.int8)[paths]
         paths[:, observed.joints] = -1
 
-        nodes, levels, _ = model.tables(np.unique(observed.readings)).plan(point)
-        weights, brightness = model.kinetics.weights(nodes, point)[0], nodes.brightness(levels)
+        nodes, levels, _ = (tables := model.tables(np.unique(observed.readings))).plan(point)
+        weights, brightness = tables.weights(nodes, point)[0], nodes.brightness(levels)
         means = model.detector.moments(brightness, point)[0][:, 0]
         spikes = dict(zip(map(id, as_list(posterior.trace)), posterior._spikes, strict=False))
         firsts = zip([0, *observed.joints + 1], traces, strict=True)
@@ -82,7 +82,7 @@ class Residuals:
             np.minimum(below, above) + at,
             paths,
             [first + place for first, each in firsts for place in spikes.get(id(each), [])],
-            np.append(observed.factors, 1)[observed.symbols] if model.drift else np.ones(1),
+            np.append(observed.factors, 1)[observed.symbols] if model.wander else np.ones(1),
         )
 
     def survival(self, state: int, bins: Floats) -> Floats:
@@ -113,11 +113,16 @@ class Residuals:
         return trials, np.maximum(-np.diff(logs), 1e-12)[ages], exits
 
     @cached_property
+    def is_on(self) -> Bools:
+        """For each bin, in a likely path."""
+        kinetics = self.model.kinetics
+        return np.asarray((kinetics.is_on @ kinetics.members > 0)[self.paths[0]])
+
+    @cached_property
     def switches(self) -> Ints:
-        """The bins after which a likely path is on the other side, on or off."""
-        path, kinetics = self.paths[0], self.model.kinetics
-        is_on = (kinetics.is_on @ kinetics.members > 0)[path]
-        return np.flatnonzero((is_on[1:] != is_on[:-1]) & (path[1:] >= 0) & (path[:-1] >= 0))
+        """The bins after which that path is on the other side, on or off."""
+        path = self.paths[0]
+        return np.flatnonzero(np.diff(self.is_on) & (path[1:] >= 0) & (path[:-1] >= 0))
 
     @property
     def noun(self) -> str:
@@ -160,11 +165,9 @@ def _sides(model: Model, readings: Floats, point: Points) -> Floats:
     """``[below, at or above, reading, start]``: the probabilities of a reading from each state."""
     tables = model.tables(readings)
     nodes, levels, _ = tables.plan(point)
-    given_start, brightness = (
-        model.kinetics.weights(nodes, point)[0].sum(axis=2),
-        nodes.brightness(levels),
-    )
-    at = np.exp(tables.logarithms(point)[0]).sum(axis=2) * (model.detector.step or 1)
+    given_start, brightness = tables.weights(nodes, point)[0].sum(axis=2), nodes.brightness(levels)
+    widths = np.where(model.detector.censored(readings), 1, model.detector.step or 1)
+    at = np.exp(tables.logarithms(point)[0]).sum(axis=2) * widths[:, None]
     # In parts, since a bright trace has many readings and many nodes.
     parts = np.array_split(np.nan_to_num(readings), 1 + len(readings) * len(given_start) // 2**20)
     cdfs = (model.detector.cdf(part, brightness, point).T for part in parts)

@@ -20,7 +20,7 @@ _AS_ANALOG = Remedy("If these are no photon counts, read them with {unit}.", uni
 
 def histogram(residuals: Residuals) -> Result:
     step, point = residuals.model.detector.step, residuals.point
-    if step and min(point["noise_off"], point["noise_on"]) < step / 2:
+    if step and min(point.get(name, np.inf) for name in ("noise_off", "noise_on")) < step / 2:
         return not_tested("the noise is smaller than the step that the readings are rounded to")
     scores, n = residuals.clipped, len(residuals.scores)
     variance, noun = float(np.mean(scores**2)), residuals.noun

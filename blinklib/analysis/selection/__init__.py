@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from html import escape
 from itertools import islice
@@ -19,7 +19,7 @@ from ...inference.fitting import recorded_seed
 from ...inference.nested import MARGIN
 from ...inference.priors import checked_default
 from ...inference.warnings import issued
-from ...models import Continuous, Kinetics, Model, MultiState, as_model
+from ...models import Continuous, Kinetics, Model, MultiState, as_model, nuisances
 from ...models.split import has_level, level
 from ...parallel import progress_bar
 from ...posterior.posterior import Posterior
@@ -53,7 +53,8 @@ def select_model(
     lifetime, a power law, switches only between bins, or any effect. Each addition has to raise the
     log evidence by 2.5, and one that has become idle is dropped. Models are screened by Laplace's
     approximation, and only the best is sampled. The search tries at most 40 models, of up to
-    four states (three with a drift) or six clear levels. The same seed gives the same result.
+    four states (three with a drift or a baseline) or six clear levels. The same seed gives the same
+    result.
 
     Parameters
     ----------
@@ -69,7 +70,8 @@ def select_model(
         As in `fit`. Where the top of a rate's prior cuts off a brief state, it is raised tenfold.
     seed : int or None, default 0
     **priors
-        As in `fit`. Each applies to the models that have a parameter of that name.
+        As in `fit`. Each applies to the models that have a parameter of that name. One for
+        ``dead_time`` or ``afterpulsing`` asks for `Counter`.
 
     Returns
     -------
@@ -88,12 +90,30 @@ def select_model(
     >>> bl.select_model(trace, candidates=["continuous", "continuous+noise"]).posterior.model.name
     'continuous+noise'
     """
+    given = {name for name, value in priors.items() if value is not None}
+    asked = [k for k, effect in nuisances().items() if given & {p.name for p in effect.definitions}]
+    return searched(trace, candidates, asked, on, initial, default_priors, seed, priors)
+
+
+def searched(
+    trace: Traces,
+    candidates: Iterable[Model | str] | None,
+    allowed_for: list[str],
+    on: int | str | None,
+    initial: ArrayLike | str | None,
+    default_priors: str,
+    seed: int | None,
+    priors: Mapping[str, Any],
+) -> Selection:
+    """`select_model`, which also allows for those effects wherever they can matter."""
     trace, default_priors = as_traces(trace), checked_default(default_priors)
     models = _models(candidates)
     check_prior_names(priors, models if candidates is not None else None, as_list(trace)[0].analog)
     check_on(on, models if candidates is not None else None)
     with progress_bar("models", unit="model") as advance:
-        search = Search(trace, on, initial, default_priors, recorded_seed(seed), priors, advance)
+        search = Search(
+            trace, on, initial, default_priors, recorded_seed(seed), priors, advance, allowed_for
+        )
         first, *_ = map(search.screen, models)
         _ = first.posterior  # the others are measured against it
         chosen = None if candidates is not None else search.without_blinking()

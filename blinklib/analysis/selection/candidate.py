@@ -1,8 +1,8 @@
 """One model of a trace: first screened by its peaks, and sampled only if that is needed."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...inference.fitting import posterior_of, sampled
 from ...inference.likelihood import by_bin_width
 from ...inference.smoother import draw_paths
 from ...inference.target import Target
+from ...inference.warnings import FEW_SWITCHES
 from ...posterior.densities import Draws
 from ...posterior.posterior import Posterior
 from ...sampling.mode import Peak, log_mass
@@ -25,6 +26,7 @@ class Candidate:
     priors: Mapping[str, Any]  # the user's
     default_priors: str
     seed: int
+    is_proposal: bool  # whether the search came up with it, and not the user
 
     @property
     def name(self) -> str:
@@ -43,7 +45,14 @@ class Candidate:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return sampled(self.target, self.seed, self.default_priors, self.priors)
+        """A proposal that fails its check is never quoted, so rough draws will do for that."""
+        sample = partial(sampled, self.target, self.seed, self.default_priors, self.priors)
+        if self.is_proposal and self.peaks and not self.first_look.passed:
+            check = check_together(sample(rough=True), self.seed)
+            if not check.passed:
+                vars(self)["check"] = check
+                return check.posterior
+        return sample()
 
     @cached_property
     def check(self) -> Check:
@@ -65,6 +74,15 @@ class Candidate:
         (path,), is_seen = draw_paths(self.at_peak, traces, 1, rng), ~joined(traces)._missing
         left = path[:-1][(np.diff(path) != 0) & is_seen[:-1]]
         return not model.kinetics.is_on[np.setdiff1d(path[is_seen], left)].all()
+
+    def leans_on(self, names: Collection[str]) -> float:
+        """The largest part of a determined rate's variance that comes from these parameters."""
+        covariance, free = self.peaks[0].axes @ self.peaks[0].axes.T, np.array(self.target.names)
+        own, variances = np.isin(free, [*names]), covariance.diagonal()
+        shared = covariance[own] * np.linalg.solve(covariance[own][:, own], covariance[own])
+        rates = np.isin(free, [*self.target.model.kinetics.live.transitions])
+        parts = shared.sum(axis=0) / variances
+        return float(parts[rates & (variances < 1 / FEW_SWITCHES)].max(initial=0))
 
     @cached_property
     def first_look(self) -> Check:

@@ -1,8 +1,9 @@
 """What the residuals of a fit point to. The tests are lenient: the evidence decides."""
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtr
 
+from ...arrays import Floats
 from ...trace import Trace
 from ..checking import Check
 from ..checking.shape import dwell_variety
@@ -15,13 +16,13 @@ _TWO_LIFETIMES, _POWER_LAW = 1.0, 2.0
 _FEW_ZEROS = 10
 
 EVERYTHING = frozenset(
-    ["histogram", "outliers", "autocorrelation", "drift", "dark end"]
+    ["histogram", "outliers", "autocorrelation", "drift", "brightness", "baseline", "dark end"]
     + [f"{what} {side}" for what in ("lifetime", "law") for side in ("off", "on")]
 )
 
 
 def hints(check: Check) -> set[str]:
-    """Those of `EVERYTHING` that the residuals show, if only faintly, and excess zeros."""
+    """Those of `EVERYTHING` that the residuals show, if only faintly; excess zeros; and skew."""
     residuals, scores = check._residuals, check._residuals.clipped
     found = {name for name, each in check._results.items() if each.p_value < _SUSPECT}
     if chdtrc(len(scores), scores @ scores) < _SUSPECT:
@@ -30,11 +31,13 @@ def hints(check: Check) -> set[str]:
         found |= {"outliers"}
     if found & {"autocorrelation", "bin_width"}:
         found |= {"autocorrelation", "lifetime off", "lifetime on"}
-    sizes = {max(len(scores) // parts, 1) for parts in (4, 16, 64)}
-    blocks = [scores[: len(scores) // n * n].reshape(-1, n).sum(axis=1) / n**0.5 for n in sizes]
-    if min(chdtrc(len(each), each @ each) for each in blocks) < _SUSPECT / 2:
+    if _wanders(scores):
         found |= {"drift"}
-
+    if "drift" in found:
+        # Counts have a true zero, so any slow change is one of the brightness.
+        is_on, analog = residuals.is_on[residuals.seen], residuals.trace.analog
+        found |= {"brightness"} if not analog or _wanders(scores[is_on]) else set()
+        found |= {"baseline"} if _wanders(scores[~is_on]) else set()
     kinetics = residuals.model.kinetics
     for state in range(len(kinetics.live.states)):
         side = "on" if kinetics.is_on @ kinetics.members[:, state] else "off"
@@ -44,7 +47,19 @@ def hints(check: Check) -> set[str]:
         last = np.argmax(np.append(residuals.paths[0, ::-1] != state, True))
         if side == "off" and residuals.survival(state, np.asarray(last)) < _SUSPECT:
             found |= {"dark end"}
-    return found & EVERYTHING | ({"excess zeros"} if _has_excess_zeros(residuals.trace) else set())
+    # These two are plain to see wherever they matter, so no search has to try them blindly.
+    plain = {
+        "excess zeros": _has_excess_zeros(residuals.trace),
+        "skew": ndtr(-np.sum(scores**3 - 3 * scores) / np.sqrt(6 * len(scores))) < _SUSPECT,
+    }
+    return found & EVERYTHING | {name for name, is_seen in plain.items() if is_seen}
+
+
+def _wanders(scores: Floats) -> bool:
+    """Whether the means of 4, 16 or 64 parts differ from zero."""
+    sizes = {max(len(scores) // parts, 1) for parts in (4, 16, 64)}
+    blocks = [scores[: len(scores) // n * n].reshape(-1, n).sum(axis=1) / n**0.5 for n in sizes]
+    return bool(min(chdtrc(len(each), each @ each) for each in blocks) < _SUSPECT / 2)
 
 
 def _has_excess_zeros(trace: Trace) -> bool:

@@ -21,8 +21,8 @@ from ...models import (
 
 # Five states have up to 25 parameters, and a trace tells them apart only if each has its own level.
 MOST_STATES, MOST_LEVELS = 4, 6
-# With a drift each point costs some fifty times as much, and four states would take minutes.
-_MOST_WITH_DRIFT = 3
+# With a wander each point costs some fifty times as much, and four states would take minutes.
+_MOST_WITH_WANDER = 3
 _SIDES = ("off", "on")
 _HINTS_OF_A_LEVEL = {"histogram", "outliers", "autocorrelation"}
 
@@ -47,15 +47,24 @@ def neighbours(model: Model, hints: Collection[str]) -> list[Model]:
     for kinetics in _kinetics(live, ()) if len(live.states) > 2 else ():
         if max(kinetics.ranks) < max(live.ranks):
             parts += [(kinetics, [*own, name]) for name in rivals]
-    if model.detector.plain.name:
-        parts += [(live, [*own[1:], name]) for name in rivals if "histogram" in absent[name]]
-    found = []
-    for kinetics, effects in parts:
-        with suppress(InputError):  # not every effect goes with every other
-            plain = as_model(kinetics).as_analog(model.detector.analog)
-            found.append(reduce(Model.__add__, (EFFECTS[name]() for name in effects), plain))
-    kept = (k for k in found if not k.drift or len(k.kinetics.live.states) <= _MOST_WITH_DRIFT)
+    # So may an effect that excludes one of the model's own.
+    excluded = [name for name in rivals if not _made(model, live, [*own, name])]
+    parts += [(live, [*rest, name]) for rest in fewer for name in excluded]
+    found = filter(None, (_made(model, *each) for each in parts))
+    kept = (k for k in found if not k.wander or len(k.kinetics.live.states) <= _MOST_WITH_WANDER)
     return list(dict.fromkeys(kept))
+
+
+def with_effect(model: Model, name: str) -> Model | None:
+    """If that effect goes with the model and its readings."""
+    return _made(model, model.kinetics.live, [*model.effects, name])
+
+
+def _made(like: Model, kinetics: Kinetics, effects: list[str]) -> Model | None:
+    with suppress(InputError):
+        plain = as_model(kinetics).as_analog(analog := like.detector.analog)
+        return reduce(Model.__add__, (EFFECTS[name]() for name in effects), plain).as_analog(analog)
+    return None
 
 
 def _kinetics(live: Kinetics, hints: Collection[str]) -> Iterator[Kinetics]:

@@ -21,18 +21,20 @@ from ...trace import Traces, as_list
 from ..steady import SteadyLight, steady_light
 from .candidate import Candidate
 from .hints import EVERYTHING, hints
-from .moves import additions, neighbours
+from .moves import additions, neighbours, with_effect
 
 # The bounds on the search: models that are screened, and those that are sampled.
 MOST_SCREENED, MOST_SAMPLED = 40, 4
 # How far Laplace's approximation may fall short.
 _LAPLACE_ERROR = 1.5
-# A drift makes each point about so many times as slow.
-_DRIFT_COST = 30
+# A wander makes each point about so many times as slow.
+_WANDER_COST = 30
 # In the log-likelihood: a climb that cannot come this near the best model's peak is given up.
 _HOPELESS = 10
 # A rate above this part of its prior's top may be cut off, and that top is then raised so far.
 _NEAR_TOP, _RAISED = 0.6, 10
+# A nuisance that gives a smaller part of each rate's variance widens no interval by over 2%.
+_MATTERS = 0.04
 
 
 class Search:
@@ -45,6 +47,7 @@ class Search:
         seed: int,
         priors: Mapping[str, Any],
         advance: Callable[[str], None],
+        nuisances: list[str],
     ) -> None:
         self.trace, self.initial, self.default_priors = trace, initial, default_priors
         self.on, self.seed, self.priors, self.advance = on, seed, priors, advance
@@ -52,6 +55,10 @@ class Search:
         self.exhausted = False  # whether a bound ended it
         self.explores = False  # whether it may add models of its own
         self.is_steady = False  # whether steady light ended it
+        self._nuisances, self._needed = (
+            nuisances,
+            set[str](),
+        )  # and those that have proved to matter
         self._steady: dict[tuple[str, ...], SteadyLight] = {}  # by effects
         self._waiting: dict[str, Model] = {}  # by name: all that have been proposed
         self._raised: dict[str, dict[str, Prior]] = {}  # by kinetics
@@ -69,7 +76,8 @@ class Search:
 
         It would win by sparing the level after bleaching, and then count as one long off period.
         """
-        ranked = sorted(self.tried.values(), key=self.score, reverse=True)
+        fit = (k for k in self.tried.values() if self._needed <= {*k.target.model.effects})
+        ranked = sorted(fit, key=self.score, reverse=True)
         while self.explores and ranked[1:] and ranked[0].hides_bleaching:
             del ranked[0]
         return ranked
@@ -94,6 +102,8 @@ class Search:
             if steady.fits and best.log_evidence + _LAPLACE_ERROR < steady.log_evidence + MARGIN:
                 self.is_steady = True
                 return
+            if self._tries_nuisance(best):
+                continue
             # The hints can miss, so a model that still fails gets all its neighbours.
             failed = not best.best_check.passed
             if failed and self._screen_next(neighbours(best.target.model, EVERYTHING)):
@@ -102,6 +112,24 @@ class Search:
             if best.is_sampled:
                 return
             self.settle()
+
+    def _tries_nuisance(self, best: Candidate) -> bool:
+        """Screen the model with a nuisance, which all must have from then on if it matters.
+
+        The evidence is often too weak to show one that still biases the rates.
+        """
+        for name in self._nuisances:
+            model = with_effect(best.target.model, name)
+            if model and model.name not in self.tried:
+                wider, own = (
+                    self.screen(model, best),
+                    {*model.defined} - {*best.target.model.defined},
+                )
+                is_given = any(self.priors.get(each) is not None for each in own)
+                if wider.peaks and (is_given or wider.leans_on(own) > _MATTERS):
+                    self._needed.add(name)
+                return True
+        return False
 
     def steady_light(self, candidate: Candidate) -> SteadyLight:
         """The best explanation without blinking, with its effects or those of any asked before."""
@@ -133,7 +161,7 @@ class Search:
         """
         best = self.ranked[0].target.model
         self._waiting |= {each.name: each for each in models}
-        for each in [each.changed(drift=None) for each in self._waiting.values()]:
+        for each in [each.changed(wander=None) for each in self._waiting.values()]:
             self._waiting.setdefault(each.name, each)
         waiting = [each for name, each in self._waiting.items() if name not in self.tried]
         waiting = sorted((each for each in waiting if self._has_hope(each, best)), key=_cost)
@@ -148,17 +176,23 @@ class Search:
         return not self.exhausted
 
     def _has_hope(self, model: Model, best: Model) -> bool:
-        """A drift explains some of what more states would, so they have to win without it first."""
+        """A wander explains some of what more states would, so they have to win without it first."""
         live = model.kinetics.live
-        if not model.drift or live.size == 2 or (best.drift and live == best.kinetics.live):
+        if not self._needed <= {*model.effects}:
+            return False
+        # What has lost without a nuisance is needed even less with it.
+        ideal = "+".join(part for part in model.name.split("+") if part not in self._nuisances)
+        if ideal in self.tried and additions(model) >= additions(best):
+            return False
+        if not model.wander or live.size == 2 or (best.wander and live == best.kinetics.live):
             return True
-        plain = model.changed(drift=None)
+        plain = model.changed(wander=None)
         if plain.name not in self.tried:
             return False
         smaller = (
             k
             for k in self.tried.values()
-            if not k.target.model.drift
+            if not k.target.model.wander
             and k.target.model.kinetics.live.size <= live.size
             and k.target.model.effects == plain.effects
         )
@@ -184,7 +218,7 @@ class Search:
         except InputError:  # it may find these counts impossible
             if not self.tried:
                 raise
-        found = Candidate(target, peaks, priors, self.default_priors, self.seed)
+        found = Candidate(target, peaks, priors, self.default_priors, self.seed, self.explores)
         self.tried[target.model.name] = found
         return found
 
@@ -202,7 +236,7 @@ class Search:
         raised = self._raised.get(model.kinetics.live.name)
         target = Target(likelihood, usual.known, usual.priors | raised) if raised else usual
         simpler = target.simpler and self.tried.get(target.simpler.model.name)
-        if simpler and simpler.peaks and model.drift:
+        if simpler and simpler.peaks and model.wander:
             target.simpler = simpler.target  # whose peaks are known
         return target, priors
 
@@ -228,4 +262,4 @@ class Search:
 
 def _cost(model: Model) -> int:
     """Roughly how long one point takes."""
-    return model.kinetics.size**2 * (_DRIFT_COST if model.drift else 1)
+    return model.kinetics.size**2 * (_WANDER_COST if model.wander else 1)

@@ -1,29 +1,26 @@
 """Analog readings: a camera's units, a current, a voltage."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import log_ndtr
 
 from ...arrays import Floats, Points
 from ..parameter import Dimension, Parameter
 from ..summary import Summary
-from .base import HIGHEST, LOWEST, Detector, NaturalForm
+from .analog import Analog
+from .base import HIGHEST, LOWEST, NaturalForm
 
 # The least noise of the highest level in a fit, as a part of the contrast. It bounds the nodes.
 _QUIETEST = 1 / 4096
 
 
 @dataclass(frozen=True)
-class Gaussian(Detector):
+class Gaussian(Analog):
     """Normal noise, whose variance is linear in the brightness.
 
-    That covers read-out noise, shot noise at any gain, and an EMCCD's excess noise.
+    That covers read-out noise, shot noise at any gain, and an EMCCD's at many photons.
     """
-
-    step: float = field(default=0.0, compare=False)
-    resolution: float = field(default=0.0, compare=False)  # of the digitiser
-    origin: float = field(default=0.0, compare=False)  # a reading, from which the others count
 
     name = ""  # an analog trace brings it along
     about = """The readings are no photon counts, so their noise is taken to be normal. Its standard
@@ -32,11 +29,7 @@ class Gaussian(Detector):
         Parameter("noise_off", Dimension.SIGNAL, r"noise $\sigma_\mathrm{off}$", difference=True),
         Parameter("noise_on", Dimension.SIGNAL, r"noise $\sigma_\mathrm{on}$", difference=True),
     )
-    analog = additive = needs_levels = True
-
-    def given(self, data: Summary, exact: bool) -> Detector:
-        origin = data.bulk[0]
-        return Gaussian(origin=origin) if exact else Gaussian(data.step, data.resolution, origin)
+    additive = True
 
     def guesses(self, data: Summary) -> dict[str, float]:
         return dict.fromkeys(("noise_off", "noise_on"), float(data.noise[0]))
@@ -44,11 +37,6 @@ class Gaussian(Detector):
     def brightened(self, points: Points, factor: Floats) -> Points:
         shot = np.maximum(points["noise_on"] ** 2 - points["noise_off"] ** 2, 0)
         return {"noise_on": np.sqrt(points["noise_on"] ** 2 + (factor - 1) * shot)}
-
-    def rounded(self, readings: Floats) -> Floats:
-        if not self.step:
-            return readings
-        return np.asarray(self.origin + self.step * np.rint((readings - self.origin) / self.step))
 
     def moments(self, brightness: Floats, points: Points) -> tuple[Floats, Floats]:
         contrast = np.maximum(points[HIGHEST] - points[LOWEST], 1e-300)
@@ -58,21 +46,18 @@ class Gaussian(Detector):
             fraction = fraction * (brightness != points["level_bleached"])
         noise_on = np.maximum(points["noise_on"], contrast * _QUIETEST * bool(self.step))
         variance = (1 - fraction) * points["noise_off"] ** 2 + fraction * noise_on**2
-        # Rounding adds its own variance. It also makes readings equal, and a peak narrower than
-        # half a step would find an infinite likelihood in those.
-        variance += (self.step**2 - self.resolution**2) / 12
-        return brightness, np.maximum(variance, max(self.step**2 / 4, 1e-290))
+        return brightness, self._with_rounding(variance)
 
-    def log_probability(self, readings: Floats, brightness: Floats, points: Points) -> Floats:
+    def log_density(self, readings: Floats, brightness: Floats, points: Points) -> Floats:
         variance = self.moments(brightness, points)[1]
         squares = (readings - brightness) ** 2 / variance
         return np.asarray(-(squares + np.log(2 * np.pi * variance)) / 2)
 
-    def cdf(self, readings: Floats, brightness: Floats, points: Points) -> Floats:
+    def log_tail(self, edge: Floats, side: int, brightness: Floats, points: Points) -> Floats:
         unrounded = self.moments(brightness, points)[1] - self.step**2 / 12
-        return np.asarray(ndtr((readings + self.step / 2 - brightness) / np.sqrt(unrounded)))
+        return np.asarray(log_ndtr(side * (brightness - edge) / np.sqrt(unrounded)))
 
-    def draw(self, brightness: Floats, point: Points, rng: np.random.Generator) -> Floats:
+    def signal(self, brightness: Floats, point: Points, rng: np.random.Generator) -> Floats:
         return np.asarray(rng.normal(brightness, np.sqrt(self.moments(brightness, point)[1])))
 
     def natural_form(self, readings: Floats, brightness: Floats, points: Points) -> NaturalForm:

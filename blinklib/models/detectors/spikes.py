@@ -1,10 +1,10 @@
 """A few bins that show something else than the emitter."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Floats, Points
+from ...arrays import Bools, Floats, Points
 from ..parameter import Dimension, Parameter
 from ..summary import Summary
 from .base import HIGHEST, LOWEST, Detector, NaturalForm
@@ -43,15 +43,17 @@ class Spikes(Detector):
     cosmic ray. Those bins do not count as switches."""
     suggested_by = ("outliers",)
     needs_levels = has_spikes = True
+    place = 2
 
     def __post_init__(self) -> None:
         plain = self._plain
         vars(self).update(
-            name=f"{plain.name}+spikes".lstrip("+"),
+            name="spikes",
             definitions=(*plain.definitions, _SPIKES),
             analog=plain.analog,
             additive=plain.additive,
             step=plain.step,
+            cost=plain.cost,
         )
 
     def __repr__(self) -> str:
@@ -61,8 +63,18 @@ class Spikes(Detector):
     def plain(self) -> Detector:
         return self._plain
 
-    def with_plain(self, plain: Detector) -> Detector:
-        return replace(self, _plain=plain)
+    @property
+    def parts(self) -> tuple[Detector, ...]:
+        return (*self._plain.parts, Spikes())
+
+    def after(self, inner: Detector) -> Detector:
+        return Spikes(inner)
+
+    def censored(self, readings: Floats) -> Bools:
+        return self._plain.censored(readings)
+
+    def allows(self, levels: Floats, points: Points) -> Bools:
+        return self._plain.allows(levels, points)
 
     def given(self, data: Summary, exact: bool) -> Detector:
         low, high = data.extremes
@@ -112,6 +124,17 @@ class Spikes(Detector):
         return form._replace(
             constant=form.constant + _log_rest(points), floor=self.log_floor(points)
         )
+
+    def stages(
+        self, readings: Floats, brightness: Floats, points: Points
+    ) -> tuple[Floats, Floats] | None:
+        if (stages := self._plain.stages(readings, brightness, points)) is None:
+            return None
+        # A spike is one more value of the hidden number.
+        given, chances = (np.insert(each, 0, 1.0, axis=-1) for each in stages)
+        given[..., 0] = np.exp(self.log_floor(points))
+        given[..., 1:] *= 1 - points["spikes"][..., None]
+        return given, chances
 
 
 def _log_rest(points: Points) -> Floats:

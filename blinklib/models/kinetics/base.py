@@ -14,7 +14,7 @@ from ...arrays import Bools, Floats, Ints, Points
 from ...errors import InputError
 from ...kernels.occupation import brightness_weights
 from ..nodes import Nodes, quadrature
-from ..parameter import Parameter
+from ..parameter import Dimension, Parameter
 from ..summary import Summary
 from . import jumps
 
@@ -139,6 +139,11 @@ class Kinetics(ABC):
         """``[..., state]``"""
         return np.asarray(self.rates(points).sum(axis=-1))
 
+    def slowed(self, points: Points, factor: float) -> Points:
+        """The points at which a whole bin is like that part of one."""
+        rates = (each.name for each in self.definitions if each.dimension is Dimension.RATE)
+        return {**points, **{name: factor * points[name] for name in rates}}
+
     def stationary(self, points: Points) -> Floats:
         """``[..., state]``: the long-run distribution."""
         return jumps.long_run(self.rates(points))
@@ -196,12 +201,12 @@ class Kinetics(ABC):
         return jumps.visits(self.rates(point)[0], n_bins, first, rng)
 
     def draw(
-        self, n_bins: int, first: int, point: Points, rng: np.random.Generator
+        self, n_bins: int, first: int, point: Points, rng: np.random.Generator, exposed: float = 1
     ) -> tuple[Ints, Floats, Floats]:
-        """An exact path: each bin's first state, its on-fraction and its mean brightness."""
+        """An exact path: each bin's first state, and its exposure's on-fraction and light."""
         values = np.array([self.is_on, self.levels(point)[0, self.ranks]])
         path, hidden = self.visits(n_bins, first, point, rng), self.members.argmax(axis=0)
-        states, (on, brightness) = jumps.in_bins(path, values[:, hidden], n_bins, first)
+        states, (on, brightness) = jumps.in_bins(path, values[:, hidden], n_bins, first, exposed)
         return states, np.clip(on, 0, 1), np.maximum(brightness, values[1].min())
 
     def in_order(self, points: Points, known: Collection[str] = ()) -> Bools:

@@ -21,7 +21,7 @@ DEFINITIONS = (
         lengths=(-1, -1),
         may_end=("upper", "none"),
     ),
-    Parameter("level_bleached", Dimension.LEVEL, "level after bleaching"),
+    Parameter("level_bleached", Dimension.LEVEL, "level after bleaching", describes="rate_bleach"),
 )
 
 
@@ -94,6 +94,9 @@ class Bleachable(Kinetics):
 
     def levels(self, points: Points) -> Floats:
         return _with_last(self.inner.levels(points), points["level_bleached"])
+
+    def slowed(self, points: Points, factor: float) -> Points:
+        return {**self.inner.slowed(points, factor), "rate_bleach": factor * points["rate_bleach"]}
 
     def stationary(self, points: Points) -> Floats:
         """That of the other states."""

@@ -80,16 +80,23 @@ def visits(rates: Floats, n_bins: int, first: int, rng: np.random.Generator) -> 
         yield times, path[: len(times) + 1]
 
 
-def in_bins(path: Iterable[Visits], values: Floats, n_bins: int, first: int) -> tuple[Ints, Floats]:
-    """Each bin's first state, and each bin's time average of the ``values[row, state]``."""
+def in_bins(
+    path: Iterable[Visits], values: Floats, n_bins: int, first: int, exposed: float
+) -> tuple[Ints, Floats]:
+    """Each bin's first state, and the mean of ``values[row, state]`` over its ``exposed`` part."""
     changes, gained = np.zeros(n_bins, np.int64), np.zeros((len(values), n_bins))
     for times, visited in path:
         bins = times.astype(np.int64)
         np.add.at(changes, bins, np.diff(visited))
         for row, jumps in zip(gained, np.diff(values[:, visited]), strict=True):
-            np.add.at(row, bins, jumps * (bins + 1 - times))
+            np.add.at(row, bins, jumps * left_of_exposure(times - bins, exposed))
     states = (first + np.cumsum(changes) - changes).astype(np.int8)
     return states, values[:, states] + gained
+
+
+def left_of_exposure(times: Floats, exposed: float) -> Floats:
+    """The part of a bin's exposure that comes after these times within it."""
+    return np.maximum(1 - times / exposed, 0) if exposed else np.zeros(times.shape)
 
 
 def _thresholds(rates: Floats) -> Floats:

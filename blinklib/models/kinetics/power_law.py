@@ -20,6 +20,7 @@ from .continuous import Continuous
 from .two_state import ABOUT_LEVELS, LEVELS
 
 _SIDES = ("off", "on")
+_PACE = "factor on all rates"
 # What ends the visits of a side that are exponential.
 _EXIT = {"off": Continuous.definitions[0], "on": Continuous.definitions[1]}
 # Hidden states a side. docs/method.md gives their errors. A longer trace spans more decades.
@@ -156,7 +157,11 @@ class PowerLaw(Counted):
             else:
                 rate = np.asarray(points[_EXIT[side].name])[..., None]
                 found.append((rate, np.ones(rate.shape)))
-        return found
+        return [(rates * points.get(_PACE, 1.0), chances) for rates, chances in found]
+
+    def slowed(self, points: Points, factor: float) -> Points:
+        """The hidden states have to stay the same, so it is their rates that get the factor."""
+        return {**points, _PACE: np.asarray(factor)}
 
     def exit_rates(self, points: Points) -> Floats:
         return _joined([rates for rates, _ in self._mixtures(points)])

@@ -15,7 +15,7 @@ from ..model import Counted
 from ..nodes import Nodes
 from ..parameter import Dimension, Parameter
 from .base import Confine, Coordinates
-from .jumps import check_switches
+from .jumps import check_switches, left_of_exposure
 from .moments import MomentCoordinates, guess_families
 
 LEVELS = (
@@ -102,7 +102,7 @@ class TwoState(Counted):
         return [MomentCoordinates(self.parameters, self.fraction_moments, known)]
 
     def draw(
-        self, n_bins: int, first: int, point: Points, rng: np.random.Generator
+        self, n_bins: int, first: int, point: Points, rng: np.random.Generator, exposed: float = 1
     ) -> tuple[Ints, Floats, Floats]:
         hazards = self.hazards(point)[0]
         with np.errstate(divide="ignore"):
@@ -121,7 +121,7 @@ class TwoState(Counted):
             bins = np.maximum(np.ceil(times) - 1, 0).astype(np.int64)
             direction = 1 - 2 * ((np.arange(len(times)) + first) % 2)
             np.add.at(switches, bins, 1)
-            np.add.at(gained, bins, direction * (bins + 1 - times))
+            np.add.at(gained, bins, direction * left_of_exposure(times - bins, exposed))
         states = ((first + np.cumsum(switches) - switches) % 2).astype(np.int8)
         on_fraction = np.clip(states + gained, 0, 1)
         return states, on_fraction, point["background"] + point["fluorescence"] * on_fraction
