@@ -33,8 +33,6 @@ CAMERA = {
     "noise_on": (40, 100),
 }
 REFITTED = ("analog-slow", "analog-fast", "noise", "spikes")
-# An EMCCD's photons a frame when on; it sees a tenth as many when off.
-EMCCD = {"emccd-5": 5, "emccd-50": 50, "emccd-500": 500}
 # The model, the bins, and each parameter's flat prior per bin.
 CASES = {
     "three-states": (
@@ -87,15 +85,6 @@ CASES = {
 }
 
 
-def emccd(photons, rng):
-    """From its physics: Poisson electrons, a gamma-distributed gain, then read-out noise."""
-    rates = {name: rng.uniform(0.02, 0.3) for name in SLOW}
-    light = {"fluorescence": 0.9 * photons, "background": 0.1 * photons}
-    electrons = bl.simulate("continuous", 3000, seed=rng, **rates, **light).counts
-    readings = np.rint(rng.normal(500 + rng.gamma(electrons, 30), 8))
-    return bl.Trace(readings, analog=True), rates
-
-
 def trial(case, number):
     """Each parameter's true value and intervals, and the rows of the check that fail."""
     rng = np.random.default_rng([zlib.crc32(case.encode()), number])
@@ -103,20 +92,14 @@ def trial(case, number):
     limits.held = lambda *_: ({}, {})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bl.BlinkWarning)  # doubtful traces count too
-        if case in EMCCD:
-            trace, truth = emccd(EMCCD[case], rng)
-            posterior = usual = bl.fit(trace)
-        else:
-            model, n_bins, priors = CASES[case]
-            truth = {name: rng.uniform(*ends) for name, ends in priors.items()}
-            start = {"initial": "fit"} if case == "shots" else {}
-            draw = partial(
-                bl.simulate, model, n_bins, seed=rng, analog="noise_on" in truth, **start
-            )
-            trace = [draw(**truth) for _ in range(SHOTS)] if start else draw(**truth)
-            posterior = bl.fit(trace, model, **start, **priors)
-            # With a limit, one row of the check would not be tested.
-            usual = bl.fit(trace, model) if case in REFITTED else posterior
+        model, n_bins, priors = CASES[case]
+        truth = {name: rng.uniform(*ends) for name, ends in priors.items()}
+        start = {"initial": "fit"} if case == "shots" else {}
+        draw = partial(bl.simulate, model, n_bins, seed=rng, analog="noise_on" in truth, **start)
+        trace = [draw(**truth) for _ in range(SHOTS)] if start else draw(**truth)
+        posterior = bl.fit(trace, model, **start, **priors)
+        # With a limit, one row of the check would not be tested.
+        usual = bl.fit(trace, model) if case in REFITTED else posterior
     found = {}
     for name, value in truth.items():
         held = [low <= value <= high for low, high in (posterior.interval(name, x) for x in LEVELS)]
@@ -137,12 +120,11 @@ def covered(case, n):
         print(f"    {name:20}", *(f"{100 * each / n:5.1f}" for each in row), f" bias {error:+.1%}")
     print(f"    {'all':20}", *(f"{100 * each / n:5.1f}" for each in hits.mean(axis=0)))
     print(f"    {(2 * tails < 0.05).sum()} of {hits.size} lie outside their 95% range.", flush=True)
-    # No model is right for an EMCCD, so nothing is promised there.
-    return case in EMCCD or (2 * tails.min() > 0.01 / hits.size and sum(passed) >= 0.93 * n)
+    return 2 * tails.min() > 0.01 / hits.size and sum(passed) >= 0.93 * n
 
 
 if __name__ == "__main__":
     os.environ |= {"BLINKLIB_THREADS": "1", "BLINKLIB_PROGRESS": "0"}
     n = int(sys.argv[1]) if sys.argv[1:] else 200
-    met = [covered(case, n) for case in sys.argv[2:] or [*CASES, *EMCCD]]
+    met = [covered(case, n) for case in sys.argv[2:] or CASES]
     sys.exit(0 if all(met) else "The coverage is not nominal, or the check fails too often.")

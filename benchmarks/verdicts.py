@@ -1,6 +1,6 @@
 """The verdicts of `analyse` with no option, and how often its intervals hold the true rates.
 
-python -m uv run python benchmarks/verdicts.py [TRACES [steady | blinking | hard | KIND ...]]
+python -m uv run python benchmarks/verdicts.py [TRACES [GROUP | KIND ...]]
 """
 
 import os
@@ -18,18 +18,19 @@ from timing import missed, report
 import blinklib as bl
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from physics import BLINKING, HARD, STEADY
+from physics import BLINKING, HARD, INSTRUMENTS, STEADY
 
-GROUPS = {"steady": STEADY, "blinking": BLINKING, "hard": HARD}
+GROUPS = {"steady": STEADY, "blinking": BLINKING, "hard": HARD, "instruments": INSTRUMENTS}
+COVERED = HARD | INSTRUMENTS
 
 
 def trial(kind, number):
     """The verdict, and whether each rate's 90% interval holds. One that is withheld does not."""
     rng = np.random.default_rng([zlib.crc32(kind.encode()), number])
-    case = (STEADY | BLINKING | HARD)[kind](rng)
+    case = (STEADY | BLINKING | COVERED)[kind](rng)
     with warnings.catch_warnings(action="ignore", category=bl.BlinkWarning):
-        analysis = bl.analyse(bl.Trace(case.readings, analog=case.analog))
-    if kind not in HARD:
+        analysis = bl.analyse(bl.Trace(case.readings, analog=case.analog, exposure=case.exposure))
+    if kind not in COVERED:
         return analysis.verdict, False, False
     rates = analysis.answer(0.9).loc[["rate_on", "rate_off"]]
     low, high = rates[["low", "high"]].to_numpy().T
@@ -40,7 +41,9 @@ def judged(kind, n):
     verdicts, *held = zip(*Parallel(-1)(delayed(trial)(kind, i) for i in range(n)), strict=True)
     print(f"{kind}: {dict(Counter(verdicts))}")
     share = 100 * verdicts.count("blinks") / n
-    if kind in HARD:
+    if kind in INSTRUMENTS:
+        report(f"    % of {n} that get blinks", share, least=90)
+    if kind in COVERED:
         least, most = np.round(100 * np.array(stats.binom.interval(0.99, n, 0.9)) / n, 1)
         for name, own in zip(("rate_on", "rate_off"), held, strict=True):
             report(

@@ -33,10 +33,13 @@ spread = 0.3  # how much the logarithm of a rate differs from emitter to emitter
 camera = {"fluorescence": 400, "background": 500, "noise_off": 40, "noise_on": 70}  # in ADU
 speeds = [0.03, 0.1, 0.3, 1.0]  # rates to compare the methods at, in switches per frame
 repeats = 3  # films at each speed
+photons = 5  # in a bright frame of the EMCCD
+weakest = 150  # the fewest photons that the table of localisations keeps
 figure_folder = None  # where to save the figures; None saves nothing
 
 # %%
 import tempfile
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -166,11 +169,62 @@ ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
 bl.plot.save(figure, figure_folder, "camera_bias")
 
 # %% [markdown]
+# ## An EMCCD at a few photons
+#
+# An EMCCD multiplies each electron by a random gain. With few photons the readings then have a long
+# upper tail, and normal noise is the wrong model: a fit takes the tail for brief flashes. We give
+# the camera a gain of 30 and an offset of 500, and expose it for half of each frame.
+
+# %%
+emccd = {"gain": 30, "offset": 500, "read_noise": 8}
+emccd |= {"fluorescence": 0.9 * 30 * photons, "background": 500 + 0.1 * 30 * photons}
+clock = {"bin_width": frame_time, "exposure": frame_time / 2}
+dim = bl.simulate("continuous+emccd", n_frames, seed=rng, **clock, **truth, **emccd)
+found = bl.analyse(dim)
+print(f"The search finds {found.posterior.model.name}, and the verdict is {found.verdict}.")
+
+# %%
+normal = bl.find_mode(dim, "continuous")
+for name, row in found.answer().loc[list(truth)].iterrows():
+    print(
+        f"{name} is {truth[name]:g} /s. It finds {row['low']:.1f} to {row['high']:.1f}, "
+        f"where normal noise would give {normal[name]:.0f}."
+    )
+
+# %%
+ax = bl.plot.histogram(found.posterior)
+bl.plot.save(ax.figure, figure_folder, "camera_emccd")
+
+# %% [markdown]
+# ## A table of localisations
+#
+# In dSTORM or DNA-PAINT, the software writes a row only for the frames in which it finds the spot.
+# The other frames are not missing: their reading was too low to be kept. `absent="dark"` says so,
+# and the fit then treats each of them as "this low, or lower".
+
+# %%
+rare = truth | {"rate_on": truth["rate_on"] / 5} | camera | {"background": 0}
+film = bl.simulate("continuous", 2 * n_frames, bin_width=frame_time, analog=True, seed=rng, **rare)
+rows = pd.DataFrame({"frame": np.arange(len(film)), "photons": film.values.round()})
+with tempfile.TemporaryDirectory() as folder:
+    rows.query("photons >= @weakest").to_csv(Path(folder) / "site.csv", index=False)
+    site = bl.read(Path(folder) / "site.csv", bin_width=frame_time, absent="dark")
+
+# %%
+with warnings.catch_warnings(action="ignore", category=bl.BlinkWarning):  # of the unseen level
+    answer = bl.analyse(site).answer()
+for name, row in answer.loc[list(truth)].iterrows():
+    print(f"{name} is {rare[name]:g} /s. It finds {row['low']:.1f} to {row['high']:.1f}.")
+
+# %% [markdown]
 # ## Conclusion
 #
 # A camera's readings need no conversion to photons, and no threshold. The usual methods agree with
 # ours while an emitter stays for many frames. They fall further short the faster it gets, since
 # a frame between the two levels is a switch to us and only noise to them.
+#
+# The analysis finds an EMCCD's noise by itself. The exposure, and what a frame with no row means,
+# have to be stated.
 #
 # From a terminal, `blinklib analyse spots.csv --split columns` gives a report for each spot.
 #
@@ -178,4 +232,5 @@ bl.plot.save(figure, figure_folder, "camera_bias")
 #
 # - Add 10,000 to the `background`. The rates stay the same.
 # - Double both noises. The threshold now finds switches that never happened.
+# - Set `photons = 200`. Normal noise then gives nearly the right rates too.
 # - Set `spread = 0`. The fitted rates still scatter, but the population's `spread` reaches zero.

@@ -29,6 +29,7 @@ rate_off = 100  # of switching from on to off, per second
 fluorescence = 3000  # counts per second that the on state adds
 background = 500  # counts per second while off
 bin_width = 0.002  # in seconds
+exposed = 1  # the part of each bin in which light is collected; less for many cameras
 n_bins = 2000  # the length of the trace under the sliders
 precision = 0.05  # the goal: each rate's standard deviation, relative to its value
 repeats = 3  # simulated traces for each point of the curves
@@ -69,8 +70,8 @@ if min(rate_on, rate_off, fluorescence) <= 0:
 
 # %%
 def fitted(truth, bin_width, n_bins, seed):
-    trace = bl.simulate("continuous", round(n_bins), bin_width=bin_width, seed=seed, **truth)
-    return bl.fit(trace)
+    clock = {"bin_width": bin_width, "exposure": exposed * bin_width}
+    return bl.fit(bl.simulate("continuous", round(n_bins), seed=seed, **clock, **truth))
 
 
 def errors(posterior):

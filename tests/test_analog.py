@@ -283,17 +283,9 @@ def test_priors_with_no_end(family, scale, offset):
     assert bl.check(posterior).passed
 
 
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [
-        (lambda values: np.maximum(values, -32), "exactly -32 a.u., so they seem to be clipped"),
-        (lambda values: np.minimum(values, 95).round(), "exactly 95 a.u."),
-        (lambda values: (values / 40).round(), "steps of 1 a.u., over twice their noise"),
-    ],
-)
-def test_clipped_and_coarse_readings_are_pointed_out(change, words):
-    trace = bl.Trace(change(film(rate_on=0.05, rate_off=0.05).values), analog=True)
-    assert words in quietly(bl.fit, trace).warnings["digitiser"]
+def test_coarse_readings_are_pointed_out():
+    trace = bl.Trace((film(rate_on=0.05, rate_off=0.05).values / 40).round(), analog=True)
+    assert "steps of 1 a.u., over twice their noise" in quietly(bl.fit, trace).warnings["digitiser"]
 
 
 def test_a_trace_with_hardly_any_noise_is_not_blamed_for_the_rounding():

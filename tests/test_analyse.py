@@ -141,13 +141,6 @@ def test_a_misfit_gives_no_headline_unless_the_model_was_named(rng):
     assert searched.posterior.derived()["median"]["on_fraction"] == pytest.approx(0.5, abs=0.2)
 
 
-def test_clipped_readings_give_no_wrong_rates(rng):
-    readings = rng.normal(30 * physics.on_fractions(rng, 3000, 0.05, 0.05), 8).clip(0)
-    analysis = analysed(physics.Case(readings, analog=True), "continuous")
-    assert analysis.verdict == "unexplained"
-    assert "digitiser" in codes(analysis)
-
-
 def test_a_limit_has_an_open_interval_and_no_median(rng):
     answer = analysed(physics.blinking(rng, 3000, (0.05, 30), 600, 1), "continuous").answer()
     assert (answer["limit"]["rate_off"], answer["high"]["rate_off"]) == ("lower", np.inf)

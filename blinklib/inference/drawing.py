@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..sampling.importance import FIRST_DRAWS, sample_posterior
+from ..sampling.importance import FIRST_DRAWS, MOST_STAGES, sample_posterior
 from ..sampling.mixture import Mixture
 from ..sampling.mode import log_mass
 from ..sampling.proposals import around_peaks, stretched
@@ -28,7 +28,9 @@ class Drawn(NamedTuple):
     nested: Nested
 
 
-def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Drawn:
+def draw(
+    target: Target, rng: np.random.Generator, *, rough: bool = False, stages: int = MOST_STAGES
+) -> Drawn:
     """If ``rough``, just enough for a decision. A slow model gets fewer than a quick one."""
     peaks, n = target.peaks(), FIRST_DRAWS
     nested, log_evidence = Nested(target, target.log_likelihood_at(peaks[0])), log_mass(peaks)
@@ -52,7 +54,9 @@ def draw(target: Target, rng: np.random.Generator, *, rough: bool = False) -> Dr
     wanted = ROUGH_SIZE if rough else USABLE_SIZE if target.simpler else WANTED_SIZE
     if target.simpler:
         start = start.joined(stretched(start, target.box.logarithmic), 0.5)
-    sample, converged = sample_posterior(target, start, rng, n=n, wanted=wanted, enough=enough)
+    sample, converged = sample_posterior(
+        target, start, rng, n=n, wanted=wanted, stages=stages, enough=enough
+    )
     method = "tempering" if sample.tempered else "importance sampling"
     return Drawn(sample, method, converged, nested)
 

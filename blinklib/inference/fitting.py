@@ -27,6 +27,8 @@ from .target import Target, impossible
 from .warnings import issued, with_warnings
 
 _DEFAULT = Continuous()
+# A model that does not describe its trace often has a posterior of no simple shape.
+_ROUGH_STAGES = 10
 _ANOTHER_SEED = Remedy("Compare with another seed, or narrow the priors.")
 
 
@@ -129,7 +131,8 @@ def sampled(
     """
     if not target.names:
         return all_known(target)
-    drawn, found = draw(target, rng := np.random.default_rng(seed), rough=rough), []
+    rng, found = np.random.default_rng(seed), []
+    drawn = draw(target, rng, rough=True, stages=_ROUGH_STAGES) if rough else draw(target, rng)
     sample = drawn.sample
     for_mode = _flat_in_the_rates(target)
     best = sample.x[(for_mode.log_prior(sample.x) + sample.log_likelihood).argmax()]

@@ -279,7 +279,8 @@ class Likelihood:
         for symbols, frequencies in zip(data.symbols, data.frequencies, strict=True):
             with np.errstate(divide="ignore"):
                 ends = np.log(start)
-            ends[stuck] += tables.constant(frequencies, still)
+            if stuck.any():
+                ends[stuck] += tables.constant(frequencies, still)
             if log_tables is not None:
                 vectors = in_lanes(ends[~stuck])
                 for table, vector in zip(log_tables, vectors, strict=True):

@@ -25,7 +25,7 @@ Evaluate = Callable[[Floats], tuple[Floats, Floats]]
 # Draws in the first stage, and in a usual later one. The first is enough to fit a stand-in.
 FIRST_DRAWS, _LATER_DRAWS = 512, 4096
 # Bounds on the work: after so many stages usable draws are enough, and after so many any are.
-_PATIENCE, _MAX_STAGES = 14, 40
+_PATIENCE, MOST_STAGES = 14, 40
 # The part of the draws that still comes from the first proposal, to probe regions that the others
 # underrate.
 _DEFENSIVE = 0.1
@@ -38,6 +38,7 @@ def sample_posterior(
     *,
     n: int = FIRST_DRAWS,
     wanted: int = WANTED_SIZE,
+    stages: int = MOST_STAGES,
     enough: Callable[[Sample], bool] = lambda _: False,
 ) -> tuple[Sample, bool]:
     """Draws that have the ``wanted`` effective size or else are ``enough``, and whether they do.
@@ -47,7 +48,7 @@ def sample_posterior(
     exact: Evaluate = partial(target.evaluate, label="points")
     pool, proposal, evaluate, tempered = Pool(start), start, exact, False
     with progress_bar("sampling", unit="stage") as advance:
-        for stage in range(_MAX_STAGES):
+        for stage in range(stages):
             pool.add(proposal, x := proposal.draw(n, rng), evaluate(x))
             sample = pool.sample(tempered)
             if enough(sample) or sample.reaches(wanted, leniently=stage + 1 >= _PATIENCE):

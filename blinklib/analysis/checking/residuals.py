@@ -57,6 +57,9 @@ class Residuals:
         # A random place within the reading's own probability makes the score continuous.
         part = rng.random(len(seen))
         scores = _normal_scores(below + part * at, above + (1 - part) * at)
+        # A censored reading stands for a wide range, whose middle would overstate any memory.
+        part[~model.detector.censored(model.detector.rounded(trace._values[seen]))] = 0.5
+        centred = _normal_scores(below + part * at, above + (1 - part) * at)
         # Several paths average out the noise of drawing them, which a long trace does not need.
         paths = draw_paths(posterior, traces, 8 if len(trace) < 10**6 else 2, rng, observed)
         paths = model.kinetics.shown.astype(np.int8)[paths]
@@ -78,7 +81,7 @@ class Residuals:
             np.einsum("n,nij->ij", means, weights),
             seen,
             scores,
-            _normal_scores(below + at / 2, above + at / 2).clip(-_FURTHEST_SCORE, _FURTHEST_SCORE),
+            centred.clip(-_FURTHEST_SCORE, _FURTHEST_SCORE),
             np.minimum(below, above) + at,
             paths,
             [first + place for first, each in firsts for place in spikes.get(id(each), [])],

@@ -6,6 +6,7 @@ from scipy.special import chdtr, chdtrc, chdtri, ndtr
 from ...arrays import Floats, Ints
 from ...findings import Remedy
 from ...units import time_text
+from .filtering import filtered_noise
 from .residuals import Residuals
 from .result import Result, not_tested, worst
 
@@ -71,28 +72,10 @@ def autocorrelation(residuals: Residuals) -> Result:
     nothing = f"The {residuals.noun} have no memory beyond the model's."
     if not (scales := worst(results, nothing)).tested:
         return scales
-    if residuals.trace.analog and (filtered := _filtered_noise(residuals)).failed:
+    if residuals.trace.analog and (filtered := filtered_noise(residuals)).failed:
         return filtered
     dwells = [_dwell_shape(residuals, state) for state in range(residuals.model.n_states)]
     return worst([scales, worst([each for each in dwells if each], nothing)], nothing)
-
-
-def _filtered_noise(residuals: Residuals) -> Result:
-    """Noise that is correlated from one bin to the next, and soon forgets."""
-    scores = residuals.clipped - residuals.clipped.mean()
-    lags = [1, 2, 4, 8, 16]
-    r = np.array([scores[lag:] @ scores[:-lag] for lag in lags]) / max(scores @ scores, 1e-9)
-    # Bins four times as long as the memory leave little of it. A longer memory is no filter's.
-    memory = next((lag for lag, left in zip(lags, r, strict=True) if left < r[0] / 4), None)
-    seen = f"The noise is correlated from one bin to the next, by {r[0]:.2f}."
-    remedy = Remedy(
-        "A filter or smoothing does that, and can pass for fast switching. Average the bins, as "
-        "with {rebin}.",
-        rebin=4 * (memory or 1),
-    )
-    # Doubled, since it comes on top of the row's other tests.
-    chance = min(2 * ndtr(-r[0] * np.sqrt(len(scores))), 1.0)
-    return Result(chance, memory is not None and r[0] > 0.1, seen, remedy)
 
 
 def _unlike_shot_noise(residuals: Residuals) -> Remedy:

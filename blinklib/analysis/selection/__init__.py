@@ -53,7 +53,7 @@ def select_model(
     lifetime, a power law, switches only between bins, or any effect. Each addition has to raise the
     log evidence by 2.5, and one that has become idle is dropped. Models are screened by Laplace's
     approximation, and only the best is sampled. The search tries at most 40 models, of up to
-    four states (three with a drift or a baseline) or six clear levels. The same seed gives the same
+    four states (three with a wander or an EMCCD) or six clear levels. The same seed gives the same
     result.
 
     Parameters

@@ -31,7 +31,7 @@ def in_words(model: Model) -> str:
             level = "dark" if rank == 0 else "bright" if rank == top else "grey"
             if (n := ranks.count(rank)) > 1:
                 parts.append(f"a second {level} state" if n == 2 else f"{n} {level} states")
-    parts += [each.words for each in model.added]
+    parts += [each.words for each in model.added if not each.is_nuisance]
     return listed(parts) if parts else "two plain states"
 
 
@@ -49,8 +49,8 @@ def conclusion(chosen: Candidate, search: Search) -> str:
     first = tried[0]
     model, lead = posterior.model, chosen.log_evidence - first.log_evidence
     whole = in_words(model)
-    if model.effects and model.kinetics.live.size == 2:
-        whole = f"two states{' and' if len(model.effects) == 1 else ','} {whole}"
+    if (effects := sum(not k.is_nuisance for k in model.added)) and model.kinetics.live.size == 2:
+        whole = f"two states{' and' if effects == 1 else ','} {whole}"
     if chosen is first:
         others = f"none of the {len(tried) - 1} others that were tried is" if tried[2:] else ""
         others = others or ("the other one tried is not" if tried[1:] else "")
@@ -66,7 +66,8 @@ def conclusion(chosen: Candidate, search: Search) -> str:
     rivals = sorted((each for each in tried if each is not chosen), key=lambda k: -k.log_evidence)
     for tie in rivals:
         simpler = additions(tie.target.model) <= additions(model)
-        if simpler and abs(tie.log_evidence - chosen.log_evidence) < MARGIN:
+        differs = in_words(tie.target.model) != in_words(model)
+        if simpler and differs and abs(tie.log_evidence - chosen.log_evidence) < MARGIN:
             sentences.append(
                 f"It ties with {tie.name}: this trace cannot tell {in_words(model)} from "
                 f"{in_words(tie.target.model)}."
@@ -78,7 +79,7 @@ def conclusion(chosen: Candidate, search: Search) -> str:
         sentences += _held(chosen, [each for each in rivals[:2] if each.peaks])
     if search.exhausted:
         sentences.append(f"The search ended at its bound of {MOST_SCREENED} models.")
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
 
 
 def unused(chosen: Candidate, search: Search) -> list[Finding]:
@@ -104,7 +105,7 @@ def headlines(candidate: Candidate) -> "pd.Series[float]":
 
 def influence(best: Candidate, first: Candidate) -> str:
     """One sentence on how far the choice moves the answer from that of the first model."""
-    if best is first:
+    if in_words(best.target.model) == in_words(first.target.model):
         return ""
     plain, chosen = first.posterior, best.posterior
     before, after = (each.derived().reindex(list(HEADLINES)) for each in (plain, chosen))

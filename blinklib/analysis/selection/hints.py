@@ -14,16 +14,19 @@ _SUSPECT = 0.05
 _TWO_LIFETIMES, _POWER_LAW = 1.0, 2.0
 # Fewer empty bins than this cannot move a rate.
 _FEW_ZEROS = 10
+# In fewer bright bins than the shortest drift lasts, uneven flashes would pass for one.
+_FEW_BRIGHT = 50
 
 EVERYTHING = frozenset(
-    ["histogram", "outliers", "autocorrelation", "drift", "brightness", "baseline", "dark end"]
+    ["histogram", "outliers", "autocorrelation", "drift", "baseline", "dark end"]
     + [f"{what} {side}" for what in ("lifetime", "law") for side in ("off", "on")]
 )
 
 
 def hints(check: Check) -> set[str]:
-    """Those of `EVERYTHING` that the residuals show, if only faintly; excess zeros; and skew."""
+    """Those of `EVERYTHING` that the residuals show, if only faintly, and three others."""
     residuals, scores = check._residuals, check._residuals.clipped
+    is_on = residuals.is_on[residuals.seen]
     found = {name for name, each in check._results.items() if each.p_value < _SUSPECT}
     if chdtrc(len(scores), scores @ scores) < _SUSPECT:
         found |= {"histogram"}
@@ -33,11 +36,8 @@ def hints(check: Check) -> set[str]:
         found |= {"autocorrelation", "lifetime off", "lifetime on"}
     if _wanders(scores):
         found |= {"drift"}
-    if "drift" in found:
-        # Counts have a true zero, so any slow change is one of the brightness.
-        is_on, analog = residuals.is_on[residuals.seen], residuals.trace.analog
-        found |= {"brightness"} if not analog or _wanders(scores[is_on]) else set()
-        found |= {"baseline"} if _wanders(scores[~is_on]) else set()
+    if "drift" in found and _wanders(scores[~is_on]):
+        found |= {"baseline"}
     kinetics = residuals.model.kinetics
     for state in range(len(kinetics.live.states)):
         side = "on" if kinetics.is_on @ kinetics.members[:, state] else "off"
@@ -47,8 +47,9 @@ def hints(check: Check) -> set[str]:
         last = np.argmax(np.append(residuals.paths[0, ::-1] != state, True))
         if side == "off" and residuals.survival(state, np.asarray(last)) < _SUSPECT:
             found |= {"dark end"}
-    # These two are plain to see wherever they matter, so no search has to try them blindly.
+    # These are plain to see wherever they matter, so no search has to try them blindly.
     plain = {
+        "brightness": "drift" in found and is_on.sum() >= _FEW_BRIGHT and _wanders(scores[is_on]),
         "excess zeros": _has_excess_zeros(residuals.trace),
         "skew": ndtr(-np.sum(scores**3 - 3 * scores) / np.sqrt(6 * len(scores))) < _SUSPECT,
     }

@@ -21,8 +21,6 @@ from ...models import (
 
 # Five states have up to 25 parameters, and a trace tells them apart only if each has its own level.
 MOST_STATES, MOST_LEVELS = 4, 6
-# With a wander each point costs some fifty times as much, and four states would take minutes.
-_MOST_WITH_WANDER = 3
 _SIDES = ("off", "on")
 _HINTS_OF_A_LEVEL = {"histogram", "outliers", "autocorrelation"}
 
@@ -37,6 +35,8 @@ def additions(model: Model) -> int:
 def neighbours(model: Model, hints: Collection[str]) -> list[Model]:
     """With one of the hinted additions, with one thing less, or with a rival explanation."""
     live, own = model.kinetics.live, model.effects
+    if "drift" in hints and not model.detector.analog:  # counts have no baseline to wander
+        hints = {*hints, "brightness"}
     absent = {name: make().suggested_by for name, make in EFFECTS.items() if name not in own}
     hinted = [name for name, suggested_by in absent.items() if {*suggested_by} & {*hints}]
     fewer = [[each for each in own if each != name] for name in own]
@@ -51,8 +51,13 @@ def neighbours(model: Model, hints: Collection[str]) -> list[Model]:
     excluded = [name for name in rivals if not _made(model, live, [*own, name])]
     parts += [(live, [*rest, name]) for rest in fewer for name in excluded]
     found = filter(None, (_made(model, *each) for each in parts))
-    kept = (k for k in found if not k.wander or len(k.kinetics.live.states) <= _MOST_WITH_WANDER)
-    return list(dict.fromkeys(kept))
+    return list(dict.fromkeys(each for each in found if _is_affordable(each)))
+
+
+def _is_affordable(model: Model) -> bool:
+    """A wander or a slow detector makes each point tens of times as slow, so it costs a state."""
+    slow = bool(model.wander) + model.detector.is_slow
+    return not slow or len(model.kinetics.live.states) + slow <= MOST_STATES
 
 
 def with_effect(model: Model, name: str) -> Model | None:

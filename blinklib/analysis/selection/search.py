@@ -18,17 +18,18 @@ from ...models.split import has_level
 from ...sampling.mode import laplace
 from ...sampling.priors import Prior
 from ...trace import Traces, as_list
+from ..checking.filtering import is_filtered
 from ..steady import SteadyLight, steady_light
 from .candidate import Candidate
 from .hints import EVERYTHING, hints
-from .moves import additions, neighbours, with_effect
+from .moves import MOST_STATES, additions, neighbours, with_effect
 
 # The bounds on the search: models that are screened, and those that are sampled.
 MOST_SCREENED, MOST_SAMPLED = 40, 4
 # How far Laplace's approximation may fall short.
 _LAPLACE_ERROR = 1.5
-# A wander makes each point about so many times as slow.
-_WANDER_COST = 30
+# A wander makes a screening about so many times as slow.
+_WANDER_COST = 5
 # In the log-likelihood: a climb that cannot come this near the best model's peak is given up.
 _HOPELESS = 10
 # A rate above this part of its prior's top may be cut off, and that top is then raised so far.
@@ -96,7 +97,14 @@ class Search:
         self.explores = True
         while True:
             best = self.ranked[0]
-            if self._screen_next(neighbours(best.target.model, hints(best.best_check))):
+            model, hinted = best.target.model, hints(check := best.best_check)
+            # More states could mimic a filter's memory, and pass the check with wrong rates.
+            if model.kinetics.live.size == 2 and not check.passed and is_filtered(check._residuals):
+                wandering = with_effect(model, "baseline") if "baseline" in hinted else None
+                if wandering and self._screen_next([wandering]):
+                    continue
+                return
+            if self._screen_next(neighbours(model, hinted)):
                 continue
             steady = self.steady_light(best)
             if steady.fits and best.log_evidence + _LAPLACE_ERROR < steady.log_evidence + MARGIN:
@@ -105,8 +113,7 @@ class Search:
             if self._tries_nuisance(best):
                 continue
             # The hints can miss, so a model that still fails gets all its neighbours.
-            failed = not best.best_check.passed
-            if failed and self._screen_next(neighbours(best.target.model, EVERYTHING)):
+            if not check.passed and self._screen_next(neighbours(model, EVERYTHING)):
                 continue
             # Once it is sampled, its full check may show more than the first look did.
             if best.is_sampled:
@@ -121,10 +128,8 @@ class Search:
         for name in self._nuisances:
             model = with_effect(best.target.model, name)
             if model and model.name not in self.tried:
-                wider, own = (
-                    self.screen(model, best),
-                    {*model.defined} - {*best.target.model.defined},
-                )
+                wider = self.screen(model, best)
+                own = {*model.defined} - {*best.target.model.defined}
                 is_given = any(self.priors.get(each) is not None for each in own)
                 if wider.peaks and (is_given or wider.leans_on(own) > _MATTERS):
                     self._needed.add(name)
@@ -176,7 +181,7 @@ class Search:
         return not self.exhausted
 
     def _has_hope(self, model: Model, best: Model) -> bool:
-        """A wander explains some of what more states would, so they have to win without it first."""
+        """A wander makes more states or an EMCCD very slow, so they must win without it first."""
         live = model.kinetics.live
         if not self._needed <= {*model.effects}:
             return False
@@ -184,7 +189,11 @@ class Search:
         ideal = "+".join(part for part in model.name.split("+") if part not in self._nuisances)
         if ideal in self.tried and additions(model) >= additions(best):
             return False
-        if not model.wander or live.size == 2 or (best.wander and live == best.kinetics.live):
+        is_like_best = best.wander and live == best.kinetics.live
+        is_cheap = (
+            live.size == 2 or is_like_best
+        ) and model.detector.is_slow <= best.detector.is_slow
+        if not model.wander or is_cheap:
             return True
         plain = model.changed(wander=None)
         if plain.name not in self.tried:
@@ -194,7 +203,7 @@ class Search:
             for k in self.tried.values()
             if not k.target.model.wander
             and k.target.model.kinetics.live.size <= live.size
-            and k.target.model.effects == plain.effects
+            and {*k.target.model.effects} <= {*plain.effects}
         )
         return self.score(self.tried[plain.name]) >= max(map(self.score, smaller)) - 2 * MARGIN
 
@@ -261,5 +270,5 @@ class Search:
 
 
 def _cost(model: Model) -> int:
-    """Roughly how long one point takes."""
-    return model.kinetics.size**2 * (_WANDER_COST if model.wander else 1)
+    """Roughly how long it takes to screen. A power law's many states cost about as much as four."""
+    return min(model.kinetics.live.size, MOST_STATES) ** 3 * (_WANDER_COST if model.wander else 1)

@@ -94,6 +94,10 @@ class Detector(Effect, ABC):
         return readings
 
     @property
+    def is_slow(self) -> bool:
+        return self.cost > 4
+
+    @property
     def plain(self) -> "Detector":
         """The detector for the bins that show the emitter: itself, unless it allows for spikes."""
         return self
