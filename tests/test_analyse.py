@@ -226,3 +226,24 @@ def test_the_command_gives_what_python_gives(tmp_path, monkeypatch, capsys, rng)
     row = table().set_index("file").loc["c.txt"]
     assert row["verdict"] == "unexplained"
     assert row["fluorescence"] == pytest.approx(24, rel=0.1)
+
+
+def test_two_colours_of_one_molecule_are_not_two_molecules(rng):
+    on = physics.on_fractions(rng, 3000, 0.03, 0.06)
+    colours = [bl.Trace(rng.poisson(3 + 20 * each)) for each in (on, 1 - on)]
+    analysis = quietly(bl.analyse, colours, "continuous")
+    assert analysis.verdict == "unexplained"
+    assert "two colours of one molecule" in " ".join(map(str, analysis.findings))
+
+
+def test_the_spots_of_one_film_may_share_the_lamps_noise(rng):
+    lamp = 1 + 0.05 * rng.standard_normal(300)
+    light = (3 + 20 * physics.on_fractions(rng, 300, 0.03, 0.06) for _ in range(40))
+    assert bl.analyse([bl.Trace(rng.poisson(lamp * each)) for each in light]).verdict == "blinks"
+
+
+@pytest.mark.parametrize("lasers", [(30, 4), (30, 4, 12)])
+def test_alternating_lasers_are_named_and_give_no_rates(rng, lasers):
+    analysis = quietly(bl.analyse, rng.poisson(np.tile(lasers, 1000)))
+    assert analysis.verdict == "unexplained"
+    assert f"a period of {len(lasers)} bins" in " ".join(map(str, analysis.findings))

@@ -293,9 +293,7 @@ class Analysis:
             if selection
             else steady_light(traces, posterior.model, posterior.log_evidence)
         )
-        return judge(
-            posterior, self.check, steady, lambda: float(np.round(np.median(self._switches)))
-        )
+        return judge(posterior, self.check, steady, lambda: self._switches)
 
     @cached_property
     def _switches(self) -> Floats:

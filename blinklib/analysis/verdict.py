@@ -36,18 +36,19 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    posterior: Posterior, check: Check, steady: SteadyLight, switches: Callable[[], float]
+    posterior: Posterior, check: Check, steady: SteadyLight, switches: Callable[[], Floats]
 ) -> Verdict:
-    """From a fit, its check and its rival. ``switches`` counts those that the fit finds."""
+    """From a fit, its check and its rival. ``switches`` counts those of a few likely histories."""
     misfits = [*(each for each in posterior._findings if each.code in _MISFITS), *check.findings]
     lead = posterior.log_evidence - steady.log_evidence
     is_shown = lead >= MARGIN and "no_blinking" not in posterior.warnings
     if misfits and (is_shown or not steady.fits):
         return Verdict("unexplained", misfits)
-    if is_shown and (seen := switches()):
-        return (
-            Verdict("blinks", []) if seen >= FEW_SWITCHES else Verdict("unclear", [_too_few(seen)])
-        )
+    if is_shown and np.median(seen := switches()) >= 1:
+        # A switch that some history lacks may be noise, and must not turn one flash into a rate.
+        if seen.min() >= FEW_SWITCHES:
+            return Verdict("blinks", [])
+        return Verdict("unclear", [_too_few(max(seen.min(), 1))])
     if steady.has_spikes and not is_shown:
         return Verdict("unclear", [_FLASHES])
     # A model of blinking includes emitters that never switch, whose evidence is not for blinking.
@@ -81,8 +82,8 @@ def _expected_switches(posterior: Posterior) -> Floats:
 
 def _too_few(switches: float) -> Finding:
     text = (
-        f"The light changes, but only about {switches:.0f} switch{'es' * (switches > 1)} "
-        f"{'are' if switches > 1 else 'is'} seen, and a rate needs at least {FEW_SWITCHES}."
+        f"The light changes, but only {switches:.0f} switch{'es' * (switches > 1)} "
+        f"{'are' if switches > 1 else 'is'} certain, and a rate needs at least {FEW_SWITCHES}."
     )
     remedy = Remedy(
         f"Measure about {_ENOUGH_SWITCHES / switches:.0f} times as long for rates that are good "

@@ -1,7 +1,7 @@
-"""What only many traces can show: a fault in how they begin, and differences between them."""
+"""What only many traces can show: a fault in how they begin, differences, and dependence."""
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import chdtrc, ndtr, pdtrc
 
 from ...arrays import Ints
 from ...findings import Remedy
@@ -11,6 +11,12 @@ from .result import Result
 
 # In standard deviations of a bin's noise: a smaller shift does not matter.
 _LARGE = 0.075
+# Shorter traces are shots, which switch together because they were prepared alike.
+_SHOT = 50
+# Pairs are compared within runs of so many traces, so the time grows only in step with the list.
+_NEIGHBOURS = 200
+# States that correlate by less hardly share any information.
+_TOGETHER = 0.2
 
 
 def among_traces(residuals: Residuals) -> list[Result]:
@@ -18,7 +24,45 @@ def among_traces(residuals: Residuals) -> list[Result]:
         return []
     which = np.searchsorted(joints, residuals.seen)
     places = residuals.seen - np.append(0, joints + 1)[which]
-    return [*_beginnings(residuals, places), _differences(residuals, which)]
+    return [
+        *_dependence(residuals),
+        *_beginnings(residuals, places),
+        _differences(residuals, which),
+    ]
+
+
+def _dependence(residuals: Residuals) -> list[Result]:
+    """The pair that most often switches in the same bin. Shared lamp noise switches nothing."""
+    paths = np.split(residuals.is_on, residuals.joints)
+    paths = [paths[0], *(each[1:] for each in paths[1:])]  # without the joints
+    places = [i for i, each in enumerate(paths) if len(each) >= _SHOT]
+    found, n_pairs = [], 0
+    for run in (places[k : k + _NEIGHBOURS] for k in range(0, len(places) - 1, _NEIGHBOURS - 1)):
+        n = min(len(paths[i]) for i in run)
+        states = np.array([paths[i][:n] for i in run], float)
+        steps, (first, second) = np.diff(states), np.triu_indices(len(run), 1)
+        switches, together = np.abs(steps).sum(axis=1), np.abs(steps @ steps.T)[first, second]
+        # Coincidences in the same direction and in opposite ones cancel, if they are chance.
+        expected = switches[first] * switches[second] / n
+        chances = np.where(together > 0, pdtrc(np.maximum(together - 1, 0), expected), 1)
+        chances = np.minimum(
+            chances, np.exp(-(together**2) / (2 * (expected + together / 3) + 1e-9))
+        )
+        best, n_pairs = int(chances.argmin()), n_pairs + len(chances)
+        found.append((float(chances[best]), run[first[best]], run[second[best]], n))
+    if not found or (chance := min(found)[0] * n_pairs) >= 1:
+        return []
+    _, one, other, n = min(found)
+    correlation = np.corrcoef(paths[one][:n], paths[other][:n])[0, 1]
+    seen = (
+        f"The emitters of {residuals.called(one)} and {residuals.called(other)} switch together: "
+        f"their states correlate by {correlation:.2f}. A fit takes its traces to be independent."
+    )
+    remedy = Remedy(
+        "If they are two colours of one molecule, analyse one of them, or combine them into one "
+        "trace."
+    )
+    return [Result(chance, abs(correlation) > _TOGETHER, seen, remedy)]
 
 
 def _beginnings(residuals: Residuals, places: Ints) -> list[Result]:

@@ -7,6 +7,7 @@ from ...arrays import Floats, Ints
 from ...findings import Remedy
 from ...units import time_text
 from .filtering import filtered_noise
+from .periods import period
 from .residuals import Residuals
 from .result import Result, not_tested, worst
 
@@ -55,6 +56,8 @@ def histogram(residuals: Residuals) -> Result:
 
 
 def autocorrelation(residuals: Residuals) -> Result:
+    if (periodic := period(residuals.trace)).failed:
+        return periodic
     results, size = [], 1
     sums = residuals.clipped / max(residuals.clipped.std(), 1e-9)
     # Differences of neighbouring sums look at one time scale each, and are independent.

@@ -55,9 +55,11 @@ def neighbours(model: Model, hints: Collection[str]) -> list[Model]:
 
 
 def _is_affordable(model: Model) -> bool:
-    """A wander or a slow detector makes each point tens of times as slow, so it costs a state."""
+    """A wander or a slow detector makes each point tens of times as slow, and both hundreds."""
     slow = bool(model.wander) + model.detector.is_slow
-    return not slow or len(model.kinetics.live.states) + slow <= MOST_STATES
+    if slow == 2:
+        return additions(model) == 2
+    return not slow or len(model.kinetics.live.states) < MOST_STATES
 
 
 def with_effect(model: Model, name: str) -> Model | None:

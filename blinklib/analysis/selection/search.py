@@ -19,6 +19,7 @@ from ...sampling.mode import laplace
 from ...sampling.priors import Prior
 from ...trace import Traces, as_list
 from ..checking.filtering import is_filtered
+from ..checking.periods import period
 from ..steady import SteadyLight, steady_light
 from .candidate import Candidate
 from .hints import EVERYTHING, hints
@@ -28,8 +29,6 @@ from .moves import MOST_STATES, additions, neighbours, with_effect
 MOST_SCREENED, MOST_SAMPLED = 40, 4
 # How far Laplace's approximation may fall short.
 _LAPLACE_ERROR = 1.5
-# A wander makes a screening about so many times as slow.
-_WANDER_COST = 5
 # In the log-likelihood: a climb that cannot come this near the best model's peak is given up.
 _HOPELESS = 10
 # A rate above this part of its prior's top may be cut off, and that top is then raised so far.
@@ -95,6 +94,8 @@ class Search:
     def explore(self) -> None:
         """From what has been tried, until no neighbour of the best model is better."""
         self.explores = True
+        if period(self.ranked[0].best_check._residuals.trace).failed:  # then every model fails
+            return
         while True:
             best = self.ranked[0]
             model, hinted = best.target.model, hints(check := best.best_check)
@@ -164,7 +165,7 @@ class Search:
 
         The slow ones wait, since a better leader lets their climbs be given up sooner.
         """
-        best = self.ranked[0].target.model
+        best = self.ranked[0]
         self._waiting |= {each.name: each for each in models}
         for each in [each.changed(wander=None) for each in self._waiting.values()]:
             self._waiting.setdefault(each.name, each)
@@ -180,20 +181,18 @@ class Search:
         self.exhausted = len(self.tried) >= MOST_SCREENED
         return not self.exhausted
 
-    def _has_hope(self, model: Model, best: Model) -> bool:
-        """A wander makes more states or an EMCCD very slow, so they must win without it first."""
-        live = model.kinetics.live
+    def _has_hope(self, model: Model, leader: Candidate) -> bool:
+        """A wander makes more states very slow, so they must win without it first."""
+        live, best = model.kinetics.live, leader.target.model
         if not self._needed <= {*model.effects}:
             return False
         # What has lost without a nuisance is needed even less with it.
         ideal = "+".join(part for part in model.name.split("+") if part not in self._nuisances)
         if ideal in self.tried and additions(model) >= additions(best):
             return False
-        is_like_best = best.wander and live == best.kinetics.live
-        is_cheap = (
-            live.size == 2 or is_like_best
-        ) and model.detector.is_slow <= best.detector.is_slow
-        if not model.wander or is_cheap:
+        if model.wander and model.detector.is_slow:  # the slowest of all, and so the last resort
+            return bool(best.wander or best.detector.is_slow) and not leader.best_check.passed
+        if not model.wander or live.size == 2 or (best.wander and live == best.kinetics.live):
             return True
         plain = model.changed(wander=None)
         if plain.name not in self.tried:
@@ -269,6 +268,6 @@ class Search:
         return higher
 
 
-def _cost(model: Model) -> int:
-    """Roughly how long it takes to screen. A power law's many states cost about as much as four."""
-    return min(model.kinetics.live.size, MOST_STATES) ** 3 * (_WANDER_COST if model.wander else 1)
+def _cost(model: Model) -> float:
+    """Roughly how long it takes to screen. A wander's points are slow, but it needs few of them."""
+    return (min(model.kinetics.size, MOST_STATES) + 0.5 * bool(model.wander)) ** 3
