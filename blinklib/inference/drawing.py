@@ -51,7 +51,8 @@ def draw(
         is_enough = sample.size > ROUGH_SIZE if has_effect else sample.usable
         return is_enough and not _knows_kinetics(target) and nested.steady.mass(sample) > 0.5
 
-    wanted = ROUGH_SIZE if rough else USABLE_SIZE if target.simpler else WANTED_SIZE
+    is_slow = target.simpler or target.model.detector.is_slow
+    wanted = ROUGH_SIZE if rough else USABLE_SIZE if is_slow else WANTED_SIZE
     if target.simpler:
         start = start.joined(stretched(start, target.box.logarithmic), 0.5)
     sample, converged = sample_posterior(
