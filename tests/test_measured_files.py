@@ -67,3 +67,41 @@ def test_single_shots_in_json(measured):
         [n] for n in content["nv0"] + content["nvm"]
     ]
     assert (shots[0].name, shots[-1].name) == ("nv0:0", "nvm:249")
+
+
+def test_headings_between_spaces(measured):
+    path = measured / "hard" / "isms_bleach_step.txt"
+    trace = bl.read(path, column="Dem-Dexc", unit="a.u.", bin_width=0.05)
+    assert trace.values.tolist() == np.loadtxt(path, skiprows=1)[:, 0].tolist()
+
+
+def test_a_patch_clamp_s_current(measured):
+    trace = bl.read(measured / "hard" / "filtered_patch_excerpt.csv", time_unit="s", unit="pA")
+    assert repr(trace).endswith("3,000 bins of 10 µs, analog, in pA>")
+
+
+def test_picasso_s_localisations(measured):
+    path = measured / "hard" / "picasso_locs_excerpt.hdf5"
+    with pytest.raises(bl.InputError, match="split='group'"):
+        bl.read(path, column="photons")
+    with pytest.raises(bl.InputError, match='absent="dark"'):
+        bl.read_many(path, "group", column="photons")
+    with h5py.File(path) as file:
+        rows = file["locs"][()]
+    for trace in bl.read_many(path, "group", column="photons", absent="dark"):
+        own = rows[rows["group"] == int(trace.name)]
+        expected = np.full(np.ptp(own["frame"]) + 1, own["photons"].min())
+        expected[own["frame"] - own["frame"][0]] = own["photons"]
+        np.testing.assert_array_equal(trace.values, expected)
+
+
+@pytest.mark.parametrize("width", [None, "1 ms"])
+def test_waits_between_photons_are_no_counts(measured, width):
+    with pytest.raises(bl.InputError, match=r"waits between photons"):
+        bl.read(measured / "hard" / "intervals_TT4_excerpt.txt", time_unit="50 ns", bin_width=width)
+
+
+@pytest.mark.parametrize("width", [0.0177, 0.018])
+def test_a_busy_computer_s_clock(measured, width):
+    trace = bl.read(measured / "hard" / "double_dot_software_clock.csv", bin_width=width)
+    assert (len(trace), trace.bin_width, np.ma.is_masked(trace.values)) == (3000, width, False)

@@ -53,8 +53,8 @@ def test_headings_that_look_like_settings_keep_their_units(saved, heading, row):
 @pytest.mark.parametrize(
     ("first", "second", "message"),
     [
-        ("# time (s),counts", "# time (s),counts/s", "line 202: 'counts' changes to 'counts/s'"),
-        ("time (s),counts", "time (s),kcps", "line 202: 'counts' changes to 'kcps'"),
+        ("# time (s),counts", "# time (s),counts/s", "line 202: .*counts/s' is not what the"),
+        ("time (s),counts", "time (s),kcps", "line 202: 'time .s.' is not a number"),
         ("# exposure: 10 ms\ntime (s),counts", "# exposure: 5 ms", "line 203: .*exposure: 5 ms"),
     ],
 )
@@ -87,7 +87,7 @@ def test_bins_that_adjoin_are_seen_whole(saved, span):
     assert "unseen" not in " ".join(trace.notes)
 
 
-@pytest.mark.parametrize(("heading", "floor"), [("101,205", 0), ("0,1", 50)])
+@pytest.mark.parametrize(("heading", "floor"), [("101,205", 0), ("1,2", 50)])
 def test_numbers_that_may_name_the_columns_are_doubted(saved, heading, floor):
     text = f"{heading}\n" + rows(lambda i, c: f"{c + floor},{c + floor}")
     with pytest.warns(bl.BlinkWarning, match="line 1, .* If that is a heading"):
@@ -140,7 +140,9 @@ def test_hdf5_attributes_say_what_the_values_mean(tmp_path, values, attributes, 
 def test_the_unwritten_end_of_a_dataset_is_no_dark_period(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("counts", (1000,), "i4", chunks=(100,))[:400] = COUNTS
-    assert bl.read(tmp_path / "a.h5").counts.tolist() == [*COUNTS, *[None] * 600]
+    trace = bl.read(tmp_path / "a.h5")
+    assert trace.counts.tolist() == COUNTS.tolist()
+    assert "never written" in trace.notes[-1]
 
 
 @pytest.mark.parametrize(("right", "wrong"), [("rows", "columns"), ("columns", "rows")])

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tag_files import TICK, WRITERS, ptu_header
 
 import blinklib as bl
-from blinklib.readers import time_tags
+from blinklib.readers import stream
 
 INPUTS = Path(__file__).parent / "inputs"
 RNG = np.random.default_rng(0)
@@ -37,7 +37,7 @@ def read(tmp_path_factory):
 @pytest.mark.parametrize("chunk", [101, 2**18])
 @pytest.mark.parametrize("name", WRITERS)
 def test_only_photons_are_counted(read, name, chunk, monkeypatch):
-    monkeypatch.setattr(time_tags, "_CHUNK", chunk)
+    monkeypatch.setattr(stream, "_CHUNK", chunk)
     content = WRITERS[name](TICKS, CHANNELS, 8000)
     trace = read(name, content, bin_width="10 ms")
     assert len(trace) == 800 or (name == "a.spc" and len(trace) == 799)
@@ -191,7 +191,7 @@ def by_the_description(kind, words):
 
 @pytest.mark.parametrize("kind", list(ptufile.PtuRecordType), ids=lambda kind: kind.name)
 def test_long_waits_in_every_record_type(read, kind, monkeypatch):
-    monkeypatch.setattr(time_tags, "_CHUNK", 1000)
+    monkeypatch.setattr(stream, "_CHUNK", 1000)
     rng, is_t2, words = np.random.default_rng(1), kind >> 8 & 0xFF == 2, []
     for wait in rng.choice([0, 1, 2, 127, 128, 129, 256, 1000], 120).tolist():
         tags = np.sort(rng.integers(1, 2 * 10**7 if is_t2 else 1024, 5)).tolist()

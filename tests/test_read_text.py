@@ -301,7 +301,7 @@ def test_a_cut_or_garbled_file_never_crashes(read, name, end, edits):
 
 
 def test_pieces_of_whole_and_of_decimal_numbers_join(tmp_path, monkeypatch):
-    monkeypatch.setattr("blinklib.readers.text._PIECE", 200)
+    monkeypatch.setattr("blinklib.readers.body._PIECE", 200)
     counts = np.random.default_rng(0).poisson(5, 400)
     cells = [*map(str, counts[:300]), "", *(f"{count}.0" for count in counts[301:])]
     rows = "".join(f"{i},{cell}\n" for i, cell in enumerate(cells))
@@ -325,7 +325,8 @@ def test_rows_dropped_at_random_are_gaps(read, share, head, stamp):
     kept = np.random.default_rng(0).random(400) > share
     kept[[0, -1]] = True
     text = head + "".join(f"{stamp(i)},{CLEAN[i]}\n" for i in np.flatnonzero(kept).tolist())
-    assert read(text, bin_width=0.01).counts.tolist() == np.where(kept, CLEAN, None).tolist()
+    trace = read(text, bin_width=0.01, absent="missing" if share > 0.5 else None)
+    assert trace.counts.tolist() == np.where(kept, CLEAN, None).tolist()
 
 
 def test_frame_numbers_outrank_row_numbers_and_may_skip_regularly(read):
@@ -362,7 +363,6 @@ def test_a_date_may_change_in_any_order_of_day_and_month(read, days):
         (rows(lambda i, c: f"{10 * i},{c},{i != 7}", "t (ms),counts,valid\n"), "'valid'.*marks"),
         (rows(lambda i, c: f"{10 * i},{c},{'AB'[i // 200]}", "t (ms),counts,dot\n"), "split='dot'"),
         (rows(lambda i, c: f"{i + i // 90},{10 * i},{c}", "frame,t (ms),counts\n"), "skips"),
-        (rows(lambda i, c: f"{10 * i},{c}", "no,t (ms),rate (kcps)\n"), "does not fit the columns"),
     ],
     ids=lambda value: repr(value[:30]),
 )
@@ -430,6 +430,9 @@ def test_a_tick_serves_a_binned_clock_too(read):
         (rows(lambda i, c: f"{'AB'[i % 2]},{c}", "emitter,counts\n"), "split='emitter'"),
         (rows(lambda i, c: f"{i // 2},{i % 2},{c}", "t (s),which,counts\n"), "split='which'"),
         (rows(lambda i, c: f"{i % 200},{'AB'[i // 200]},{c}", "frame,k,counts\n"), "split='k'"),
+        (rows(lambda i, c: f"{10 * i},{c}", "no,t (ms),rate (kcps)\n"), "title says.*Give unit="),
+        ('// run 3\n{"counts": [1, 2, 3]}', "line 1: it begins as JSON.*no comments"),
+        (rows(lambda i, c: f"{i},{c},{chr(34) * (i == 9)}ok", "t (s),counts,note\n"), "quotation"),
         ('{"counts": [1, 2, 3', "begins as JSON, but breaks off"),
         (b"PAR1" + bytes(50), "Parquet.*read_parquet"),
         (bz2.compress(b"1\n2\n"), "Unpack it"),

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, shown, warn
@@ -15,11 +11,11 @@ from ..files import PathLike, as_path
 from ..trace import Trace
 from ..units import width_in_seconds
 from .counts import checked_unit
-from .formats import opened
-from .options import Options, check_number_of_traces, checked_time_unit
+from .formats import ENDINGS, opened
+from .options import Options, check_number_of_traces, checked_absent, checked_time_unit
 from .splitting import each_trace, only_trace
 
-__all__ = ["checked_time_unit", "read", "read_many"]
+__all__ = ["ENDINGS", "checked_absent", "checked_time_unit", "read", "read_many"]
 
 _MOST_WARNINGS = 10  # for one file; each trace's notes hold all of its own
 
@@ -32,12 +28,14 @@ def read(
     time_unit: str | None = None,
     unit: str | None = None,
     channel: Any = None,
+    absent: str | None = None,
 ) -> Trace:
     """Read one trace from a table of counts or analog readings, or from photon arrival times.
 
     The file's first bytes tell its format: text, JSON, a spreadsheet, NumPy, MATLAB, HDF5, or
     time tags. A unit is never guessed. A file that could be read in several ways is refused,
-    and the message names the option that settles it.
+    and the message names the option that settles it. An option that the file has no use for is
+    refused too.
 
     Parameters
     ----------
@@ -51,11 +49,16 @@ def read(
     time_unit : str, optional
         The unit of the times, if no heading gives it: ``"s"``, ``"ms"`` and so on, or a clock's
         tick such as ``"50 ns"``.
-    unit : {"counts", "counts/s", "kcounts/s", "a.u."}, optional
-        The unit of the values, if no heading gives it. ``"a.u."`` makes an analog trace, as does a
-        heading with a unit such as a.u., ADU, V or nA; ``"counts"`` overrides that.
+    unit : str, optional
+        The unit of the values, if no heading gives it: ``"counts"``, ``"counts/s"`` or
+        ``"kcounts/s"``. A unit such as ``"a.u."``, ``"ADU"``, ``"V"`` or ``"pA"``, here or in the
+        heading, makes an analog trace; ``"counts"`` overrides such a heading.
     channel : int, "sync" or list, optional
         The inputs of a time-tag file that are counted. By default, all its detectors.
+    absent : {"missing", "dark"}, optional
+        What a frame with no row means. ``"missing"``: it was not recorded. ``"dark"``: the emitter
+        was too dim to be found, so the trace is analog and the frame holds the lowest reading
+        that was kept. Needed for a table of localisations, or if over half the frames have no row.
 
     Returns
     -------
@@ -79,9 +82,9 @@ def read(
     >>> bl.read("dot.csv")
     <Trace 'dot.csv': 5 bins of 10 ms (1 missing), 24 photons>
     """
-    path, options = as_path(path), _options(column, bin_width, time_unit, unit, channel)
-    with _named(path), opened(path, column) as (part,):
-        trace, warnings = only_trace(part.content, replace(options, column=part.column))
+    path, options = as_path(path), _options(column, bin_width, time_unit, unit, channel, absent)
+    with opened(path, column) as ((_, content, left),):
+        trace, warnings = only_trace(content, replace(options, column=left))
     for warning in warnings:
         warn(f"{path.name}: {warning}")
     return trace._with(name=path.name)
@@ -96,6 +99,7 @@ def read_many(
     time_unit: str | None = None,
     unit: str | None = None,
     channel: Any = None,
+    absent: str | None = None,
 ) -> list[Trace]:
     """Read all the traces of one file, up to 20,000.
 
@@ -110,7 +114,7 @@ def read_many(
     column : str, int or list, optional
         The columns or arrays to take, or the sheet, group, cell array or struct that holds them.
         With a column of labels, it picks the counts, as in `read`.
-    bin_width, time_unit, unit, channel : optional
+    bin_width, time_unit, unit, channel, absent : optional
         As in `read`, for every trace.
 
     Returns
@@ -131,7 +135,7 @@ def read_many(
     >>> bl.read_many("dots.csv")
     [<Trace 'A': 3 bins of 10 ms, 15 photons>, <Trace 'B': 3 bins of 10 ms, 21 photons>]
     """
-    path, options = as_path(path), _options(column, bin_width, time_unit, unit, channel)
+    path, options = as_path(path), _options(column, bin_width, time_unit, unit, channel, absent)
     if not (isinstance(split, str) and split.strip()):
         raise InputError(
             f'split={shown(split)} is not known. Give "columns", "rows", or the heading of a '
@@ -139,11 +143,11 @@ def read_many(
         )
     traces: dict[str, Trace] = {}
     warnings = Counter[str]()
-    with _named(path), opened(path, column, split) as parts:
-        for part in parts:
-            own = replace(options, column=part.column)
-            for label, reading in each_trace(part.content, split, own, is_spot=bool(part.name)):
-                name = "!".join(filter(None, (part.name, label)))
+    with opened(path, column, split) as parts:
+        for part, content, left in parts:
+            own = replace(options, column=left)
+            for label, reading in each_trace(content, split, own, is_spot=bool(part)):
+                name = "!".join(filter(None, (part, label)))
                 while name in traces:
                     name += "'"
                 traces[name] = reading.trace._with(name=name)
@@ -156,16 +160,8 @@ def read_many(
     return list(traces.values())
 
 
-def _options(column: Any, bin_width: Any, time_unit: Any, unit: Any, channel: Any) -> Options:
-    width = width_in_seconds(bin_width)
-    return Options(column, width, checked_time_unit(time_unit), checked_unit(unit), channel)
-
-
-@contextmanager
-def _named(path: Path) -> Iterator[None]:
-    """Puts the file's name in front of an error's message."""
-    try:
-        yield
-    except InputError as error:
-        joint = "," if re.match(r"(by )?(line|value|row) \d", str(error)) else ":"
-        raise InputError(f"{path.name or path}{joint} {error}") from None
+def _options(
+    column: Any, bin_width: Any, time_unit: Any, unit: Any, channel: Any, absent: Any
+) -> Options:
+    width, time_unit = width_in_seconds(bin_width), checked_time_unit(time_unit)
+    return Options(column, width, time_unit, checked_unit(unit), channel, checked_absent(absent))

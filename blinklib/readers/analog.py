@@ -1,8 +1,8 @@
-"""Columns that hold analog readings, which are taken as they are."""
+"""The units of analog readings, which are taken as they are."""
 
 import re
 
-from .table import Column
+from .options import contradiction
 
 ANALOG = "a.u."
 
@@ -15,10 +15,22 @@ _TRAILING = re.compile(rf"(?:^|[\s_])((?i:{_ARBITRARY}|adus?|volts?)|[mµμunp][
 _COUNTED = re.compile(r"count|photon|cts|cnts|cps", re.IGNORECASE)
 
 
-def analog_unit(column: Column, unit: str | None) -> str | None:
-    """The unit of the column's readings, or None if they are to be counts."""
-    found = _BRACKETED.search(column.heading) or _TRAILING.search(column.heading)
-    own = found and (ANALOG if re.fullmatch(_ARBITRARY, found[1], re.IGNORECASE) else found[1])
-    if unit:
-        return (own or ANALOG) if unit == ANALOG else None
-    return None if _COUNTED.search(column.heading) else own
+def unit_in_heading(heading: str) -> str | None:
+    found = _BRACKETED.search(heading) or _TRAILING.search(heading)
+    return found and (ANALOG if re.fullmatch(_ARBITRARY, found[1], re.IGNORECASE) else found[1])
+
+
+def is_analog(unit: str | None) -> bool:
+    """Whether the option ``unit`` asks for an analog trace."""
+    return bool(unit and re.fullmatch(_UNITS, unit))
+
+
+def analog_unit(heading: str, unit: str | None) -> str | None:
+    """The unit of a column's readings, or None if they are to be counts."""
+    own = unit_in_heading(heading)
+    if not is_analog(unit):
+        return None if unit or _COUNTED.search(heading) else own
+    given = unit_in_heading(f"({unit})")
+    if len({re.sub("[µμ]", "u", each) for each in (own, given) if each and each != ANALOG}) > 1:
+        raise contradiction("unit", unit, heading)
+    return own if own and given == ANALOG else given

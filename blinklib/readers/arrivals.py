@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ..arrays import Floats
 from ..errors import InputError
 from .clock import is_steady, refuse_stray
 from .columns import chosen_columns, is_index
@@ -11,7 +12,7 @@ from .options import Options
 from .photons import Photons, clock_start
 from .table import Column, Table
 from .timeline import DATE, units_per_second
-from .unused import flag_warnings, label_warnings
+from .unused import photon_warnings
 
 _CHANNEL = re.compile(
     r"(?:ch|chan|channels?|detectors?|det|rout(?:e|ing))[\s_#.]*(?:id|no|number)?\.?"
@@ -37,10 +38,10 @@ def arrival_columns(table: Table, options: Options) -> list[Column]:
 
 
 def arrival_times(table: Table, timer: Column, options: Options) -> Photons:
-    options.refuse("arrival times", "unit")
+    options.refuse("arrival times", "unit", "absent")
     channels = [c for c in table.columns if _CHANNEL.fullmatch(c.bare_name)]
     used = [timer, *channels, *(c for c in table.wordy if _CHANNEL.fullmatch(c.bare_name))]
-    warnings = [*table.warnings, *label_warnings(table, None, used), *flag_warnings(table, used)]
+    warnings = [*table.warnings, *photon_warnings(table, used)]
     if timer.fault:
         raise InputError(timer.fault)
     if (per_second := units_per_second(timer, options.time_unit)) is None:
@@ -51,6 +52,7 @@ def arrival_times(table: Table, timer: Column, options: Options) -> Photons:
         )
     kept = np.isfinite(timer.values)
     times = timer.values[kept] / per_second
+    _refuse_waits(times, timer)
     detectors = channels[0].values[kept] if channels else np.zeros(len(times))
     if not (
         valid := (detectors >= 0) & (detectors < 1000) & (detectors == np.rint(detectors))
@@ -80,4 +82,16 @@ def _holds_arrivals(column: Column, time_unit: str | None) -> bool:
         and np.corrcoef(sample.argsort(kind="stable"), np.arange(len(sample)))[0, 1] > 0.999
     )
     distinct = len(np.unique(sample)) > 0.95 * len(sample)
-    return bool(distinct and (rising or (time_unit and (sample != np.rint(sample)).any())))
+    if time_unit:  # a coarse clock repeats its times
+        return bool(rising or (distinct and (sample != np.rint(sample)).any()))
+    return bool(rising and distinct)
+
+
+def _refuse_waits(times: Floats, timer: Column) -> None:
+    """Waits come in no order and crowd towards zero, where arrival times fill their span."""
+    is_shuffled = len(times) > 20 and np.mean(np.diff(times) < 0) > 0.4
+    if is_shuffled and times.min() >= 0 and np.median(times) < 0.25 * np.quantile(times, 0.999):
+        raise InputError(
+            f"Column {timer.label} looks like waits between photons, not their arrival times. Add "
+            "the waits up with np.cumsum. If these are arrival times, sort them."
+        )

@@ -10,6 +10,8 @@ from ..errors import InputError
 from ..trace import MAX_BINS
 from .table import Table
 
+_PAUSE = 4  # bins; a longer step is a gap, however much the clock jitters
+
 
 class Clock(NamedTuple):
     """In the column's own unit."""
@@ -18,6 +20,7 @@ class Clock(NamedTuple):
     step: float
     step_error: float
     bins: Ints | None  # each row's bin, if some bins have no row
+    hides_gaps: bool = False  # whether it jitters so much that a dropped row would not show
 
 
 def is_steady(values: Floats) -> bool:
@@ -44,12 +47,11 @@ def refuse_stray(times: Floats, where: Callable[[int], str]) -> None:
             )
 
 
-def read_clock(times: Floats, table: Table, step: float | None = None) -> Clock:
+def read_clock(times: Floats, table: Table, step: float | None, is_width_given: bool) -> Clock:
     """The bins that these times stand for. ``step`` is tried first, if it is known."""
     if step:
         strides = np.diff(times) / step
         if (np.abs(strides - np.rint(strides)) < 0.1).all() and (strides > 0.5).all():
-            refuse_stray(times, table.where)
             bins = np.cumsum([0, *_strides(np.diff(times), step, table)]).astype(np.int64)
             return Clock(times[0], step, 0.0, bins if bins[-1] >= len(bins) else None)
     mean = float(times[-1] - times[0]) / (len(times) - 1)
@@ -62,7 +64,7 @@ def read_clock(times: Floats, table: Table, step: float | None = None) -> Clock:
     shortest, longest = float(extremes.min()), float(extremes.max())
     dropped = abs(longest - 2 * shortest) < 0.1 * shortest
     if 0 < 0.55 * mean <= shortest and longest <= 1.45 * mean and not dropped:
-        _refuse_two_speeds(times, table)
+        _refuse_two_speeds(times, range(len(times)), table)
         error = (3 * float(np.diff(times[: 2**15]).std()) + rounding) / (len(times) - 1)
         return Clock(times[0], _simplest(mean, error), error, None)
 
@@ -88,8 +90,7 @@ def read_clock(times: Floats, table: Table, step: float | None = None) -> Clock:
             f"{table.where(row)}: the time {times[row]:.12g} comes twice. Remove the repeated row, "
             "or print the times with more digits."
         )
-    refuse_stray(times, table.where)
-    return _with_gaps(times[0], steps, rounding, table)
+    return _with_gaps(times, steps, rounding, table, is_width_given)
 
 
 def _strides(steps: Floats, step: float, table: Table) -> Floats:
@@ -104,7 +105,9 @@ def _strides(steps: Floats, step: float, table: Table) -> Floats:
     return strides
 
 
-def _with_gaps(start: float, steps: Floats, rounding: float, table: Table) -> Clock:
+def _with_gaps(
+    times: Floats, steps: Floats, rounding: float, table: Table, is_width_given: bool
+) -> Clock:
     multiples = steps / steps.min()
     on_lattice = np.abs(multiples - np.rint(multiples)).max() < 0.1 < np.mean(multiples < 1.1)
     typical = float(np.quantile(steps, 0 if on_lattice else 0.4, method="lower"))
@@ -114,25 +117,30 @@ def _with_gaps(start: float, steps: Floats, rounding: float, table: Table) -> Cl
     # Rows drop out at random, but a longer bin width repeats its stride.
     again = (strides[1:] != 1) & (np.abs(np.diff(steps)) < 0.3 * step if on_lattice else True)
     wide = np.convolve(np.append(again, False), np.ones(min(19, len(steps))), "valid") >= 19
-    if off_beat.mean() > 0.2 or wide.any():
+    # Dropped rows make whole steps. If more lie between, a busy computer stamped the rows late.
+    n_between = np.count_nonzero(off_beat & (steps > step))
+    n_whole = np.count_nonzero(~off_beat & (strides > 1))
+    hides_gaps = bool(n_between > max(n_whole, 0.01 * len(steps), 3))
+    if wide.any() or (off_beat.mean() > 0.2 and not (is_width_given and hides_gaps)):
         raise _uneven(table.where(int((wide if wide.any() else off_beat).argmax()) + 1), step)
+    if hides_gaps:
+        strides = np.where(strides > _PAUSE, np.rint(steps / steps[strides <= _PAUSE].mean()), 1)
     # A stamp that came late makes a long step and then a short one; no row was lost there.
     lost = np.minimum.accumulate(np.concatenate([[0], np.cumsum(strides - 1)])[::-1])[::-1]
     lost = np.maximum(lost, 0).astype(np.int64)
-    unbroken = np.diff(lost) == 0
-    error = (
-        (3 * float(steps[unbroken].std()) + rounding)
-        * np.sqrt(np.count_nonzero(~unbroken) + 1)
-        / unbroken.sum()
-    )
-    bins = np.arange(len(lost)) + lost if lost[-1] else None
-    return Clock(start, _simplest(float(steps[unbroken].mean()), error), error, bins)
+    bins, unbroken = np.arange(len(lost)) + lost, steps[np.diff(lost) == 0]
+    if hides_gaps:
+        _refuse_two_speeds(times, bins, table)
+    n_stretches = len(times) - len(unbroken)
+    error = (3 * float(unbroken.std()) + rounding) * np.sqrt(n_stretches) / len(unbroken)
+    step = _simplest(float(unbroken.mean()), error)
+    return Clock(times[0], step, error, bins if lost[-1] else None, hides_gaps)
 
 
-def _refuse_two_speeds(times: Floats, table: Table) -> None:
+def _refuse_two_speeds(times: Floats, bins: Ints | range, table: Table) -> None:
     if len(times) > 200:
         marks = np.linspace(0, len(times) - 1, 5).astype(int)
-        speeds = np.diff(times[marks]) / np.diff(marks)
+        speeds = np.diff(times[marks]) / np.diff([bins[mark] for mark in marks])
         if (changed := np.abs(speeds / speeds[0] - 1) > 0.08).any():
             raise _uneven(f"by {table.where(marks[changed.argmax() + 1])}", speeds[0])
 

@@ -14,6 +14,8 @@ from .table import Column, Table
 
 def chosen_columns(table: Table, wanted: Any) -> list[Column]:
     """The columns that the user named, by heading or by position from 0."""
+    if wanted is None:
+        return []
     found = [find_column(table.columns, key) for key in as_keys(wanted)]
     if not found or len({column.position for column in found}) < len(found):
         raise InputError(
@@ -72,7 +74,7 @@ def clock_columns(columns: list[Column], fewest_rows: int = 3) -> list[Column]:
         )
 
     # A constant, such as the time at which the run began, is no clock.
-    found = [c for c in columns if c.says_time and (len(c.values) < 2 or varies(c))]
+    found = [c for c in columns if c.says_time and (len(c.values) < 2 or c.varies)]
     found = found or [c for c in columns if ticks(c, fewest_rows)]
     ranks = list(map(rank, found))
     top = max(ranks, default=None)
@@ -88,18 +90,16 @@ def clock_for(clocks: list[Column], column: Column) -> Column | None:
 
 
 def ticks(column: Column, fewest_rows: int = 3) -> bool:
-    """Whether a column runs like a clock. One that is called "frame" need only never fall."""
+    """Whether a column runs like a clock. Frame numbers are one, in whatever order."""
     if column.says_counts or column.says_rate or column.says_exposure:
         return False
+    if column.says_frames and column.varies:
+        return True
     if column.says_index and len(column.words) > 1:
         steps = np.diff(column.values[np.isfinite(column.values)])
-        if (steps >= 0).all() and (varies(column) or not len(steps)):
+        if (steps >= 0).all() and (column.varies or not len(steps)):
             return True
     return is_steady(column.values) and np.isfinite(column.values[:2000]).sum() >= fewest_rows
-
-
-def varies(column: Column) -> bool:
-    return bool(np.fmax.reduce(column.values) > np.fmin.reduce(column.values))
 
 
 def is_index(column: Column) -> bool:
@@ -120,9 +120,9 @@ def value_columns(table: Table, clocks: list[Column], fewest_rows: int = 3) -> l
     if len(others) > 1 and len(table.places) > 20:
         others = [c for c in others if np.isfinite(c.values).sum() > 2 or fewest_rows > 3] or others
     # Beside named counts, a power or a temperature is no rival, but a second detector is.
-    named = {c for c in others if c.says_counts or c.says_rate or c.says_thousands}
+    named = {c for c in others if c.says_light}
     if named and len(named) < len(others):
-        return [c for c in others if c in named or (varies(c) and not not_counts(c.values).any())]
+        return [c for c in others if c in named or (c.varies and not not_counts(c.values).any())]
     return others
 
 
@@ -135,7 +135,7 @@ def count_column(table: Table, clocks: list[Column]) -> Column:
         raise InputError(
             f"It has no column of counts. {listing(table.columns)} Name one with the option column."
         )
-    example = next((c for c in others if c.says_counts or c.says_rate), others[0]).position
+    example = next((c for c in others if c.says_light), others[0]).position
     raise InputError(
         f"Several columns could hold the counts: {listing(others).split(' are ', 1)[1]} Choose one "
         f"with column={example} (--column {example}), or give several to sum them. For a trace "

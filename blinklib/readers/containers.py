@@ -9,9 +9,16 @@ from functools import cached_property
 from typing import Any, BinaryIO, Self
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError
-from .table import Column
+from .headings import Heading
+
+# Comments and code fences are no JSON, but what follows them deserves that format's message.
+_JSON = re.compile(
+    r'(?:(?://|```).*\n)*\s*(?:\{\s*"|\[\s*(?:[\[{]|(?:[-\d.eE+]+|null|NaN|"[^"]*")\s*,))'
+)
+_OWN_WORD = re.compile(r"(?<![^/])([^/]*[^/\d][^/]*)((?:/\d+)*)$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,21 +52,39 @@ class Stored:
         return max(self.shape, default=1)
 
     @cached_property
-    def path(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """The words of its name, and its places in cells or lists."""
-        parts = self.name.split("/")
-        words = tuple(part for part in parts if not part.isdecimal())
-        return words or ("",), tuple(filter(str.isdecimal, parts))
+    def folder(self) -> tuple[str, ...]:
+        """Its path without its own word, so that "t/3" and "counts/3" stand side by side."""
+        return tuple(filter(None, _OWN_WORD.sub(r"\2", self.name).split("/")))
 
     @cached_property
-    def header(self) -> Column:
-        """A column that tells what its own name and unit say."""
-        own, unit = self.path[0][-1], "s" if self.dtype.kind in "mM" else self.unit
-        return Column(0, f"{own} ({unit})" if unit else own, np.arange(3.0))
+    def header(self) -> Heading:
+        own = match[1] if (match := _OWN_WORD.search(self.name)) else ""
+        unit = "s" if self.dtype.kind in "mM" else self.unit
+        return Heading(f"{own} ({unit})" if unit else own)
+
+    @cached_property
+    def is_clock(self) -> bool:
+        """Whether its name calls it times, frame numbers or exposures."""
+        header = self.header
+        is_index = header.says_index and header.words.startswith(("frame", "index", "idx"))
+        return len(self.sides) < 2 and (header.says_time or header.says_exposure or is_index)
+
+    @property
+    def is_complex(self) -> bool:
+        return self.dtype.kind == "c" or self.dtype.names == ("real", "imag")
+
+    @property
+    def holds_numbers(self) -> bool:
+        """Whether it is a row or a table of real numbers or times."""
+        if self.dtype.names:
+            return len(self.sides) == 1 and not self.is_complex
+        return len(self.sides) in (1, 2) and self.sides[0] > 0 and self.dtype.kind in "iufmM"
 
     def answers_to(self, key: object) -> bool:
-        names = (self.name.lower(), self.name.lower().rpartition("/")[2])
-        return isinstance(key, str) and not key.isdecimal() and key.strip("/").lower() in names
+        """By its path or its last part, which may be followed by a column as in "data:2"."""
+        names = {self.name.lower(), self.name.lower().rpartition("/")[2]}
+        asked = {str(key).strip("/").lower(), str(key).strip("/").lower().rpartition(":")[0]}
+        return isinstance(key, str) and not key.isdecimal() and bool(names & asked - {""})
 
 
 def joined(folder: str, key: object) -> str:
@@ -91,40 +116,38 @@ def npz_arrays(archive: zipfile.ZipFile) -> Iterator[Stored]:
 
 
 def mat_arrays(file: BinaryIO) -> Iterator[Stored]:
-    from scipy.io import loadmat, matlab
+    from scipy.io import loadmat
 
     def plain(value: Any) -> Any:
         """Structs as dictionaries and cells as lists. Arrays keep their rows and columns."""
-        if isinstance(value, matlab.mat_struct):
-            return {key: plain(getattr(value, key)) for key in value._fieldnames}
+        if type(value) is np.void:
+            return {key: plain(value[key]) for key in value.dtype.names or ()}
         if type(value) is not np.ndarray:
             return Stored.unread("", "a MATLAB object or sparse matrix")
-        if value.dtype == object:
+        if value.dtype.hasobject:
             items = [plain(item) for item in value.ravel(order="F")]
             return items[0] if len(items) == 1 else items
         return value.item() if value.size == 1 else value
 
-    content = loadmat(file, struct_as_record=False)
-    return _walk("", {key: plain(value) for key, value in content.items() if key[:2] != "__"})
+    return _walk("", {key: plain(value) for key, value in loadmat(file).items() if key[:2] != "__"})
 
 
-def json_arrays(text: bytes) -> list[Stored] | None:
+def json_arrays(text: str) -> Iterator[Stored] | None:
     """The arrays of a JSON document, or of one on each line. None for other text."""
-    if not re.match(rb'\s*(?:\{\s*"|\[\s*(?:[\[{]|(?:[-\d.eE+]+|null|NaN|"[^"]*")\s*,))', text):
+    if not _JSON.match(text):
         return None
     try:
-        content = json.loads(text)
+        return _walk("", json.loads(text))
     except json.JSONDecodeError as error:
-        lines = [line for line in text.split(b"\n") if line.strip()]
+        lines = [line for line in text.split("\n") if line.strip()]
         if error.msg != "Extra data":
             raise InputError(
                 f"line {error.lineno}: it begins as JSON, but breaks off or goes wrong at "
-                f"character {error.colno} ({error.msg}). Copy or export it again."
+                f"character {error.colno} ({error.msg}). Copy or export it again, with no comments."
             ) from None
-        if not all(line.lstrip().startswith((b"{", b"[")) for line in lines):
-            return None  # a table, under its settings in JSON
-        content = list(map(json.loads, lines))
-    return list(_walk("", content))
+    if not all(line.lstrip().startswith(("{", "[")) for line in lines):
+        return None  # a table, under its settings in JSON
+    return _walk("", list(map(json.loads, lines)))
 
 
 def _walk(name: str, value: Any) -> Iterator[Stored]:
@@ -149,39 +172,28 @@ def _walk(name: str, value: Any) -> Iterator[Stored]:
 
 def _as_columns(value: Any) -> Any:
     """A table in any of the layouts that pandas writes, as a list for each heading."""
-    if isinstance(value, dict):
-        if {"columns", "data"} <= value.keys() <= {"columns", "data", "index"}:
-            columns = map(list, zip(*value["data"], strict=True))
-            return _indexed(dict(zip(value["columns"], columns, strict=True)), value.get("index"))
-        records = list(value.values())
-        if records and all(map(_is_record, records)):
-            if index := _as_index(value):
-                return _indexed(_as_columns(records), index)
-            if (index := _as_index(records[0])) and all(
-                list(r) == list(records[0]) for r in records
-            ):
-                return _indexed({key: list(own.values()) for key, own in value.items()}, index)
-        # Row numbers are no names.
-        if value and list(value) == list(map(str, range(len(value)))):
-            value = list(value.values())
     if isinstance(value, list) and value and all(map(_is_record, value)):
-        keys = dict.fromkeys(key for record in value for key in record)
-        return {key: [record.get(key) for record in value] for key in keys}
-    return value
+        frame = pd.DataFrame(value)
+    elif not (isinstance(value, dict) and value):
+        return value
+    elif {"columns", "data"} <= value.keys() <= {"columns", "data", "index"}:
+        frame = pd.DataFrame(**value)
+    elif all(map(_is_record, value.values())) and _has_index(value):
+        frame = pd.DataFrame(value.values(), list(map(float, value)))
+    elif all(_is_record(own) and _has_index(own) for own in value.values()):
+        frame = pd.DataFrame(value).rename(index=float)
+    else:  # row numbers are no names
+        return list(value.values()) if list(value) == list(map(str, range(len(value)))) else value
+    columns = {str(key): cells.tolist() for key, cells in frame.items()}
+    # A table's index shows which rows were dropped, unless it merely counts them.
+    has_times = any(Heading(key).says_time for key in columns)
+    is_plain = has_times or frame.index.equals(pd.RangeIndex(len(frame)))
+    return columns if is_plain else {"index": frame.index.tolist(), **columns}
 
 
-def _as_index(rows: dict[str, Any]) -> list[float] | None:
-    """The keys, if they are many and all numbers."""
-    is_index = len(rows) > 10 and all(re.fullmatch(r"-?\d+(?:\.\d+)?", key) for key in rows)
-    return list(map(float, rows)) if is_index else None
-
-
-def _indexed(columns: dict[str, Any], index: Any) -> dict[str, Any]:
-    """A table's index shows which rows were dropped, unless it merely counts them."""
-    if not isinstance(index, list) or index == list(range(len(index))):
-        return columns
-    has_times = any(Column(0, str(key), np.arange(3.0)).says_time for key in columns)
-    return columns if has_times else {"index": index, **columns}
+def _has_index(rows: dict[str, Any]) -> bool:
+    """Whether the keys are many, and all numbers."""
+    return len(rows) > 10 and all(re.fullmatch(r"-?\d+(?:\.\d+)?", key) for key in rows)
 
 
 def _is_record(value: Any) -> bool:

@@ -1,5 +1,6 @@
 """From a column of values to whole photon counts. A unit is read or given, and never guessed."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -7,86 +8,114 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, shown, suggest
 from ..trace import MAX_COUNT, count_fault, not_counts
-from .analog import ANALOG
+from .analog import ANALOG, is_analog
+from .headings import Heading
+from .options import contradiction
 from .table import Column, Table
-from .timeline import Timeline
 
-UNITS = {"counts": None, "counts/s": 1.0, "kcounts/s": 1e3, ANALOG: None}
+RATE_UNITS = {"counts/s": 1.0, "kcounts/s": 1e3}
+_UNITS = ("counts", *RATE_UNITS, ANALOG)
+_GIVE_UNIT = 'Give unit="counts/s", "kcounts/s" or "counts".'
+
+# The counts, with NaN for empty cells; notes on how they were found; and warnings.
+Counted = tuple[Floats, list[str], list[str]]
 
 
 def checked_unit(unit: object) -> str | None:
-    if unit is None or (isinstance(unit, str) and unit in UNITS):
+    if unit is None or (isinstance(unit, str) and (unit in _UNITS or is_analog(unit))):
         return unit
-    raise InputError(f"unit={shown(unit)} is not known. {suggest(unit, UNITS)}")
+    raise InputError(
+        f"unit={shown(unit)} is not known. {suggest(unit, _UNITS)} Analog readings may also be in "
+        "a unit such as ADU, V or pA."
+    )
+
+
+def refuse_wrapped(column: Column, table: Table) -> None:
+    """An unsigned type stores -1 as its largest number, as when a background was subtracted."""
+    values, size = column.values, 2.0**column.bits
+    if column.says_rate or not size - (near := max(size / 64, 16)) < np.fmax.reduce(values) < size:
+        return
+    high = values > size / 2
+    # Bright light would also give values between, and a saturated camera none near zero.
+    if 0 <= np.fmin.reduce(values) <= size - values[high].min() < near:
+        raise InputError(
+            f"{table.where(int(high.argmax()))}: {high.sum():,} values near {size - 1:,.0f} look "
+            "like negative numbers in an unsigned type. Use the raw counts, or convert them with "
+            f'astype("int{column.bits}") and give unit="a.u."; if they mark bad bins, write NaN.'
+        )
 
 
 def to_counts(
-    column: Column, timeline: Timeline, unit: str | None
-) -> tuple[Floats, list[str], list[str]]:
-    """The counts with NaN for empty cells, notes on how they were found, and warnings."""
-    table, width, width_error = timeline.table, timeline.width, timeline.error
+    column: Column,
+    table: Table,
+    unit: str | None,
+    width: float | None,
+    width_error: float,
+    exposure: float | None,
+) -> Counted:
     values, name = column.values, f"Column {column.label}"
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if low < 0 or high > 1e18:
         raise _fault(table, values, int(((values < 0) | (values > 1e18)).argmax()))
     _refuse_running_total(values, name)
-    per_second = column.per_second
-    if unit and per_second and UNITS[unit] != per_second:
-        raise InputError(
-            f"unit={unit!r} contradicts the heading {column.heading!r}. Leave unit out, or mend "
-            "the heading."
-        )
-    if per_second := per_second or UNITS[unit or "counts"]:
+    given = RATE_UNITS.get(unit or "")
+    if unit and (column.says_thousands or column.per_second not in (None, given)):
+        raise contradiction("unit", unit, column.heading)
+    if column.says_thousands:
+        return _unscaled(column, table, 1e3, 0.0)
+    if per_second := column.per_second or given:
         if width is None:
             raise InputError(
                 f"{name} holds count rates, which need the bin width to become counts again. "
                 "Give bin_width, or time_unit if there is a column of times."
             )
         # A rate is the counts over the exposure, or else over the whole bin.
-        if timeline.exposure:
+        if exposure:
             with suppress(InputError):
-                return _unscaled(column, table, per_second * timeline.exposure, 0.0)
+                return _unscaled(column, table, per_second * exposure, 0.0)
         return _unscaled(column, table, per_second * width, width_error / width)
-    if column.says_thousands:
-        return _unscaled(column, table, 1e3, 0.0)
 
     factor = 1.0 if unit else _common_factor(values)
     if factor != 1 and not column.says_counts:
-        spans = [span for span in (width, timeline.exposure) if span]
-        if any(abs(factor * span - 1) < 1e-3 + width_error / span for span in spans):
-            note = (
-                f"{name} has no unit, but its values are all multiples of {factor:.6g}, one over "
-                "the time of a reading. So they are counts per second."
+        for span in filter(None, (width, exposure)):
+            # Rates such as 1 / 3 ms may have been rounded to whole numbers.
+            if abs(factor - 1 / span) < (1e-3 + width_error / span) / span + (factor > 20):
+                counts, _, warnings = _unscaled(column, table, span, 1e-3 + width_error / span)
+                note = (
+                    f"{name} has no unit, but its values are all multiples of {1 / span:.6g}, one "
+                    "over the time of a reading. So they are counts per second."
+                )
+                return counts, [note], warnings
+        if factor > 1 and not not_counts(values).any():
+            raise InputError(
+                f"{name} has no unit, and its values are all multiples of {factor:.6g}, so they "
+                'are no raw counts. Give unit="counts/s" or "kcounts/s" with the bin width, or '
+                'unit="a.u." for analog readings.'
             )
-            return np.rint(values / factor), [note], []
-        raise InputError(
-            f"{name} has no unit, and its values are all multiples of {factor:.6g}, so they are no "
-            'raw counts. Give unit="counts/s" or "kcounts/s" with the bin width.'
-        )
     if (values.dtype.kind == "f" or high > MAX_COUNT) and (bad := not_counts(values)).any():
         raise _fault(table, values, int(bad.argmax()))
     if column.says_rate and not unit:
         raise InputError(
-            f"{name} is called a rate or is scaled, but has no unit that is understood. "
-            'Give unit="counts/s", "kcounts/s" or "counts".'
+            f"{name} is a rate or is scaled, but has no unit that is understood. {_GIVE_UNIT}"
         )
-    if not (unit or column.says_counts) and (words := table.rate_in_titles):
-        raise InputError(
-            f"{name} has no unit, but a title says {shown(words)}. "
-            'Give unit="counts/s", "kcounts/s" or "counts".'
-        )
-    if not (unit or column.heading) and (words := table.unfitting_heading):
-        warning = (
-            f"The heading {shown(words)} does not fit the columns, so the values were taken for "
-            "counts. If they are rates, give unit; otherwise the error bars are wrong."
-        )
-        return values, [], [warning]
+    if not (unit or column.says_counts) and (words := _rate_in_titles(table, column)):
+        raise InputError(f"{name} has no unit, but a title says {shown(words)}. {_GIVE_UNIT}")
     warning = (
         f"{name} is labelled as counts, but they are all multiples of {factor:.6g}, which chance "
         'does not explain. If they are rates, give unit="counts/s"; scaled counts make the error '
         "bars too small."
     )
     return values, [], [warning] * (factor != 1)
+
+
+def _rate_in_titles(table: Table, column: Column) -> str | None:
+    """Words such as "Y unit: kHz", or a heading with a count rate that fits no columns."""
+    stated = [re.search(r"(?i)units?\b.*", line) for line in table.titles]
+    phrases = [match[0] for match in stated if match]
+    last = next((line for line in reversed(table.titles) if line.strip()), "")
+    is_setting = re.search(r"(?i)\d\s*[km]?(?:hz|cps)|[)\]:=][\s,;]*\d", last)
+    phrases += [last] * (not column.heading and not is_setting)
+    return next((phrase for phrase in phrases if Heading(phrase).per_second), None)
 
 
 def _fault(table: Table, values: Floats, row: int) -> InputError:
@@ -108,37 +137,20 @@ def _refuse_running_total(values: Floats, name: str) -> None:
 
 
 def _common_factor(values: Floats) -> float:
-    """A factor that all the values share and that chance cannot explain, or 1."""
+    """A step that all the values keep to and that chance cannot explain, or 1."""
     lit = values[:100_000][values[:100_000] > 0]
     distinct = np.unique(lit[lit < 1e15])
     if not len(distinct):
         return 1.0
-    # A factor such as 1 / 3 ms is printed rounded, so the multiples need only be near.
-    factor = np.diff(distinct, prepend=0).min()
-    if (distinct == np.rint(distinct)).all():
-        if (whole := int(np.gcd.reduce(distinct.astype(np.int64)))) > 1:
-            # At most about one in `whole` of true non-zero counts is a multiple of it.
-            shared = len(lit) * np.log(whole) > 20 and (values[100_000:] % whole > 0).sum() == 0
-            return float(whole) if shared else 1.0
-        if factor < 5:
-            return 1.0
-    slack = _resolution(distinct) / 2
-    multiples = np.concatenate([[0], distinct])
-    multiples = np.cumsum(np.rint(np.diff(multiples) / factor))
-    for _ in range(2):
-        factor = (
-            (distinct[-1] - distinct[0]) / (multiples[-1] - multiples[0])
-            if len(distinct) > 1
-            else factor
-        )
-        multiples = np.rint(distinct / factor)
-    if not multiples.all():
-        return 1.0
-    factor = distinct @ multiples / (multiples @ multiples)
-    near = (np.abs(distinct - factor * multiples) <= 2 * slack + 1e-9 * distinct).all()
-    return (
-        float(factor) if near and len(distinct) * np.log(factor / (4 * slack.max())) > 12 else 1.0
-    )
+    is_whole = (distinct == np.rint(distinct)).all()
+    if is_whole and (factor := int(np.gcd.reduce(distinct.astype(np.int64)))) > 1:
+        # At most about one in `factor` of true non-zero counts is a multiple of it.
+        is_shared = len(lit) * np.log(factor) > 20 and not (values[100_000:] % factor > 0).any()
+        return float(factor) if is_shared else 1.0
+    # A step such as 1 / 3 ms is printed rounded. Counts that repeat would also have neighbours.
+    steps = np.diff(distinct, prepend=0)
+    least = steps[steps < 1.4 * steps.min()]
+    return float(least.mean()) if len(lit) - len(distinct) > 10 and len(least) > 2 else 1.0
 
 
 def _resolution(values: Floats) -> Floats:
@@ -163,9 +175,7 @@ def _resolution(values: Floats) -> Floats:
     )
 
 
-def _unscaled(
-    column: Column, table: Table, scale: float, scale_error: float
-) -> tuple[Floats, list[str], list[str]]:
+def _unscaled(column: Column, table: Table, scale: float, scale_error: float) -> Counted:
     """Whole counts from rates or thousands, of which a 1 stands for ``scale`` photons."""
     exact = column.values * scale
     counts = np.rint(exact)

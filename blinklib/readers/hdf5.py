@@ -5,7 +5,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
+from ..arrays import Bools
 from ..errors import InputError
 from .containers import Stored, joined
 from .settings import is_setting
@@ -53,32 +55,48 @@ def hdf5_arrays(item: Any, name: str = "", above: tuple[Any, ...] = ()) -> Itera
 
 
 def _decoded(dataset: Any) -> Any:
-    """The values as netCDF and xarray mean them, with NaN where nothing was measured."""
+    """The values as netCDF and xarray mean them: NaN for a fill value, and masked if unwritten."""
     values = dataset_values(dataset)
-    if not dataset.shape or dataset.dtype.kind not in "iuf":
+    if not dataset.shape or not (dataset.dtype.kind in "iuf" or dataset.dtype.names):
         return values
-    numbers = {key: np.ravel(dataset.attrs[key]) for key in _CODING if key in dataset.attrs}
-    numbers = {key: own for key, own in numbers.items() if own.size and own.dtype.kind in "iuf"}
-    written = _written(dataset)
-    if not numbers and values[written].shape == values.shape:
-        return values
-    fills = [*numbers.get("_FillValue", ()), *numbers.get("missing_value", ())]
-    # Through text, so that a 32-bit 0.01 stays a hundredth.
-    scale = float(str(numbers.get("scale_factor", [1])[0]))
-    offset = float(str(numbers.get("add_offset", [0])[0]))
-    decoded = np.full(values.shape, np.nan)
-    decoded[written] = values[written].astype(float) * scale + offset
+    unwritten = _unwritten(dataset, values) if has_unwritten(dataset) else np.ma.nomask
+    if dataset.dtype.names:
+        return np.ma.masked_array(values, unwritten)
+    coding = {key: np.ravel(dataset.attrs[key]) for key in _CODING if key in dataset.attrs}
+    coding = {key: own for key, own in coding.items() if own.size and own.dtype.kind in "iuf"}
+    fills = [dataset.fillvalue, *coding.get("_FillValue", ()), *coding.get("missing_value", ())]
     # Zero is a count, and only ever the value with which the dataset was created.
-    decoded[np.isin(values, [fill for fill in fills if fill != 0])] = np.nan
-    return decoded
+    if (fills := [fill for fill in fills if fill != 0]) or coding:
+        # Through text, so that a 32-bit 0.01 stays a hundredth.
+        scale = float(str(coding.get("scale_factor", [1])[0]))
+        offset = float(str(coding.get("add_offset", [0])[0]))
+        values = np.where(np.isin(values, fills), np.nan, values.astype(float) * scale + offset)
+    return np.ma.masked_array(values, unwritten)
 
 
-def _written(dataset: Any) -> tuple[slice, ...]:
-    """A run that stops early leaves the end of its dataset unwritten, which reads as zeros."""
+def has_unwritten(dataset: Any) -> bool:
+    """Whether parts of a dataset were reserved and never written. They read as its fill value."""
+    if not dataset.chunks:
+        return not dataset.id.get_storage_size()
+    n_chunks = np.prod(np.ceil(np.divide(dataset.shape, dataset.chunks)))
+    return bool(dataset.id.get_num_chunks() < n_chunks)
+
+
+def _unwritten(dataset: Any, values: Any) -> Bools:
+    """The chunks that were never written, and the fill values that run into them."""
+    mask = np.ones(values.shape, bool)
+    if not dataset.chunks:
+        return mask
     starts: list[tuple[int, ...]] = []
-    if dataset.chunks and hasattr(dataset.id, "chunk_iter"):  # since HDF5 1.12.3
-        dataset.id.chunk_iter(lambda chunk: starts.append(chunk.chunk_offset))
-    return tuple(map(slice, np.max(starts, axis=0) + dataset.chunks)) if starts else ()
+    dataset.id.chunk_iter(lambda chunk: starts.append(chunk.chunk_offset))
+    for start in starts:
+        mask[tuple(map(slice, start, np.add(start, dataset.chunks)))] = False
+    # Writing seldom stops at the edge of a chunk, and the rest of that chunk is no data either.
+    axis = int(np.argmax(values.shape))
+    along = np.zeros((3,) * values.ndim, bool)
+    along[tuple(slice(None) if each == axis else 1 for each in range(values.ndim))] = True
+    reach, is_fill = dataset.chunks[axis] - 1, values == dataset.fillvalue
+    return ndimage.binary_dilation(mask, along, reach, is_fill) if reach else mask
 
 
 def dataset_values(dataset: Any, part: Any = ()) -> Any:

@@ -1,36 +1,44 @@
-"""Where the numbers stand in a text file, and what separates them."""
+"""What separates the cells of a text, and which of its columns hold numbers."""
 
 import csv
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import compress
 
 from ..errors import InputError, shown
-from .cells import is_value
-from .numerals import EMPTY
+from .cells import is_value, is_word
+from .headings import says_something
+from .numerals import is_number
 
 SPACES = " "
+SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)+\s*")
 
 
 @dataclass(frozen=True)
 class Layout:
+    """A column that is mostly empty is in neither list, since its cells may hold anything."""
+
     separator: str
-    kinds: tuple[bool, ...]  # for each column, whether it holds numbers
-    numbered: bool = False  # whether the first column starts 1, 2, 3
-    unseen: frozenset[int] = frozenset()  # columns that are empty in the sample
+    size: int  # cells in a row
+    numbers: tuple[int, ...]  # the columns that hold numbers
+    words: tuple[int, ...] = ()
 
     def cells(self, line: str) -> list[str]:
         return split(line, self.separator)
 
-    def is_data(self, line: str) -> bool:
-        """Whether a line holds a number, and no words where numbers belong."""
+    def under_numbers(self, cells: list[str]) -> list[str]:
+        return [cells[place] for place in self.numbers if place < len(cells)]
+
+    def is_row(self, line: str) -> bool:
+        """Whether a line holds a number or NaN, and no words where numbers belong."""
         cells = self.cells(line)
-        if 0 in self.unseen and cells and cells[0][:1].isalpha():
-            return False  # a setting's name, where the rows have nothing
-        filled = [c for c in compress(cells, self.kinds) if c.lower() not in EMPTY]
-        return bool(filled) and not is_comment(line) and all(map(is_value, filled))
+        if is_comment(line) or not cells or (is_word(cells[0]) and 0 not in self.words):
+            return False
+        own = self.under_numbers(cells)
+        own = own if any(own) else [c for i, c in enumerate(cells) if i not in self.words]
+        return any(is_value(c) or c.lower() == "nan" for c in own) and not any(map(is_word, own))
 
 
 def is_comment(line: str) -> bool:
@@ -43,92 +51,59 @@ def uncommented(line: str) -> str:
 
 def split(line: str, separator: str) -> list[str]:
     if separator == SPACES:
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|[^ \t]+', line)]
-    if '"' in line:
-        try:
-            return [
-                cell.strip()
-                for cell in next(
-                    csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t")
-                )
-            ]
-        except csv.Error:
-            pass
-    return [cell.strip() for cell in line.split(separator)]
+        line = line.replace("\t", " ").strip()
+    cells = [line]
+    with suppress(csv.Error):  # a cell too long to be one
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
 
 
-def find_layout(lines: list[str]) -> Layout:
-    """From a sample of lines, the separator that leaves the most of them as numbers."""
-    lines = [line for line in lines if line.strip() and not is_comment(line)]
-    best, best_score = None, (0.0, 0.0)
-    for separator in ("\t", ";", "|", ",", SPACES):
-        rows = [row for line in lines if any(map(is_value, row := split(line, separator)))]
-        if not rows:
-            continue
-        # The size that holds most numbers, so that titles cannot outvote one long row.
-        sizes = Counter[int]()
-        for row in rows:
-            sizes[len(row)] += sum(map(is_value, row))
-        size = sizes.most_common(1)[0][0]
-        columns = [
-            [c for c in column if c.lower() not in EMPTY]
-            for column in zip(*(r for r in rows if len(r) == size), strict=True)
-        ]
-        n_rows = sum(len(row) == size for row in rows)
-        kinds = _kinds(columns, n_rows)
-        if not any(kinds):
-            continue
-        unseen = frozenset(i for i, column in enumerate(columns) if not column)
-        layout = Layout(separator, kinds, columns[0][:3] == ["1", "2", "3"], unseen)
-        filled = sum(k or 2 * len(c) >= n_rows for k, c in zip(kinds, columns, strict=True))
-        read = sum(len(line) for line in lines if layout.is_data(line)) / sum(map(len, lines))
-        # Prefer no leftover words; then real columns to numbers such as 10,123.
-        score = (round(read * (1 + sum(kinds) / filled), 1), float(size > 1))
-        if score > best_score:
-            best, best_score = layout, score
-    if best is None:
-        sample = f"It begins with {shown(lines[0])}. " if lines else ""
+def find_layout(sample: list[str]) -> Layout:
+    """Each line votes with its numbers, so that titles cannot outvote one long row."""
+    lines = [line for line in sample if line.strip() and not is_comment(line)]
+    votes = Counter[tuple[str, int]]()
+    for line in lines:
+        separator = _best_separator(line)
+        cells = split(line, separator)
+        votes[separator, len(cells)] += sum(map(is_value, cells))
+    if not votes.total():
+        start = f"It begins with {shown(lines[0])}. " if lines else ""
         raise InputError(
-            f"There are no numbers in it. {sample}Give a table with a row for each bin."
+            f"There are no numbers in it. {start}Give a table with a row for each bin."
         )
-    return _unsplit(best, lines)
+    (separator, size), _ = votes.most_common(1)[0]
+    if separator in (",", SPACES) and _is_one_column(lines, separator):
+        return Layout("\t", 1, (0,))
+    rows = [split(line, separator) for line in lines]
+    rows = [row for row in rows if len(row) == size and any(map(is_value, row))]
+    columns = list(enumerate(zip(*rows, strict=True)))
+    words = tuple(i for i, cells in columns if 2 * sum(map(is_word, cells)) > len(rows))
+    numbers = tuple(i for i, cells in columns if 2 * sum(map(is_value, cells)) >= len(rows))
+    return Layout(separator, size, numbers, words)
 
 
-def _kinds(columns: list[list[str]], n_rows: int) -> tuple[bool, ...]:
-    """Which columns hold numbers. A few labelled cells beside the data are no column of it."""
-    kinds: list[bool] = []
-    beside = False
-    for column in columns:
-        numeric, sparse = 2 * sum(map(is_value, column)) > len(column), 2 * len(column) < n_rows
-        beside = sparse and (beside or (bool(column) and not numeric and any(kinds)))
-        kinds.append(numeric and not beside)
-    return tuple(kinds)
+def _best_separator(line: str) -> str:
+    """The one that leaves the least text outside numbers. So 10,123 is two cells, not one."""
+
+    def leftover(separator: str) -> tuple[int, bool]:
+        cells = split(line[:1000].rpartition(separator)[0] if line[1000:] else line, separator)
+        words = "".join(filter(is_word, cells)) if any(map(is_value, cells)) else line + "?"
+        # Spaces cut any label into pieces, some of which are numbers, and that is no gain.
+        return len(words) * (3 if separator == SPACES else 1), len(cells) == 1
+
+    return min(SEPARATORS, key=leftover)
 
 
-def _unsplit(layout: Layout, lines: list[str]) -> Layout:
-    """One column of numbers such as 0,25 or 1,234 looks like two, but has a single heading."""
-    single = Layout("|", (True,))
-    first = next((i for i, line in enumerate(lines) if layout.is_data(line)), 0)
-    rows = [line for line in lines[first:] if layout.is_data(line)]
-    if layout.separator in ", " and all(map(single.is_data, rows)) and len(rows) > 1:
-        ragged = len({len(layout.cells(line)) for line in rows}) > 1
-        padded = any(re.search(r",0\d", line) for line in rows)
-        titled = (
-            layout.separator == ","
-            and first
-            and re.fullmatch(
-                r"[^,]*(?:count|cps|hz|time|intens|signal|photon)[^,]*", lines[first - 1].lower()
-            )
-        )
-        if (
-            ragged
-            or padded
-            or (titled and len(lines[first - 1].split()) <= 3 and not _counts_up(layout, rows))
-        ):
-            return single
-    return layout
-
-
-def _counts_up(layout: Layout, rows: list[str]) -> bool:
-    firsts = [layout.cells(line)[0] for line in rows]
-    return len(set(firsts)) == len(firsts)
+def _is_one_column(lines: list[str], separator: str) -> bool:
+    """One column of numbers such as 0,25 or 1,234 looks like two."""
+    first = next(i for i, line in enumerate([*lines, "0"]) if is_number(line.strip()))
+    rows = [line.strip() for line in lines[first:] if not re.search(r"[^\W\deE]", line)]
+    if len(rows) < 2 or not all(map(is_number, rows)):
+        return False
+    is_ragged = len({row.count(separator) for row in rows}) > 1
+    is_padded = any(re.search(r",0\d", row) for row in rows)
+    heading = lines[first - 1] if first else ","
+    is_named = says_something(heading) or re.search(r"(?i)intens|signal", heading)
+    is_single = separator == "," and "," not in heading and len(heading.split()) <= 3 and is_named
+    has_clock = len({row.partition(separator)[0] for row in rows}) == len(set(rows))
+    return is_ragged or is_padded or bool(is_single and not has_clock)

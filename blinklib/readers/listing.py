@@ -1,19 +1,19 @@
 """Tables with a row for each file: manifests, and tables of results."""
 
 import csv
-import gzip
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from ..errors import InputError, shown, warn
-from .encoding import as_utf8
-from .formats import damage_explained
-from .layout import SPACES, is_comment, split, uncommented
+from .layout import SEPARATORS, SPACES, is_comment, uncommented
 from .numerals import EMPTY, decimal_mark, is_number, value
-from .spreadsheet import OFFICE, sheets_as_cells
+from .opening import damage_explained, unpacked
+from .spreadsheet import WORKBOOK, sheets
+from .text import decoded
 
 MAX_BYTES = 10**8
 _FILE = re.compile(r"(data.?)?(file(.?name|.?path)?s?|path)", re.IGNORECASE)
@@ -23,60 +23,39 @@ Lines = list[tuple[int, list[str]]]
 
 def read_listing(path: Path) -> dict[int, dict[str, str]]:
     """Each line's cells by heading, with the files under ``file``. Numbers get decimal points."""
-    try:
-        for lines, separator in _readings(_content(path)):
+    with unpacked(path) as file:
+        for lines, separator in _readings(file):
             for place, (_, cells) in enumerate(lines[:200]):
-                headings = [uncommented(cell).strip() for cell in cells]
-                if any(map(_FILE.fullmatch, headings)) and _is_head(lines[place:]):
+                if _names_files(cells) and _is_head(lines[place:]):
+                    headings = [uncommented(cell).strip() for cell in cells]
                     return _rows(headings, lines[place + 1 :], separator)
         raise InputError('It has no column "file". Put that heading above the names of the files.')
-    except InputError as error:
-        joint = "," if str(error).startswith("line ") else ":"
-        raise InputError(f"{path.name}{joint} {error}") from None
 
 
-def _content(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(
-            f"It cannot be read from {path.absolute().parent}: {error.strerror}. Check the path."
-        ) from None
-    if content.startswith(b"\x1f\x8b"):
-        with damage_explained("gzip"):
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
-    if len(content) > MAX_BYTES:
-        raise InputError(f"It is over the limit of {MAX_BYTES // 10**6} MB for a list of files.")
-    return content
-
-
-def _readings(content: bytes) -> Iterator[tuple[Lines, str]]:
+def _readings(file: BinaryIO) -> Iterator[tuple[Lines, str]]:
     """The numbered lines as each sheet, or each separator, would have them."""
-    if content.startswith((b"PK\x03\x04", OFFICE)):
+    if len(content := file.read(MAX_BYTES + 1)) > MAX_BYTES:
+        raise InputError(f"It is over the limit of {MAX_BYTES // 10**6} MB for a list of files.")
+    if content.startswith(WORKBOOK):
         with damage_explained("spreadsheet"):
-            sheets = sheets_as_cells(io.BytesIO(content))
-        yield from ((list(enumerate(sheet, 1)), ",") for sheet in sheets)
+            book = sheets(file)
+        for rows in book.values():
+            texts = ([f"{c:.15g}" if isinstance(c, float) else str(c) for c in row] for row in rows)
+            yield list(enumerate(texts, 1)), ","
         return
-    lines = as_utf8(content).decode().split("\n")
-    for separator in "\t;|,":
-        # A stray quote in a comment would swallow the lines after it.
-        plain = (line.replace('"', "") if is_comment(line) else line for line in lines)
-        reader = csv.reader(
-            (line + "\n" for line in plain), delimiter=separator, skipinitialspace=separator != "\t"
-        )
-        try:
-            cut = [(reader.line_num, cells) for cells in reader]
-        except csv.Error:
-            continue
-        # Any separator would leave a lone heading whole, but it may cut a file's name.
-        if not any(len(cells) == 1 and _FILE.fullmatch(cells[0].strip()) for _, cells in cut):
-            yield cut, separator
-    if any(_FILE.fullmatch(uncommented(line).strip(' \t"')) for line in lines[:200]):
-        yield [(n, [line.strip(' \t"')]) for n, line in enumerate(lines, 1)], ","
-    else:
-        spaced = (re.sub(r"^\s*#\s*", "#", line) for line in lines)
-        yield [(n, split(line, SPACES)) for n, line in enumerate(spaced, 1)], SPACES
+    # A stray quote in a comment would swallow the lines after it.
+    lines = [s.replace('"', "") if is_comment(s) else s for s in decoded(content).split("\n")]
+    # A lone heading has no separator, and any that was tried might cut a file's name.
+    for separator in "\x1f" if any(_names_files([line]) for line in lines[:200]) else SEPARATORS:
+        if separator == SPACES:
+            lines = [re.sub(r"^#\s*", "#", line.strip()).replace("\t", " ") for line in lines]
+        reader = csv.reader((s + "\n" for s in lines), delimiter=separator, skipinitialspace=True)
+        with suppress(csv.Error):
+            yield [(reader.line_num, cells) for cells in reader], separator
+
+
+def _names_files(cells: list[str]) -> bool:
+    return any(_FILE.fullmatch(uncommented(cell).strip(' \t"')) for cell in cells)
 
 
 def _is_head(lines: Lines) -> bool:

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, shown
+from ..errors import InputError, shown, suggest
 from ..trace import Trace
 from ..units import PER_SECOND, seconds
 
 MAX_TRACES = 20_000  # more than a spreadsheet has columns
+ABSENT = ("missing", "dark")
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Options:
     time_unit: str | None = None
     unit: str | None = None
     channel: Any = None
+    absent: str | None = None
 
     def refuse(self, content: str, *names: str) -> None:
         """Options that mean nothing for this content show that the user expected another."""
@@ -37,6 +39,19 @@ class Reading(NamedTuple):
 def as_keys(option: Any) -> list[Any]:
     """An option that names one thing or several, as a list."""
     return list(option) if isinstance(option, list | tuple | range | np.ndarray) else [option]
+
+
+def contradiction(option: str, value: str | None, heading: str) -> InputError:
+    return InputError(
+        f"{option}={value!r} contradicts the heading {heading!r}. Leave {option} out, or mend the "
+        "heading."
+    )
+
+
+def checked_absent(absent: object) -> str | None:
+    if absent is None or (isinstance(absent, str) and absent in ABSENT):
+        return absent
+    raise InputError(f"absent={shown(absent)} is not known. {suggest(absent, ABSENT)}")
 
 
 def checked_time_unit(time_unit: object) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError, shown
-from .hdf5 import dataset_values
+from .hdf5 import dataset_values, has_unwritten
 from .options import as_keys
 from .photons import MARKER, Photons, clock_start
 
@@ -21,26 +21,32 @@ def spots(root: Any) -> list[str]:
     return sorted(names, key=lambda name: (len(name), name))
 
 
-def chosen_spots(root: Any, column: Any, *, many: bool) -> list[str]:
+def read_spots(root: Any, column: Any, split: str | None) -> list[tuple[str, Photons]]:
+    """The spots that ``column`` allows, under their names if the file has several."""
     names = spots(root)
     asked = names if column is None else as_keys(column)
     if not asked or any(name not in names for name in asked):
         problem = f"column={shown(column)} is no spot of it."
-    elif len(asked) > 1 and not many:
+    elif len(asked) > 1 and split is None:
         problem = 'It holds several spots, which read_many reads with split="columns".'
     else:
-        return asked
+        return [(name * (len(names) > 1), _photons(root, name)) for name in asked]
     raise InputError(
         f"{problem} Choose with column from: {', '.join(names)}; channel picks detectors."
     )
 
 
-def read_photon_hdf5(root: Any, spot: str) -> Photons:
+def _photons(root: Any, spot: str) -> Photons:
     group = root[spot]
     stamps, tick = group["timestamps"], _number(group, "timestamps_specs/timestamps_unit")
     if not (0 < tick < 1 and stamps.size):
         raise InputError(
             f"{spot} has no timestamps, or no timestamps_unit for them. Convert the file again."
+        )
+    if has_unwritten(stamps):
+        raise InputError(
+            f"Parts of {stamps.name} were never written, so photons are lost. Convert the file "
+            "again, or save the timestamps that were written."
         )
     parts = [slice(start, start + _CHUNK) for start in range(0, stamps.size, _CHUNK)]
 

@@ -17,6 +17,7 @@ from .options import Reading, as_keys
 NO_PHOTON, MARKER, SYNC = -3, -2, -1
 
 _SAMPLE = 200  # events of a channel, which tell a clock from light
+_GRAIN_SAMPLE = 2**14  # photons, which show a clock that is coarse enough to matter
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Photons:
     notes: Sequence[str] = ()
     detectors: Collection[int] = ()  # the channels that the file calls so, if it names any
     alternation: float = 0.0  # the period at which lasers take turns
+    picoquant_first: int | None = None  # the number that PicoQuant gives to channel 0
 
 
 class Survey:
@@ -38,9 +40,11 @@ class Survey:
 
     def __init__(self, photons: Photons) -> None:
         self.photons, self.found = photons, Counter[int]()
-        self.last = self.last_record = 0.0
+        self.last = self.last_record = self.grain = 0.0
         samples: dict[int, list[float]] = {}
         for times, channels in photons.chunks():
+            if self.found.total() < _GRAIN_SAMPLE:
+                self.grain = _grain(times[channels >= SYNC][:_GRAIN_SAMPLE]) or self.grain
             seen = np.bincount(channels - NO_PHOTON)
             for each in (np.flatnonzero(seen[1:]) + 1 + NO_PHOTON).tolist():
                 if self.found[each] < _SAMPLE:
@@ -107,20 +111,17 @@ def photon_trace(survey: Survey, channel: Any, width: float | None) -> Reading:
     warnings = list(dict.fromkeys(photons.warnings))
 
     end = _end(survey, notes, warnings)
-    if width is None:
-        width = _round_width(min(5 * end / n_photons, end / 3))
-        notes.append(
-            f"Bins of {time_text(width)} were chosen, for about five photons each. To change them, "
-            "give bin_width."
-        )
-    else:
-        notes.append(f"The bins are {time_text(width)} wide, as given.")
+    width = _width(survey, width, n_photons / end, end, notes)
     turns = width / photons.alternation if photons.alternation else 0.0
     if turns < 20 and abs(turns - round(turns)) > 1e-3 * turns:
         warnings.append(
             f"The lasers take turns every {time_text(photons.alternation)}, which in bins of "
             f"{time_text(width)} looks like blinking. Make bin_width a multiple of that period."
         )
+    if photons.picoquant_first is not None:
+        theirs = (f"{c} is their {c + photons.picoquant_first}" for c in chosen if c != SYNC)
+        if numbering := ", ".join(theirs):
+            notes.append(f"In the numbering of PicoQuant's demo programs, channel {numbering}.")
     notes += photons.notes
     if survey.n_markers:
         notes.append(f"{survey.n_markers:,} marker records were skipped.")
@@ -129,9 +130,11 @@ def photon_trace(survey: Survey, channel: Any, width: float | None) -> Reading:
         notes, warnings = notes + more_notes, warnings + more_warnings
 
     wanted = np.isin(np.arange(NO_PHOTON, max(*survey.found, 0) + 1), chosen)
-    counts = bin_times(
-        (times[wanted[channels - NO_PHOTON]] for times, channels in photons.chunks()), width, end
-    )
+    chunks = (times[wanted[channels - NO_PHOTON]] for times, channels in photons.chunks())
+    if survey.grain:
+        # Many such times lie on the bins' edges, where rounding would scatter them.
+        chunks = (times + 0.1 * survey.grain for times in chunks)
+    counts = bin_times(chunks, width, end)
     if late := n_photons - int(counts.sum()):
         notes.append(f"{late:,} photons came after the last whole bin, and were left out.")
     trace = Trace(counts, width)._with(_clock=(photons.origin, width), notes=(*notes, *warnings))
@@ -179,6 +182,41 @@ def _end(survey: Survey, notes: list[str], warnings: list[str]) -> float:
         f"{claim}The trace ends one mean wait after the last photon, at {time_text(last + wait)}."
     )
     return last + wait
+
+
+def _grain(times: Floats) -> float:
+    """The step of the clock, if the short waits are all multiples of one. Otherwise 0."""
+    waits = np.diff(np.unique(times))
+    short = waits[waits < 20.5 * waits.min(initial=np.inf)]
+    if len(short) < 20:
+        return 0.0
+    ticks = np.rint(short / short.min())
+    grain = short.sum() / ticks.sum()
+    return float(f"{grain:.6g}") if np.abs(short / grain - ticks).max() < 0.05 else 0.0
+
+
+def _width(survey: Survey, given: float | None, rate: float, end: float, notes: list[str]) -> float:
+    """Bins that hold now one more tick of the clock and now one less make steady light blink."""
+    width, grain = given or _round_width(min(5 / rate, end / 3)), survey.grain
+    ticks = width / grain if grain else 0.0
+    # The variance that this adds, as a part of the shot noise's.
+    excess = rate * grain**2 / width * (ticks % 1) * (1 - ticks % 1)
+    if abs(ticks - round(ticks)) > 1e-4 * ticks and (ticks < 20 or excess > 1e-3):
+        fitting = [float(f"{n * grain:.9g}") for n in (int(ticks), int(ticks) + 1) if n]
+        if given:
+            raise InputError(
+                f"bin_width={time_text(width)} does not fit its clock, which ticks every "
+                f"{time_text(grain)}, so steady light would seem to blink. Give a multiple of "
+                f"that, such as {' or '.join(map(time_text, fitting))}."
+            )
+        width = fitting[-1]
+    notes.append(
+        f"The bins are {time_text(width)} wide, as given."
+        if given
+        else f"Bins of {time_text(width)} were chosen, for about five photons each. To change "
+        "them, give bin_width."
+    )
+    return width
 
 
 def _round_width(width: float) -> float:

@@ -6,6 +6,7 @@ adds to the clock. Those are 64-bit numbers: at 1 ps, 32 bits hold a wait of onl
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,13 @@ from ..arrays import Ints
 from .photons import MARKER, NO_PHOTON, SYNC
 
 Decoded = tuple[Ints, Ints, Ints]
-Decoder = Callable[[Ints], Decoded]
+
+
+class RecordType(NamedTuple):
+    decode: Callable[[Ints], Decoded]
+    delay: tuple[int, int] | None = None  # in T3 mode, the shift and the mask of its bits
+    first_channel: int | None = None  # what PicoQuant's demo programs call channel 0
+    gap_flag: int = 0  # the bit that tells of records that were lost
 
 
 def _picoharp(records: Ints, *, t2: bool) -> Decoded:
@@ -40,7 +47,7 @@ def _hydraharp(records: Ints, *, t2: bool, counted: bool) -> Decoded:
     return ticks * ~overflow, channels.take(top), wraps * period
 
 
-def timeharp_200(records: Ints) -> Decoded:
+def _timeharp_200(records: Ints) -> Decoded:
     """Bit 30 marks a photon. Without it, bit 27 is an overflow, and bits 16 to 18 are markers."""
     valid = records >> 30 & 1 == 1
     others = np.where(records >> 16 & 7, MARKER, NO_PHOTON)
@@ -48,7 +55,7 @@ def timeharp_200(records: Ints) -> Decoded:
     return records & 0xFFFF, np.where(valid, records >> 28 & 3, others), overflow * np.int64(2**16)
 
 
-def becker_hickl(records: Ints) -> Decoded:
+def _becker_hickl(records: Ints) -> Decoded:
     """From the top, the flags are: invalid, overflow, gap, marker."""
     flags = records >> 28
     counted = flags & 0b1101 == 0b1100
@@ -58,18 +65,21 @@ def becker_hickl(records: Ints) -> Decoded:
     return (records & 0xFFF) * ~counted, channels, wraps * np.int64(2**12)
 
 
-PICOHARP_T3, HYDRAHARP_1_T3, HYDRAHARP_2_T3 = 0x10303, 0x10304, 0x1010304
+# These two count the ticks of a free clock, so a photon's delay after the laser adds nothing.
+TIMEHARP_200 = RecordType(_timeharp_200, first_channel=0)
+BECKER_HICKL = RecordType(_becker_hickl, gap_flag=1 << 29)
+
+PICOHARP_T3 = RecordType(partial(_picoharp, t2=False), (16, 0xFFF), 1)
+HYDRAHARP_1_T3 = RecordType(partial(_hydraharp, t2=False, counted=False), (10, 0x7FFF), 0)
+HYDRAHARP_2_T3 = RecordType(partial(_hydraharp, t2=False, counted=True), (10, 0x7FFF), 0)
+_HYDRAHARP_2_T2 = RecordType(partial(_hydraharp, t2=True, counted=True), first_channel=1)
 
 # By PicoQuant's record type. The TimeHarp 260, MultiHarp and PicoHarp 330 follow the HydraHarp 2.
-PICOQUANT: dict[int, Decoder] = {
-    0x10203: partial(_picoharp, t2=True),
-    PICOHARP_T3: partial(_picoharp, t2=False),
-    0x10204: partial(_hydraharp, t2=True, counted=False),
-    HYDRAHARP_1_T3: partial(_hydraharp, t2=False, counted=False),
-    **dict.fromkeys(
-        (0x1010204, 0x10205, 0x10206, 0x10207), partial(_hydraharp, t2=True, counted=True)
-    ),
-    **dict.fromkeys(
-        (HYDRAHARP_2_T3, 0x10305, 0x10306, 0x10307), partial(_hydraharp, t2=False, counted=True)
-    ),
+PICOQUANT = {
+    0x10203: RecordType(partial(_picoharp, t2=True), first_channel=0),
+    0x10303: PICOHARP_T3,
+    0x10204: RecordType(partial(_hydraharp, t2=True, counted=False), first_channel=1),
+    0x10304: HYDRAHARP_1_T3,
+    **dict.fromkeys((0x1010204, 0x10205, 0x10206, 0x10207), _HYDRAHARP_2_T2),
+    **dict.fromkeys((0x1010304, 0x10305, 0x10306, 0x10307), HYDRAHARP_2_T3),
 }

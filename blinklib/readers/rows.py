@@ -9,59 +9,53 @@ import numpy as np
 from ..errors import InputError, shown
 from ..units import PER_SECOND
 from .cells import is_value
+from .headings import Heading
 from .layout import Layout, is_comment
 from .numerals import is_number
 from .options import check_number_of_traces
-from .table import Column, Table
+from .table import Table
 from .titles import numbers_the_columns
 
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?")
 _GLANCE = 50  # cells, which tell a row from a title
 
 
-def runs_along_rows(data: bytes, layout: Layout) -> bool:
+def runs_along_rows(text: str, layout: Layout) -> bool:
     """Whether the text is one row, or a few long ones, with no heading above them."""
-    if len(layout.kinds) <= 2 or data.count(b"\n", 0, 2**26) >= 100:
+    if layout.size <= 2 or text.count("\n", 0, 2**26) >= 100:
         return False
-    lines = [line for line in data.decode().split("\n") if not is_comment(line)]
-    rows = [row for row in map(layout.cells, lines) if any(row)]
-    amounts = [sum(map(is_number, row[:_GLANCE])) for row in rows]
-    titled = any(len(row) > 2 and not n for row, n in zip(rows, amounts, strict=True))
-    full = [row for row, n in zip(rows, amounts, strict=True) if n > 2]
-    return bool(full) and not titled and (len(full) == 1 or len(full[0]) > 4 * len(full) + 8)
+    rows = [layout.cells(line) for line in text.split("\n") if not is_comment(line)]
+    amounts = [sum(map(is_number, row[:_GLANCE])) for row in rows if any(row[2:])]
+    n_rows = sum(amount > 2 for amount in amounts)
+    return all(amounts) and n_rows > 0 and (n_rows == 1 or layout.size > 4 * n_rows + 8)
 
 
-def turned(data: bytes, layout: Layout) -> tuple[bytes, list[str], Table]:
+def turned(text: str, layout: Layout) -> tuple[str, list[str], Table]:
     """The rows as columns between semicolons, their names, and a table with only the titles."""
-    lines = [line for line in data.decode().split("\n") if line.strip(' \t,;|"')]
+    lines = [line for line in text.split("\n") if line.strip(' \t,;|"')]
     check_number_of_traces(sum(not is_comment(line) for line in lines[100:]))
-    rich = (i for i, line in enumerate(lines) if _is_full(line, layout))
-    first = next(rich, 0)
-    first += numbers_the_columns(lines[first], layout) and first + 1 < len(lines)
+    first = next((i for i, line in enumerate(lines) if _is_full(line, layout)), 0)
+    first += numbers_the_columns(lines[first : first + 12], layout)
     rows = [layout.cells(line) for line in lines[first:] if not is_comment(line)]
     rows = [row for row in rows if any(map(is_value, row))]
     head = layout.cells(lines[first - 1]) if first else []
-    head = head if len(head) >= len(layout.kinds) and all(head[1 : len(layout.kinds)]) else []
+    head = head if len(head) >= layout.size and all(head[1 : layout.size]) else []
 
     bins, clock = _bins(head, rows, layout)
-    names = [row[0] if bins.start else "" for row in rows]
-    notes: tuple[str, ...] = ()
+    table = Table([], range(0), "value", titles=lines[: first - bool(head)])
     if others := [name for name in head[1 : bins.start] + head[bins.stop or len(head) :] if name]:
-        notes = (f"The columns {shown(others)} are no bins, and were left out.",)
-    rows = [row[bins] for row in rows]
-    if clock:
-        names, rows = [*names, clock[0]], [*rows, clock[1:]]
-    for row in rows:
-        while row and not row[-1]:
-            row.pop()
-    text = "\n".join(";".join(cells) or "NaN" for cells in zip_longest(*rows, fillvalue=""))
-    return text.encode(), names, Table([], range(0), "value", notes, lines[: first - bool(head)])
+        table = table.noting(f"The columns {shown(others)} are no bins, and were left out.")
+    names = [row[0] if bins.start else "" for row in rows] + clock[:1]
+    rows = [row[bins] for row in rows] + [clock[1:]] * bool(clock)
+    body = "\n".join(";".join(cells) + ";" for cells in zip_longest(*rows, fillvalue=""))
+    # A separator at the end of each row adds no bin.
+    return body.rstrip(";\n") or "NaN", names, table
 
 
 def _is_full(line: str, layout: Layout) -> bool:
     """Whether a line is a row, and not a title with a number or two."""
     n_values = sum(map(is_value, layout.cells(line)))
-    return layout.is_data(line) and n_values >= min(3, sum(layout.kinds))
+    return layout.is_row(line) and n_values >= min(3, len(layout.numbers))
 
 
 def _bins(head: list[str], rows: list[list[str]], layout: Layout) -> tuple[slice, list[str]]:
@@ -71,12 +65,11 @@ def _bins(head: list[str], rows: list[list[str]], layout: Layout) -> tuple[slice
     shape, n_bins = Counter(shapes).most_common(1)[0] if head else ((), 0)
     is_numbered = n_bins > 1 and len(shape) == 2
     start = shapes.index(shape) if is_numbered else 0
-    bins = slice(start, start + n_bins)
-    labels = head[1:start] if is_numbered else head
-    if any(Column(0, name, np.empty(0)).says_time for name in labels):
+    if any(Heading(name).says_time for name in (head[1:start] if is_numbered else head)):
         raise InputError('Time runs down its columns, so a row is no trace. Use split="columns".')
     if not is_numbered:
-        return slice(max(layout.kinds.index(True), _begin_with_numbers(rows)), None), []
+        return slice(max(min(layout.numbers, default=0), _begin_with_numbers(rows)), None), []
+    bins = slice(start, start + n_bins)
     if set(shapes[bins]) != {shape}:
         raise InputError(
             f"Other columns stand between those like {shown(head[start])}, so a row is not one "
@@ -91,11 +84,8 @@ def _bins(head: list[str], rows: list[list[str]], layout: Layout) -> tuple[slice
 
 def _begin_with_numbers(rows: list[list[str]]) -> bool:
     """Whether each row begins with its own number. Counts would not rise from row to row."""
-    if not rows or len(rows[0]) < 2 or not all(row[0].isdecimal() for row in rows[1:]):
+    if len(rows) < 2 or len(rows[0]) < 2 or not all(row[0].isdecimal() for row in rows[1:]):
         return False
     steps = np.diff([int(row[0]) for row in rows if row[0].isdecimal()])
     in_order = len(steps) > 2 and (steps == 1).all()
-    return (
-        bool(not rows[0][0] or in_order or (len(steps) > 10 and (steps > 0).all()))
-        and len(rows) > 1
-    )
+    return bool(not rows[0][0] or in_order or (len(steps) > 10 and (steps > 0).all()))

@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, BinaryIO
 
 from ..errors import InputError
@@ -10,20 +9,21 @@ from .options import as_keys
 from .table import Table
 from .text import read_text
 
-OFFICE = b"\xd0\xcf\x11\xe0"  # how .xls begins, and any workbook that has a password
+# How .xlsx and .ods begin; and .xls, or any workbook that has a password.
+WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_sheets(file: BinaryIO, column: Any, split: str | None) -> Iterator[tuple[str, Table, Any]]:
     """Each sheet's name if there are several, its table, and ``column`` without "Run 2!"."""
-    sheets, keys = _sheets(file), as_keys(column)
+    book, keys = sheets(file), as_keys(column)
     sizes = {
         title: sum(any(isinstance(cell, int | float) for cell in row) for row in rows)
-        for title, rows in sheets.items()
+        for title, rows in book.items()
     }
     # Beside a long trace, a few rows of settings are no rival.
-    full = [title for title in sheets if sizes[title] >= min(max(sizes.values()), 20)]
-    chosen = full if any(sizes.values()) else [max(sheets, key=lambda title: len(sheets[title]))]
-    if named := [title for title in sheets if keys and f"{keys[0]}!".startswith(f"{title}!")]:
+    full = [title for title in book if sizes[title] >= min(max(sizes.values()), 20)]
+    chosen = full if any(sizes.values()) else [max(book, key=lambda title: len(book[title]))]
+    if named := [title for title in book if keys and f"{keys[0]}!".startswith(f"{title}!")]:
         chosen, title = named[:1], named[0]
         column = [str(key).removeprefix(f"{title}!") for key in keys if key != title] or None
     if len(chosen) > 1 and split is None:
@@ -32,19 +32,12 @@ def read_sheets(file: BinaryIO, column: Any, split: str | None) -> Iterator[tupl
             f"column={full[0]!r} or column={full[0] + '!NAME'!r}, or read all with read_many."
         )
     for title in chosen:
-        table = read_text(_as_text(sheets[title]).encode(), split, "row")
-        notes = (f"The sheet is {title!r}.", *table.notes)
-        yield title * (len(full) > 1), replace(table, notes=notes), column
+        table = read_text(_as_text(book[title]), split, "row")
+        yield title * (len(full) > 1), table.noting(f"The sheet is {title!r}."), column
 
 
-def sheets_as_cells(file: BinaryIO) -> list[list[list[str]]]:
-    """``[sheet][row][column]``, for tables that hold text."""
-    return [
-        [[str(_whole(cell)) for cell in row] for row in rows] for rows in _sheets(file).values()
-    ]
-
-
-def _sheets(file: BinaryIO) -> dict[str, list[list[Any]]]:
+def sheets(file: BinaryIO) -> dict[str, list[list[Any]]]:
+    """The rows of each worksheet."""
     import python_calamine as calamine
 
     file.seek(0)
@@ -71,17 +64,12 @@ def _as_text(rows: list[list[Any]]) -> str:
     return "\n".join(lines)
 
 
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
 def _cell(value: Any) -> str:
-    if isinstance(value := _whole(value), float):
-        return f"{value:.15e}"  # which no reader can take for thousands
+    if isinstance(value, float):
+        # No reader can take an exponent for thousands.
+        return str(int(value)) if value.is_integer() else f"{value:.15e}"
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds():.15e} s"
     if type(value) is datetime.date:  # as a time of exactly midnight comes
         return f"{value}T00:00:00"
-    if isinstance(value, datetime.datetime | datetime.time):
-        return value.isoformat()
     return " ".join(str(value).replace('"', "").split())

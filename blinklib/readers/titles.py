@@ -1,101 +1,115 @@
-"""The lines above the numbers: which are titles, and which name the columns."""
+"""The lines above the rows: where they end, and which of them name the columns."""
 
 import re
-from itertools import compress, islice, pairwise
+from itertools import pairwise
+
+import numpy as np
 
 from ..errors import InputError
-from .cells import is_value
+from .cells import is_value, is_word
+from .headings import Heading, is_unit, says_something
 from .layout import SPACES, Layout, is_comment, split, uncommented
-from .numerals import EMPTY
+from .numerals import EMPTY, value
 from .settings import axis_unit, entry
-from .table import is_unit, says_something
 
 # "Bin width (ms), 10" and "# exposure = 0.01 s" state a setting. Their unit is no column's.
 _SETTING = re.compile(
-    r"(?:width|dwell|integration|exposure|resolution|interval|binning|size|step|period|gate)"
-    r"(?:[\s_]*time)?\s*(?:[(\[][^)\]]*[)\]])?[\s:=,;|\"]*\d|[^\s,;|\"]\"? *[:=]\s*\d",
+    r"(?:width|dwell|integration|exposure|resolution|interval|binning|size|step|period|gate"
+    r"|frequency)(?:[\s_]*time)?\s*(?:[(\[][^)\]]*[)\]])?[\s:=,;|\"]*\d|[^\s,;|\"]\"? *[:=]\s*\d",
     re.IGNORECASE,
 )
+_UNIT = r"[(\[][^)\]]*[)\]]"
+_RUN = 3  # rows in succession, which the numbers among the titles are not
+# Chinese and Japanese keyboards type wide brackets.
+_NARROW = str.maketrans("（）［］", "()[]")
 
 
 def first_row(lines: list[str], layout: Layout) -> int:
-    """Where the titles and the heading end."""
-    n_full = max(place for place, numeric in enumerate(layout.kinds) if numeric) + 1
-    rows = (
-        i
-        for i, line in enumerate(lines)
-        if layout.is_data(line)
-        and len(layout.cells(line)) >= n_full
-        and not _is_entry(lines, i, layout)
-    )
-    if not (early := list(islice(rows, 3))):
+    """The first row below the heading, even if it is damaged."""
+    rows: list[int] = []
+    headings: list[int] = []
+    run = 0
+    for i, line in enumerate(lines):
+        if layout.is_row(line) and len(layout.cells(line)) > max(layout.numbers, default=0):
+            rows.append(i)
+            if (run := run + 1) == _RUN:
+                break
+        elif (names := _names(line, layout)) and not any(
+            map(is_value, layout.under_numbers(names))
+        ):
+            headings.append(i)
+            run = 0
+    if not rows:
         raise InputError(
             f"Its first {len(lines):,} lines hold no row of numbers. Give a row for each bin."
         )
+    headings = [i for i in headings if i < rows[-1]]
 
-    def is_heading(i: int) -> bool:
-        cells = (_heading_cells(lines[i], layout) or [])[:n_full]
-        words = [cell for cell in cells if cell.lower() not in EMPTY and cell[0] != "#"]
-        remark = i > early[0] and is_comment(lines[i])
-        return len(words) >= sum(layout.kinds) and not (remark or any(map(is_value, words)))
+    def rank(i: int) -> tuple[bool, bool, int]:
+        """A remark or a mistyped cell may follow the first row, and is no heading."""
+        names = (_names(lines[i], layout) or []) if i >= 0 else []
+        return any(map(says_something, names)), i < 0 or not is_comment(lines[i]), i
 
-    def is_row(line: str) -> bool:
-        damaged = any(map(is_value, layout.cells(line))) and not _SETTING.search(line)
-        return layout.is_data(line) or (damaged and not is_comment(line))
-
-    first = early[0]
-    # A number among the titles, such as a date or a setting, is followed by the heading.
-    if headings := list(filter(is_heading, range(max(first - 4, 0), early[-1]))):
-        above = [i for i in headings if i < first]
-        heading = (above if above and len(layout.kinds) == 1 else headings)[-1]
-        # Between the heading and the first good row there may be damaged ones.
-        first = next((i for i in range(heading + 1, early[-1]) if is_row(lines[i])), early[-1])
-    while first and lines[first - 1].strip().lower() == "nan":
-        first -= 1
-    return first + numbers_the_columns(lines[first], layout)
+    heading = max([-1] * (rows[0] == 0 or not headings) + headings, key=rank)
+    first = next(i for i in rows if i > heading)
+    for i in range(max(headings, default=first) + 1, first):
+        has_value = any(map(is_value, layout.cells(lines[i])))
+        if has_value and not (is_comment(lines[i]) or _SETTING.search(lines[i])):
+            return i
+    names = _names(lines[heading], layout) if heading >= 0 and any(rank(heading)[:2]) else None
+    is_named = bool(names) and all(layout.under_numbers(names or [])[1:])
+    return first + (not is_named and numbers_the_columns(lines[first : first + 12], layout))
 
 
-def _is_entry(lines: list[str], i: int, layout: Layout) -> bool:
-    """Whether a line is a value in a header that gives each name a comment of its own."""
-    before = next(filter(str.strip, reversed(lines[:i])), "")
-    after = next(filter(str.strip, lines[i + 1 :]), "")
-    if not (before and is_comment(after)) or layout.is_data(before):
+def numbers_the_columns(lines: list[str], layout: Layout) -> bool:
+    """Whether the first line is 0, 1, 2, ... or 1, 2, 3, ..., as above a table with no names."""
+    cells, *below = [cells for cells in map(layout.cells, lines) if cells]
+    has_index = cells[0] == "" and 0 in (*layout.numbers, *layout.words)
+    names = cells[has_index:]
+    start = next((n for n in (0, 1) if names == [str(n + i) for i in range(len(names))]), None)
+    if start is None or len(names) < 2 or not below:
         return False
-    # The first row, too, may stand between its heading and a remark.
-    headings = _heading_cells(before, layout) or []
-    return says_something(after) or not any(map(says_something, headings))
-
-
-def numbers_the_columns(line: str, layout: Layout) -> bool:
-    """Whether a row is 0, 1, 2, ... or 1, 2, 3, ..., the heading of a table with no names."""
-    cells = layout.cells(line)
-    numbers = cells[1:] if cells[:1] == [""] else cells
-    counting = any(numbers == [str(n + i) for i in range(len(numbers))] for n in (0, 1))
-    return counting and len(numbers) >= (5 if numbers is cells or 0 in layout.unseen else 2)
+    # 0,1 may also be a time and a count, if the clock goes on from there.
+    steps = np.diff([value(row[0], ".") for row in (cells, *below)])
+    is_row = steps.min() > 0 and steps[0] < 2 * steps.min() + steps[1:].max(initial=0)
+    return has_index or len(names) >= 5 or (start == 0 and not is_row)
 
 
 def find_headings(above: list[str], layout: Layout) -> list[str]:
     """The columns' names and units, from the last lines or from lines that are labelled so."""
-    n = len(layout.kinds)
-    listed = entry(above, r"columns?[\s_]*(?:headers|headings|names|labels)|columns")
+    listed = entry(above, r"columns?[\s_]*(?:headers|headings|names|labels)|columns")  # Qudi's
     names = [name.strip(" '\"") for name in re.split(r"[;,\t]+", listed.rstrip(";,"))]
-    names += [""] * (n - 1 in layout.unseen)
-    if len(names) != n or not names[0] or any(map(is_value, names)):
-        names = _labelled_row(above, "long name", layout) or _last_headings(above, layout)
-    units = _labelled_row(above, "units?|y_unit_label", layout) or [""] * n
+    if not (names[0] and _fit(names, layout)) or any(map(is_value, names)):
+        names = _last_headings(above, layout)
+    # Origin and LabVIEW put a label in front of the units.
+    labelled = (cells for cells in map(layout.cells, reversed(above)) if len(cells) >= layout.size)
+    units = next(
+        (["", *c[1:]] for c in labelled if re.fullmatch(r"(?i)units?|y_unit_label", c[0])), []
+    )
     if unit := axis_unit(above):
         names = [f"Time ({unit})" if name == "X_Value" else name for name in names]
+    names, units = ((each + [""] * layout.size)[: layout.size] for each in (names, units))
     return list(map(_with_unit, names, units))
 
 
-def _labelled_row(above: list[str], label: str, layout: Layout) -> list[str] | None:
-    """The cells of a line whose first cell says what they are, as Origin and LabVIEW write."""
-    n = len(layout.kinds)
-    for cells in map(layout.cells, reversed(above)):
-        fits = 1 < n <= len(cells) and not any(cells[n:])
-        if fits and re.fullmatch(label, cells[0].lower()):
-            return ["", *cells[1:n]]
-    return None
+def _last_headings(above: list[str], layout: Layout) -> list[str]:
+    if above and layout.is_row(above[-1]) and layout.size > 1:
+        return layout.cells(above[-1])  # numbers for names
+    found: list[list[str]] = []
+    remarks: list[list[str]] = []
+    for line in reversed(above):
+        if names := _names(line, layout):
+            is_remark = is_comment(line) and not any(map(says_something, names))
+            (remarks if is_remark else found).append(names)
+        # A remark or a setting may stand between the heading and the rows, but a title may not.
+        is_title = found or remarks or not (is_comment(line) or _SETTING.search(line))
+        if len(found) == 3 or (is_title and not names and any(map(is_word, layout.cells(line)))):
+            break
+    # Origin writes names, units and then comments.
+    for units, names in pairwise(found):
+        if all(map(is_unit, units)):
+            return list(map(_with_unit, names, units))
+    return [*found, *remarks, []][0]
 
 
 def _with_unit(name: str, unit: str) -> str:
@@ -104,82 +118,49 @@ def _with_unit(name: str, unit: str) -> str:
     return name if known else f"{name} ({unit})".strip()
 
 
-def _last_headings(above: list[str], layout: Layout) -> list[str]:
-    if above and numbers_the_columns(above[-1], layout):
-        return (layout.cells(above[-1]) + [""] * len(layout.kinds))[: len(layout.kinds)]
-    rows: list[list[str]] = []
-    for line in reversed(above):
-        if (cells := _heading_cells(line, layout)) is not None:
-            rows.append(cells)
-        # A remark may stand between the heading and the numbers, but a title ends the search.
-        elif set(layout.cells(line)) - {"", "-"} and (
-            rows or not (is_comment(line) or _SETTING.search(line))
-        ):
-            break
-        if len(rows) == 3:
-            break
-    # Origin writes names, units and then comments.
-    for units, names in pairwise(rows):
-        if all(map(is_unit, units)):
-            return list(map(_with_unit, names, units))
-    return rows[0] if rows else [""] * len(layout.kinds)
-
-
-def _heading_cells(line: str, layout: Layout) -> list[str] | None:
-    n, bare = len(layout.kinds), uncommented(line)
-    has_names = any(map(str.isalpha, bare)) or re.match(r"=\d", bare)
-    if not has_names or layout.is_data(line):
+def _names(line: str, layout: Layout) -> list[str] | None:
+    """A name for each column, if the line can be a heading."""
+    bare = uncommented(line).translate(_NARROW)
+    own = layout.cells(bare)
+    if layout.is_row(line) or not any(is_word(cell) and cell[0] != "#" for cell in own):
         return None
-    readings = [layout.cells(bare), layout.cells(line)]
-    # A setting may stand beside the heading, and "ROI:1" may name a column.
-    names = list(compress(readings[0], layout.kinds))
-    fits = len(readings[0]) >= n and layout.separator != SPACES
-    delimited = fits and not is_comment(line)
-    is_named = fits and _are_names(names) and _outweigh_settings(names, is_comment(line))
-    if _SETTING.search(bare) and not is_named:
-        return None
-    if layout.numbered and line.startswith('"'):
-        readings.append(["", *readings[0]])  # R gives its row numbers no name
-    if n > 1:
-        # A heading written by hand, or by numpy.savetxt, need not use the numbers' separator.
+    readings = [own, layout.cells(line)]
+    if line.startswith('"') and len(own) == layout.size - 1 and 0 in layout.numbers:
+        readings.append(["", *own])  # R gives its row numbers no name
+    if layout.size > 1 and "=" not in bare:
+        # A heading written by hand, or by numpy.savetxt, need not use the rows' separator.
         readings += [split(bare, mark) for mark in "\t;,"]
-    if n > 1 and (layout.separator == SPACES or is_comment(line)) and "=" not in bare:
-        unit = r"[(\[][^)\]]*[)\]]"
         readings.append(re.split(r"\s{2,}", bare.strip()))
-        readings += [
-            re.findall(rf"[^\s(\[]+(?:\s*{unit})?", bare),
-            re.findall(rf"[^\s(\[][^(\[]*(?:{unit})?", bare),
-        ]
+        if layout.separator in (SPACES, "\t") or is_comment(line):
+            readings.append(re.findall(rf"[^\s(\[]+(?:\s*{_UNIT})?", bare))
+            readings.append(re.findall(rf"[^\s(\[][^(\[]*(?:{_UNIT})?", bare))
+    is_delimited = layout.separator != SPACES and not is_comment(line)
     for cells in readings:
-        while len(cells) > n and not cells[-1]:
-            cells = cells[:-1]
-        # A separator at the end of every row makes an empty last column, which needs no name.
-        if len(cells) == n - 1 and not layout.kinds[-1]:
-            cells = [*cells, ""]
-        # A name and a single number are a setting too, but "time, 1, 2" names two detectors.
-        if len(cells) == n and not (
-            n == 2 and is_value(cells[1].strip()) and not re.match(r"(?i)t(ime)?\b", cells[0])
-        ):
-            return [cell.strip() for cell in cells]
-    # Names may be left over, such as "Comment" above a column that no row fills.
-    for cells in readings:
-        names, spare = [cell.strip() for cell in cells[:n]], cells[n:]
-        # Words between spaces may as well be a title, unless each of them names something.
-        is_sure = (delimited and cells is readings[0]) or all(map(says_something, names))
-        plausible = _are_names(names) and is_sure
-        if spare and plausible and not any(map(says_something, spare)):
-            return names
+        names = [cell.strip() for cell in cells]
+        if _fit(names, layout, is_sure=is_delimited and cells is own):
+            names = (names + [""] * layout.size)[: layout.size]
+            return None if _are_settings(layout.under_numbers(names), line) else names
     return None
 
 
-def _outweigh_settings(names: list[str], in_comment: bool) -> bool:
-    """Whether these are headings, although some look like settings, as "P=1 mW" does."""
-    plain = [name for name in names if not _SETTING.search(name)]
-    if any(says_something(name) and name.endswith((")", "]")) for name in plain):
-        return True
-    is_series = len({re.sub(r"[\d.]+", "0", name) for name in names}) == 1
-    return not in_comment and (names[0] in plain or 2 * len(plain) > len(names) or is_series)
+def _fit(names: list[str], layout: Layout, is_sure: bool = False) -> bool:
+    """Whether there is a name for each column. One such as "Comment" may be left over."""
+    names, spare = names[: layout.size], names[layout.size :]
+    if len(names) <= max((*layout.numbers, *layout.words), default=0):
+        return False
+    # Words between spaces may as well be a title, unless each of them names something.
+    is_sure = (is_sure and all(names) and len(names) > 1) or all(map(says_something, names))
+    return not any(spare) or (is_sure and not any(map(says_something, spare)))
 
 
-def _are_names(cells: list[str]) -> bool:
-    return len(cells) > 1 and all(cells) and not any(map(is_value, cells))
+def _are_settings(names: list[str], line: str) -> bool:
+    """Whether a line that fits the columns states settings. "P=1 mW" may also name a trace."""
+    if any(map(is_value, names)):
+        # "Run, 7" is a setting, but "time, 1, 2" names two detectors.
+        is_named = len(names) > 2 or re.match(r"(?i)t(ime)?\b", names[0])
+        return is_value(names[0]) or not is_named or bool(_SETTING.search(line))
+    settings = [name for name in names if _SETTING.search(name)]
+    if not settings or any(says_something(name) for name in names if name not in settings):
+        return False
+    has_units = any(says_something(Heading(name).bare_name) for name in settings)
+    return has_units or len(names) == 1 or is_comment(line)

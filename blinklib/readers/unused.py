@@ -1,4 +1,4 @@
-"""Columns that are neither the counts nor the clock, but could change what those mean."""
+"""Other columns, and remarks among the rows, that could change what the counts mean."""
 
 import re
 from collections.abc import Collection
@@ -6,13 +6,15 @@ from collections.abc import Collection
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError
-from .columns import ticks, varies
+from ..errors import InputError, shown
+from .columns import ticks
+from .headings import Heading
+from .settings import stated_exposure, stated_width
 from .table import Column, Table
 
 _LABEL = re.compile(
     r"(?:emitter|molecule|mol|particle|dot|qd|spot|roi|trace|track|trajectory|shot|run|channel"
-    r"|detector|id)[\s_.#]*(?:id|no|nr|number|name|label|index)?\.?"
+    r"|detector|group|id)[\s_.#]*(?:id|no|nr|number|name|label|index)?\.?"
 )
 _FLAG = re.compile(
     r"(?<![a-z])(?:(?:in)?valid|flags?|overflows?|overrun|saturated|dropped|shutter"
@@ -22,10 +24,36 @@ _LIGHT = re.compile(r"(?<![a-z])(?:laser|excitation|illumination|power)(?![a-z])
 _INTERVAL = re.compile(r"(?:dt|delta[\s_]*t(?:ime)?|interval|duration)(?![a-z])")
 
 
+def context_warnings(table: Table, timer: Column | None, used: Collection[Column]) -> list[str]:
+    """Refuses what is sure to change the meaning of the columns in use, and warns of the rest."""
+    _refuse_changes(table)
+    labels, flags = label_warnings(table, timer, used), _flag_warnings(table, used)
+    return labels + flags + _gap_warnings(table, timer, used)
+
+
+def _refuse_changes(table: Table) -> None:
+    """A header that comes again, after appending, must keep the units and the bins' timing."""
+    titles = {line.strip() for line in table.titles}
+    for place, line in table.remarks:
+        if line.strip() not in titles and (
+            Heading(line).says_light or stated_exposure([line]) or stated_width([line])
+        ):
+            raise InputError(
+                f"{table.place_word} {place}: {shown(line.strip())} is not what the header says, "
+                "so the rows below may not mean the same as those above. Split the file there, or "
+                "remove that line."
+            )
+
+
+def photon_warnings(table: Table, used: Collection[Column]) -> list[str]:
+    """For a table whose rows are photons, which needs no clock beside them."""
+    return label_warnings(table, None, used) + _flag_warnings(table, used)
+
+
 def label_warnings(table: Table, timer: Column | None, used: Collection[Column]) -> list[str]:
     """Refuses a long table, whose labels say whose row each is, and warns of a possible one."""
     others = [c for c in (*table.wordy, *table.columns[:20]) if c not in used and c is not timer]
-    others = [c for c in others if not c.says_counts and varies(c)]
+    others = [c for c in others if not c.says_counts and c.varies]
     repeats = bool(others and timer and (np.diff(timer.values) <= 0).any())
     warnings = []
     for column in others:
@@ -71,7 +99,7 @@ def _explains(label: Column, timer: Column, named: bool) -> bool:
     return bool(named or label.labels or len(np.unique(labels)) <= 1.5 * most_at_once)
 
 
-def flag_warnings(table: Table, used: Collection[Column]) -> list[str]:
+def _flag_warnings(table: Table, used: Collection[Column]) -> list[str]:
     return [
         f"Column {column.label} marks some rows, but all were used. If those are not to be "
         "trusted, empty their counts, or cut them out with without."
@@ -87,10 +115,10 @@ def _is_flag(column: Column) -> bool:
 
 
 def _marks_some(column: Column) -> bool:
-    return varies(column) or 0 < np.isnan(column.values).sum() < len(column.values)
+    return column.varies or 0 < np.isnan(column.values).sum() < len(column.values)
 
 
-def gap_warnings(table: Table, timer: Column | None, used: Collection[Column]) -> list[str]:
+def _gap_warnings(table: Table, timer: Column | None, used: Collection[Column]) -> list[str]:
     """Signs that time may have passed between rows, where the clock does not show it."""
     others = [c for c in table.columns if c not in used and c is not timer]
     if timer:
@@ -101,7 +129,7 @@ def gap_warnings(table: Table, timer: Column | None, used: Collection[Column]) -
             for c in even
             if _skips(c) and not _skips(timer)
         ]
-    suspects = [c for c in table.wordy if varies(c) and _is_stamp(c)]
+    suspects = [c for c in table.wordy if c not in used and c.varies and _is_stamp(c)]
     suspects += [c for c in others if _only_rises(c) and not c.says_counts]
     suspects += [c for c in others if _INTERVAL.match(c.words) and _has_long_waits(c)]
     if suspects:
@@ -110,9 +138,10 @@ def gap_warnings(table: Table, timer: Column | None, used: Collection[Column]) -
             "understood, so gaps between the rows cannot be seen. Give the times as numbers or as "
             "ISO dates, one for each row."
         ]
-    if table.interruption:
+    if table.remarks:
+        place = f"{table.place_word} {table.remarks[0][0]}"
         return [
-            f"A remark or a second header stands among the rows, at {table.interruption}. With no "
+            f"A remark or a second header stands among the rows, at {place}. With no "
             "clock, a gap there cannot be seen. If the measurement paused, split the file there."
         ]
     return []
