@@ -2,7 +2,9 @@
 
 import io
 import re
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise, zip_longest
 from typing import Any
 
@@ -90,56 +92,63 @@ def _decimal(text: str, span: slice, layout: Layout) -> str:
 
 def _parsed(piece: str, layout: Layout, decimal: str) -> tuple[list[Any], Bools]:
     """The cells of each column, and the lines that may be no rows."""
-    # The heading gives short rows their empty cells, and its spare name catches long ones.
-    heading = layout.separator.join(map(str, range(layout.size + 1)))
-    try:
+
+    def parse(size: int, usecols: range | None) -> list[Any]:
+        # A first row of zeros fixes the number of columns, so that short rows get empty cells.
         frame = pd.read_csv(
-            io.BytesIO(f"{heading}\n{piece}\n".encode()),
+            io.BytesIO(f"{layout.separator.join('0' * size)}\n{piece}\n".encode()),
             sep=r"\s+" if layout.separator == SPACES else layout.separator,
-            usecols=range(layout.size + 1),
-            index_col=False,
+            header=None,
             decimal=decimal,
-            dtype=dict.fromkeys(map(str, layout.words), object) or None,
+            dtype=dict.fromkeys(layout.words, object) or None,
             skipinitialspace=True,
             skip_blank_lines=False,
             low_memory=False,
+            usecols=usecols,
         )
-    except pd.errors.ParserError:
-        frame = None
-    if frame is None or ('"' in piece and len(frame) != piece.count("\n") + 1):
+        arrays = (cells.to_numpy()[1:] for _, cells in frame.items())
+        return [cells if cells.dtype.kind in "if" else cells.astype(object) for cells in arrays]
+
+    columns: list[Any] = []
+    # Rows that are too long are rare, and a spare column for them would slow all files down.
+    for size, usecols in ((layout.size, None), (layout.size + 1, range(layout.size + 1))):
+        with suppress(pd.errors.ParserError):
+            columns = columns or parse(size, usecols)
+    if not columns or ('"' in piece and len(columns[0]) != piece.count("\n") + 1):
         raise InputError(
-            "A quotation mark among its rows is not closed on its own line, and swallows the rows "
-            "below. Remove or close it."
+            "A quotation mark among its rows is not closed on its own line, and may swallow the "
+            "rows below. Close it, or remove the line break from that cell."
         )
-    *columns, spare = (cells.to_numpy() for _, cells in frame.items())
-    columns = [cells if cells.dtype.kind in "if" else cells.astype(object) for cells in columns]
-    # A line that is no row is empty, too long, or has a word where the first number belongs.
-    doubtful = np.ones(len(frame), bool)
-    for cells in (columns[i] for i in layout.numbers):
-        doubtful &= pd.isna(cells)
+    # A line that is no row is empty, has a word where the first number belongs, or is too long.
+    doubtful = np.logical_and.reduce([pd.isna(columns[i]) for i in layout.numbers or [0]])
     for cells in (columns[i] for i in {0, *layout.numbers[:1]} - set(layout.words)):
         if cells.dtype == object:
             doubtful |= [str(cell)[:1] not in "+-.0123456789" for cell in cells]
-    return columns, doubtful | ~pd.isna(spare)
+    for spare in columns[layout.size :]:
+        doubtful |= ~pd.isna(spare)
+    return columns[: layout.size], doubtful
 
 
 def _no_rows(lines: dict[int, str], table: Table, layout: Layout) -> dict[int, str]:
     """Those lines that are blank, comments, or titles that come again with other numbers."""
     titles = {_without_numbers(line) for line in table.titles} if lines else set()
-    found = {}
-    for place, line in lines.items():
+
+    @cache  # empty rows are all alike
+    def is_no_row(line: str) -> bool:
         # Separators with nothing between them are a row of empty cells.
         is_blank = not line.strip(" " if layout.separator == "\t" and layout.size > 1 else None)
-        is_title = not layout.is_row(line) and re.search(r"\w", line)
-        if is_blank or is_comment(line) or (is_title and _without_numbers(line) in titles):
-            found[place] = line
+        is_title = re.search(r"\w", line) and _without_numbers(line) in titles
+        return bool(is_blank or is_comment(line) or (is_title and not layout.is_row(line)))
+
+    for line, place in {line: place for place, line in reversed(lines.items())}.items():
         # Cells beside the data stand apart from it, or follow a label.
-        elif len(cells := layout.cells(line)) > layout.size and is_number(cells[layout.size]):
+        cells = layout.cells(line)
+        if len(cells) > layout.size and is_number(cells[layout.size]) and not is_no_row(line):
             raise InputError(
                 f"{table.place_word} {place}: it has {len(cells)} cells, where the others have "
                 f"{layout.size}. Is a separator also used inside numbers? Mend or remove that row."
             )
-    return found
+    return {place: line for place, line in lines.items() if is_no_row(line)}
 
 
 def _without_numbers(line: str) -> str:

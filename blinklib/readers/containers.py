@@ -18,6 +18,7 @@ from .headings import Heading
 _JSON = re.compile(
     r'(?:(?://|```).*\n)*\s*(?:\{\s*"|\[\s*(?:[\[{]|(?:[-\d.eE+]+|null|NaN|"[^"]*")\s*,))'
 )
+_NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 _OWN_WORD = re.compile(r"(?<![^/])([^/]*[^/\d][^/]*)((?:/\d+)*)$")
 
 
@@ -181,7 +182,7 @@ def _as_columns(value: Any) -> Any:
     elif all(map(_is_record, value.values())) and _has_index(value):
         frame = pd.DataFrame(value.values(), list(map(float, value)))
     elif all(_is_record(own) and _has_index(own) for own in value.values()):
-        frame = pd.DataFrame(value).rename(index=float)
+        frame = pd.DataFrame({key: _series(own) for key, own in value.items()})
     else:  # row numbers are no names
         return list(value.values()) if list(value) == list(map(str, range(len(value)))) else value
     columns = {str(key): cells.tolist() for key, cells in frame.items()}
@@ -191,9 +192,13 @@ def _as_columns(value: Any) -> Any:
     return columns if is_plain else {"index": frame.index.tolist(), **columns}
 
 
+def _series(cells: dict[str, Any]) -> Any:
+    return pd.Series(list(cells.values()), np.array(list(map(float, cells))))
+
+
 def _has_index(rows: dict[str, Any]) -> bool:
     """Whether the keys are many, and all numbers."""
-    return len(rows) > 10 and all(re.fullmatch(r"-?\d+(?:\.\d+)?", key) for key in rows)
+    return len(rows) > 10 and all(map(_NUMBER.fullmatch, rows))
 
 
 def _is_record(value: Any) -> bool:

@@ -1,6 +1,5 @@
 """From a column of values to whole photon counts. A unit is read or given, and never guessed."""
 
-import re
 from contextlib import suppress
 
 import numpy as np
@@ -9,7 +8,6 @@ from ..arrays import Floats
 from ..errors import InputError, shown, suggest
 from ..trace import MAX_COUNT, count_fault, not_counts
 from .analog import ANALOG, is_analog
-from .headings import Heading
 from .options import contradiction
 from .table import Column, Table
 
@@ -98,7 +96,7 @@ def to_counts(
         raise InputError(
             f"{name} is a rate or is scaled, but has no unit that is understood. {_GIVE_UNIT}"
         )
-    if not (unit or column.says_counts) and (words := _rate_in_titles(table, column)):
+    if not (unit or column.says_counts) and (words := table.rate_in_titles):
         raise InputError(f"{name} has no unit, but a title says {shown(words)}. {_GIVE_UNIT}")
     warning = (
         f"{name} is labelled as counts, but they are all multiples of {factor:.6g}, which chance "
@@ -106,16 +104,6 @@ def to_counts(
         "bars too small."
     )
     return values, [], [warning] * (factor != 1)
-
-
-def _rate_in_titles(table: Table, column: Column) -> str | None:
-    """Words such as "Y unit: kHz", or a heading with a count rate that fits no columns."""
-    stated = [re.search(r"(?i)units?\b.*", line) for line in table.titles]
-    phrases = [match[0] for match in stated if match]
-    last = next((line for line in reversed(table.titles) if line.strip()), "")
-    is_setting = re.search(r"(?i)\d\s*[km]?(?:hz|cps)|[)\]:=][\s,;]*\d", last)
-    phrases += [last] * (not column.heading and not is_setting)
-    return next((phrase for phrase in phrases if Heading(phrase).per_second), None)
 
 
 def _fault(table: Table, values: Floats, row: int) -> InputError:

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from ..arrays import Bools
 from ..errors import InputError
@@ -89,14 +88,19 @@ def _unwritten(dataset: Any, values: Any) -> Bools:
         return mask
     starts: list[tuple[int, ...]] = []
     dataset.id.chunk_iter(lambda chunk: starts.append(chunk.chunk_offset))
+    axis, written = int(np.argmax(values.shape)), set(starts)
     for start in starts:
-        mask[tuple(map(slice, start, np.add(start, dataset.chunks)))] = False
-    # Writing seldom stops at the edge of a chunk, and the rest of that chunk is no data either.
-    axis = int(np.argmax(values.shape))
-    along = np.zeros((3,) * values.ndim, bool)
-    along[tuple(slice(None) if each == axis else 1 for each in range(values.ndim))] = True
-    reach, is_fill = dataset.chunks[axis] - 1, values == dataset.fillvalue
-    return ndimage.binary_dilation(mask, along, reach, is_fill) if reach else mask
+        chunk = tuple(map(slice, start, np.add(start, dataset.chunks)))
+        mask[chunk] = False
+        # Writing seldom stops at the edge of a chunk, and the rest of that chunk is no data either.
+        for way in (-1, 1):
+            place = start[axis] - way * dataset.chunks[axis]
+            neighbour = (*start[:axis], place, *start[axis + 1 :])
+            if 0 <= place < values.shape[axis] and neighbour not in written:
+                inwards = (*[slice(None)] * axis, slice(None, None, way))
+                is_fill = values[chunk][inwards] == dataset.fillvalue
+                mask[chunk][inwards] |= np.logical_and.accumulate(is_fill, axis)
+    return mask
 
 
 def dataset_values(dataset: Any, part: Any = ()) -> Any:

@@ -83,15 +83,17 @@ def find_layout(sample: list[str]) -> Layout:
 
 
 def _best_separator(line: str) -> str:
-    """The one that leaves the least text outside numbers. So 10,123 is two cells, not one."""
+    """The one that leaves only numbers, or the largest part. So 10,123 is two cells, not one."""
 
-    def leftover(separator: str) -> tuple[int, bool]:
+    def rank(separator: str) -> tuple[bool, bool, bool, bool, float]:
         cells = split(line[:1000].rpartition(separator)[0] if line[1000:] else line, separator)
-        words = "".join(filter(is_word, cells)) if any(map(is_value, cells)) else line + "?"
-        # Spaces cut any label into pieces, some of which are numbers, and that is no gain.
-        return len(words) * (3 if separator == SPACES else 1), len(cells) == 1
+        n_values, n_words = sum(map(is_value, cells)), sum(map(is_word, cells))
+        # Commas and spaces also stand inside numbers and labels.
+        is_sure = separator not in (",", SPACES)
+        odds = n_values / n_words if n_words else 0.0
+        return n_values > 0, not n_words, len(cells) > 1, is_sure, odds
 
-    return min(SEPARATORS, key=leftover)
+    return max((each for each in SEPARATORS if each in line.replace("\t", " ") + "\t"), key=rank)
 
 
 def _is_one_column(lines: list[str], separator: str) -> bool:

@@ -1,7 +1,9 @@
 """What every format but time tags gives: named columns, and the remarks around them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,6 +64,18 @@ class Table:
             wordy=[replace(each, values=each.values[kept]) for each in self.wordy],
             places=places[kept],
         )
+
+    @cached_property
+    def rate_in_titles(self) -> str | None:
+        """Words such as "Y unit: kHz", or a heading with a count rate that fits no columns."""
+        phrases = [
+            match[0] for line in self.titles if (match := re.search(r"(?i)units?\b.*", line))
+        ]
+        last = next((line for line in reversed(self.titles) if re.search(r"\w", line)), "")
+        is_setting = re.search(r"(?i)\d\s*[km]?(?:hz|cps)|[)\]:=][\s,;]*\d", last)
+        if not (is_setting or any(column.heading for column in self.columns)):
+            phrases.append(last)
+        return next((phrase for phrase in phrases if Heading(phrase).per_second), None)
 
     def noting(self, *notes: str) -> "Table":
         return replace(self, notes=(*self.notes, *notes))

@@ -80,8 +80,10 @@ def _last_row_end(text: str, start: int, layout: Layout) -> int:
     while (cut := text.rfind("\n", start, stop)) >= 0:
         line = text[cut + 1 : stop]
         # A damaged row deserves its own message.
-        is_damaged = 0 in layout.numbers and is_number([*layout.cells(line), ""][0])
-        if is_damaged or layout.is_row(line):
+        cells = [*layout.cells(line), ""]
+        is_damaged = 0 in layout.numbers and is_number(cells[0])
+        is_total = 0 in layout.words and len(cells) <= max(layout.numbers, default=0) + 1
+        if is_damaged or (layout.is_row(line) and not is_total):
             break
         stop = cut
     return stop

@@ -18,6 +18,8 @@ _SETTING = re.compile(
     r"|frequency)(?:[\s_]*time)?\s*(?:[(\[][^)\]]*[)\]])?[\s:=,;|\"]*\d|[^\s,;|\"]\"? *[:=]\s*\d",
     re.IGNORECASE,
 )
+# A spreadsheet's error, a mark for no value, or a garbled number.
+_NO_NAME = re.compile(r"(?i)#[A-Z/0]+[!?]|#?n/a|na|null|[\W\d]*\d[\W\d]*")
 _UNIT = r"[(\[][^)\]]*[)\]]"
 _RUN = 3  # rows in succession, which the numbers among the titles are not
 # Chinese and Japanese keyboards type wide brackets.
@@ -27,37 +29,33 @@ _NARROW = str.maketrans("（）［］", "()[]")
 def first_row(lines: list[str], layout: Layout) -> int:
     """The first row below the heading, even if it is damaged."""
     rows: list[int] = []
-    headings: list[int] = []
-    run = 0
+    # Each heading by whether it names times or light, and whether it is no comment.
+    ranks: dict[int, tuple[bool, bool]] = {}
+    run, n_cells = 0, max(layout.numbers, default=0) + 1
     for i, line in enumerate(lines):
-        if layout.is_row(line) and len(layout.cells(line)) > max(layout.numbers, default=0):
-            rows.append(i)
-            if (run := run + 1) == _RUN:
-                break
-        elif (names := _names(line, layout)) and not any(
-            map(is_value, layout.under_numbers(names))
-        ):
-            headings.append(i)
-            run = 0
+        if layout.is_row(line) and len(layout.cells(line)) >= n_cells:
+            rows, run = [*rows, i], run + 1
+        elif (names := _names(line, layout)) and not any(map(is_value, names[:n_cells])):
+            rank = any(map(says_something, names)), not is_comment(line)
+            if run < 2 or any(rank):
+                ranks[i], run = rank, 0
+        if run == _RUN:
+            break
     if not rows:
         raise InputError(
             f"Its first {len(lines):,} lines hold no row of numbers. Give a row for each bin."
         )
-    headings = [i for i in headings if i < rows[-1]]
-
-    def rank(i: int) -> tuple[bool, bool, int]:
-        """A remark or a mistyped cell may follow the first row, and is no heading."""
-        names = (_names(lines[i], layout) or []) if i >= 0 else []
-        return any(map(says_something, names)), i < 0 or not is_comment(lines[i]), i
-
-    heading = max([-1] * (rows[0] == 0 or not headings) + headings, key=rank)
+    # A remark or a mistyped cell may follow the first row, and is then no heading.
+    ranks = {-1: (False, rows[0] == 0)} | {i: rank for i, rank in ranks.items() if i < rows[-1]}
+    heading = max(ranks, key=lambda i: (ranks[i], i))
     first = next(i for i in rows if i > heading)
-    for i in range(max(headings, default=first) + 1, first):
-        has_value = any(map(is_value, layout.cells(lines[i])))
-        if has_value and not (is_comment(lines[i]) or _SETTING.search(lines[i])):
+    for i in range(max(ranks) + 1, first) if heading >= 0 else ():
+        is_damaged = any(is_value(c) or _NO_NAME.fullmatch(c) for c in layout.cells(lines[i]))
+        if is_damaged and not (is_comment(lines[i]) or _SETTING.search(lines[i])):
             return i
-    names = _names(lines[heading], layout) if heading >= 0 and any(rank(heading)[:2]) else None
-    is_named = bool(names) and all(layout.under_numbers(names or [])[1:])
+    # A title in a spreadsheet has the cells of a heading, but only fills the first.
+    names = _names(lines[heading], layout) if heading >= 0 and any(ranks[heading]) else None
+    is_named = names is not None and all(layout.under_numbers(names)[1:])
     return first + (not is_named and numbers_the_columns(lines[first : first + 12], layout))
 
 
@@ -103,7 +101,7 @@ def _last_headings(above: list[str], layout: Layout) -> list[str]:
             (remarks if is_remark else found).append(names)
         # A remark or a setting may stand between the heading and the rows, but a title may not.
         is_title = found or remarks or not (is_comment(line) or _SETTING.search(line))
-        if len(found) == 3 or (is_title and not names and any(map(is_word, layout.cells(line)))):
+        if len(found) == 3 or (is_title and not names and re.search(r"[^\W\d_]", line)):
             break
     # Origin writes names, units and then comments.
     for units, names in pairwise(found):
@@ -122,7 +120,7 @@ def _names(line: str, layout: Layout) -> list[str] | None:
     """A name for each column, if the line can be a heading."""
     bare = uncommented(line).translate(_NARROW)
     own = layout.cells(bare)
-    if layout.is_row(line) or not any(is_word(cell) and cell[0] != "#" for cell in own):
+    if layout.is_row(line) or not any(map(_is_name, own)):
         return None
     readings = [own, layout.cells(line)]
     if line.startswith('"') and len(own) == layout.size - 1 and 0 in layout.numbers:
@@ -135,12 +133,18 @@ def _names(line: str, layout: Layout) -> list[str] | None:
             readings.append(re.findall(rf"[^\s(\[]+(?:\s*{_UNIT})?", bare))
             readings.append(re.findall(rf"[^\s(\[][^(\[]*(?:{_UNIT})?", bare))
     is_delimited = layout.separator != SPACES and not is_comment(line)
-    for cells in readings:
+    for cells in sorted(readings, key=lambda cells: any(cells[layout.size :])):
         names = [cell.strip() for cell in cells]
         if _fit(names, layout, is_sure=is_delimited and cells is own):
             names = (names + [""] * layout.size)[: layout.size]
             return None if _are_settings(layout.under_numbers(names), line) else names
     return None
+
+
+def _is_name(cell: str) -> bool:
+    return bool(
+        re.search(r"[^\W\d_]|^=\d", cell) and is_word(cell) and not _NO_NAME.fullmatch(cell)
+    )
 
 
 def _fit(names: list[str], layout: Layout, is_sure: bool = False) -> bool:
