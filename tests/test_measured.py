@@ -58,6 +58,7 @@ def test_rates(measured, file, options, photons, expected):
         ("particles/trace4.pt3", {}, 107_407, None),
     ],
 )
+@pytest.mark.filterwarnings("ignore:timeharp_v50.t3r. The measurement was ended by a fault")
 def test_time_tags(measured, file, options, photons, duration):
     trace = bl.read(next(measured.glob(file)), bin_width="0.1 ms", **options)
     assert f": {photons:,} photons" in trace.notes[0]

@@ -105,3 +105,8 @@ def test_waits_between_photons_are_no_counts(measured, width):
 def test_a_busy_computer_s_clock(measured, width):
     trace = bl.read(measured / "hard" / "double_dot_software_clock.csv", bin_width=width)
     assert (len(trace), trace.bin_width, np.ma.is_masked(trace.values)) == (3000, width, False)
+
+
+def test_a_timeharp_that_stopped_with_an_error(measured):
+    with pytest.warns(bl.BlinkWarning, match="stop reason is 3"):
+        assert bl.read(measured / "time-tags" / "timeharp_v50.t3r").counts.sum() == 85_571

@@ -287,11 +287,12 @@ def test_the_numbers_that_pandas_writes_for_names_are_no_bin(saved, n_columns):
     assert bl.read(timed, time_unit="s").counts.tolist() == CLEAN.tolist()
 
 
-@pytest.mark.parametrize("head", ["", "a,b\n"])
-def test_a_time_of_0_and_a_count_of_1_stay_a_bin(saved, head):
+@pytest.mark.parametrize("head", ["", "a;b\n"])
+@pytest.mark.parametrize("mark", ".,")
+def test_a_time_of_0_and_a_count_of_1_stay_a_bin(saved, head, mark):
     counts = [1, *CLEAN[1:]]
-    path = saved(head + "".join(f"{10 * i},{count}\n" for i, count in enumerate(counts)))
-    assert bl.read(path, time_unit="ms").counts.tolist() == counts
+    text = "".join(f"{i / 100:g};{count}\n" for i, count in enumerate(counts))
+    assert bl.read(saved(head + text.replace(".", mark)), time_unit="s").counts.tolist() == counts
 
 
 def test_bin_width_overrules_the_clock_of_a_busy_computer(saved):

@@ -105,6 +105,10 @@ def test_samples_that_are_refused(name, options, message):
         rows(lambda i, c: f'"{i + 1}" {i / 100} {c}', '"time (s)" "counts"\n'),
         rows(lambda i, c: f"{i / 360_000!r},{c}", "Time (h),Counts\n"),
         rows(lambda i, c: f"{i / 100},{c}", "Time (s),H\n"),
+        rows(lambda i, c: f"{10 * i} {100 * c}", "t (ms) signal (Hz)\n--------\n"),
+        rows(lambda i, c: f"a_1.tif {10 * i} {c}", "file t_ms counts\n"),
+        rows(lambda i, c: f"{10 * i}, {c}, dot 3", "t_ms, counts, sample\n"),
+        rows(lambda i, c: f"{10 * i},{c}" + "\n# few counts" * (i == 1), "# t_ms,APD\n"),
         rows(lambda i, c: f"{i / 100},{c}", "Time (s),Intensity (10 ms)\n"),
         rows(lambda i, c: f"{10 * i}\t{100 * c}", "Time\tSignal\nms\tcps\nclock\tspot 3\n"),
         rows(lambda i, c: f"00:{i / 100:05.2f},{c}", "Time,Counts\n"),
@@ -124,10 +128,25 @@ def test_other_forms(read, text):
     assert (trace.counts.tolist(), trace.bin_width) == (CLEAN.tolist(), 0.01)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_units_survive_any_encoding(read, encoding):
+    text = rows(lambda i, c: f"{10_000 * i};{c - 5}", "# 20 °C, Zähler\nt;I\nµs;µA\n")
+    assert repr(read(text.encode(encoding))).endswith("400 bins of 10 ms, analog, in µA>")
+
+
 @pytest.mark.parametrize("heading", ["counts/s", "signal"])
 def test_rates_allow_for_their_printed_digits(read, heading):
     trace = read(rows(lambda i, c: f"{3 * i},{c / 0.003:.1f}", f"time (ms),{heading}\n"))
     assert trace.counts.tolist() == CLEAN.tolist()
+
+
+@pytest.mark.parametrize(("mean", "n_bins"), [(2, 400), (2000, 30), (2000, 400)])
+def test_rates_with_no_unit_that_were_rounded_are_not_taken_for_counts(read, mean, n_bins):
+    counts = np.random.default_rng(0).poisson(mean, n_bins)
+    text = rows(lambda i, c: f"{c / 0.003:.0f}", counts=counts)
+    with pytest.raises(bl.InputError, match="multiples of 333"):
+        read(text)
+    assert read(text, bin_width="3 ms").counts.tolist() == counts.tolist()
 
 
 def test_too_few_digits_are_pointed_out(read):
@@ -201,6 +220,10 @@ def test_a_late_time_stamp_loses_no_bin(read):
         ("time (s),counts\n", "no numbers"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         ("time (s),counts\n0,oops\n1,2\n2,3\n3,1\n", "line 2: 'oops'"),
+        ("counts\n#DIV/0!\n1\n2\n4\n", "line 2: '#DIV/0!'"),
+        ("counts\n１\n1\n2\n4\n", "line 2: '１'"),
+        ("t (s),counts\n0,1\n1,2\n2,3,4\n3,1\n4,0\n", "line 4: it has 3 cells"),
+        (rows(lambda i, c: f"{23 + i // 60}:{i % 60:02}:00,{c}", "t,counts\n"), "line 62: '24:00"),
         ("counts\n1\n2\n#DIV/0!\n4\n", "line 4: '#DIV/0!'"),
         ("time (s),counts\n0,1\n1,2\n1,2\n2,3\n", "line 4: the time 1 comes twice"),
         (rows(lambda i, c: f"{i + max(i - 200, 0)},{c}", "time (s),counts\n"), "even steps"),
@@ -434,6 +457,7 @@ def test_a_tick_serves_a_binned_clock_too(read):
         ('// run 3\n{"counts": [1, 2, 3]}', "line 1: it begins as JSON.*no comments"),
         (rows(lambda i, c: f"{i},{c},{chr(34) * (i == 9)}ok", "t (s),counts,note\n"), "quotation"),
         ('{"counts": [1, 2, 3', "begins as JSON, but breaks off"),
+        ("試料あ、\n1\n2\n".encode("shift_jis"), "Windows-1252.*Export .* UTF-8"),
         (b"PAR1" + bytes(50), "Parquet.*read_parquet"),
         (bz2.compress(b"1\n2\n"), "Unpack it"),
         (pickle.dumps([1, 2]), "pickle"),

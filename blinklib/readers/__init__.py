@@ -10,12 +10,13 @@ from ..errors import InputError, shown, warn
 from ..files import PathLike, as_path
 from ..trace import Trace
 from ..units import width_in_seconds
+from .analog import is_analog
 from .counts import checked_unit
 from .formats import ENDINGS, opened
 from .options import Options, check_number_of_traces, checked_absent, checked_time_unit
 from .splitting import each_trace, only_trace
 
-__all__ = ["ENDINGS", "checked_absent", "checked_time_unit", "read", "read_many"]
+__all__ = ["ENDINGS", "checked_absent", "checked_time_unit", "is_analog", "read", "read_many"]
 
 _MOST_WARNINGS = 10  # for one file; each trace's notes hold all of its own
 

@@ -43,7 +43,7 @@ def array_tables(
     unread = [array for array in stored if array.obstacle]
     for length, own_clocks, arrays in groups:
         members = [*own_clocks, *arrays]
-        if not (split or is_one_table):  # labels and flags stand beside the counts
+        if not split and (left is not None or not keys):  # labels and flags stand beside the counts
             beside = (a for a in stored if a.sides == [length] and a.folder == arrays[0].folder)
             chosen = {*members, *(array for array in beside if not array.is_complex)}
             members = [array for array in stored if array in chosen]
@@ -65,6 +65,7 @@ def _named(stored: list[Stored], key: object) -> list[Stored]:
 def _data(named: list[Stored], stored: list[Stored], split: str | None) -> list[Stored]:
     """The arrays that could hold traces."""
     numeric = [array for array in named or stored if array.holds_numbers]
+    numeric = numeric or [a for a in named if len(a.sides) == 1 and a.dtype.kind in "US"]
     if not (named or split):
         numeric = [array for array in numeric if not array.sides[1:] or array.sides[0] <= _NARROW]
     data = [array for array in numeric if not array.is_clock] or numeric

@@ -40,10 +40,10 @@ def binned_trace(
             notes, warnings = notes + more_notes, warnings + more_warnings
         parts.append(values)
     values = _in_bins(reduce(np.add, parts), line, is_dark, notes)
-    if trim or any(column.ends_unwritten for column in chosen):
-        values = values[: len(values) - np.isnan(values[::-1]).argmin()]
-    if any(column.ends_unwritten for column in chosen):
+    if stops_early := any(column.ends_unwritten for column in chosen):
         notes.append("The end of the array was never written, and was left out.")
+    if trim or stops_early:
+        values = values[: len(values) - np.isnan(values[::-1]).argmin()]
     if (missing := np.isnan(values)).any():
         notes.append(
             f"{missing.sum():,} of {len(values):,} bins are missing (dropped rows or empty cells), "

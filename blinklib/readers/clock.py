@@ -119,7 +119,7 @@ def _with_gaps(
     wide = np.convolve(np.append(again, False), np.ones(min(19, len(steps))), "valid") >= 19
     # Dropped rows make whole steps. If more lie between, a busy computer stamped the rows late.
     n_between = np.count_nonzero(off_beat & (steps > step))
-    n_whole = np.count_nonzero(~off_beat & (strides > 1))
+    n_whole = int(np.count_nonzero(~off_beat & (strides > 1)))
     hides_gaps = bool(n_between > max(n_whole, 0.01 * len(steps), 3))
     if wide.any() or (off_beat.mean() > 0.2 and not (is_width_given and hides_gaps)):
         raise _uneven(table.where(int((wide if wide.any() else off_beat).argmax()) + 1), step)
@@ -140,7 +140,7 @@ def _with_gaps(
 def _refuse_two_speeds(times: Floats, bins: Ints | range, table: Table) -> None:
     if len(times) > 200:
         marks = np.linspace(0, len(times) - 1, 5).astype(int)
-        speeds = np.diff(times[marks]) / np.diff([bins[mark] for mark in marks])
+        speeds = np.diff(times[marks]) / np.diff([int(bins[mark]) for mark in marks])
         if (changed := np.abs(speeds / speeds[0] - 1) > 0.08).any():
             raise _uneven(f"by {table.where(marks[changed.argmax() + 1])}", speeds[0])
 

@@ -72,7 +72,7 @@ class Stored:
 
     @property
     def is_complex(self) -> bool:
-        return self.dtype.kind == "c" or self.dtype.names == ("real", "imag")
+        return bool(self.dtype.kind == "c" or self.dtype.names == ("real", "imag"))
 
     @property
     def holds_numbers(self) -> bool:

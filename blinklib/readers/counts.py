@@ -78,7 +78,8 @@ def to_counts(
         for span in filter(None, (width, exposure)):
             # Rates such as 1 / 3 ms may have been rounded to whole numbers.
             if abs(factor - 1 / span) < (1e-3 + width_error / span) / span + (factor > 20):
-                counts, _, warnings = _unscaled(column, table, span, 1e-3 + width_error / span)
+                scale = span if (values % factor > 0).any() else 1 / factor
+                counts, _, warnings = _unscaled(column, table, scale, width_error / span)
                 note = (
                     f"{name} has no unit, but its values are all multiples of {1 / span:.6g}, one "
                     "over the time of a reading. So they are counts per second."
@@ -135,10 +136,15 @@ def _common_factor(values: Floats) -> float:
         # At most about one in `factor` of true non-zero counts is a multiple of it.
         is_shared = len(lit) * np.log(factor) > 20 and not (values[100_000:] % factor > 0).any()
         return float(factor) if is_shared else 1.0
-    # A step such as 1 / 3 ms is printed rounded. Counts that repeat would also have neighbours.
-    steps = np.diff(distinct, prepend=0)
-    least = steps[steps < 1.4 * steps.min()]
-    return float(least.mean()) if len(lit) - len(distinct) > 10 and len(least) > 2 else 1.0
+    # A step such as 1 / 3 ms is printed rounded, so neighbours need only be near its multiples.
+    gaps = np.diff(distinct, prepend=0)
+    if is_whole and gaps.min() < 5:
+        return 1.0
+    gaps, slack = gaps[gaps < 8.5 * gaps.min()], 1.5 * _resolution(distinct).max()
+    multiples = np.rint(gaps / gaps.min())
+    step = float(gaps.sum() / multiples.sum())
+    is_near = (np.abs(gaps - step * multiples) <= slack).all()
+    return step if is_near and len(gaps) * np.log(step / (2 * slack)) > 12 else 1.0
 
 
 def _resolution(values: Floats) -> Floats:

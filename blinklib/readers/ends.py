@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
+from .clock import is_steady
 from .table import Column, Table
 
 _FEWEST_ROWS = 20  # which show what a bin looks like
@@ -24,17 +25,20 @@ def without_ends(table: Table, column: Column) -> Table:
     if values[-1] > high > 0 and np.isclose(values[-1], np.nansum(values[start:-1])):
         stop -= 1
         notes.append(f"The number at {table.where(stop)} sums the others, and was left out.")
-    table = table.rows(slice(start, stop)).noting(*notes) if notes else table
+    return table.rows(slice(start, stop)).noting(*notes) if notes else table
 
+
+def first_row_warnings(table: Table) -> list[str]:
+    """In text with no words and no clock, numbers that name the columns would pass for a bin."""
     columns = table.columns
-    is_bare = table.place_word != "value" and not any(c.heading or c.name for c in columns)
-    if is_bare and 2 * sum(_begins_apart(c.values) for c in columns) > len(columns):
-        numbers = ", ".join(f"{c.values[0]:g}" for c in columns[:3]) + ", ..." * (len(columns) > 3)
-        return table.warning(
-            f"The first bin, at {table.where(0)}, holds {numbers}, which is far from all the "
-            "others. If that is a heading, remove it or put a letter in front of each name."
-        )
-    return table
+    if len(table.places) <= _FEWEST_ROWS or any(c.heading or is_steady(c.values) for c in columns):
+        return []
+    numbers = ", ".join(f"{c.values[0]:g}" for c in columns[:3]) + ", ..." * (len(columns) > 3)
+    warning = (
+        f"The first bin, at {table.where(0)}, holds {numbers}, which is far from all the others. "
+        "If that is a heading, remove it or put a letter in front of each name."
+    )
+    return [warning] * (2 * sum(_begins_apart(c.values) for c in columns) > len(columns))
 
 
 def _summary_start(table: Table) -> int:
@@ -50,5 +54,6 @@ def _summary_start(table: Table) -> int:
 
 def _begins_apart(values: Floats) -> bool:
     first, low, high = values[0], np.fmin.reduce(values[1:]), np.fmax.reduce(values[1:])
-    is_name = first == np.rint(first) and low >= 0
+    has_fallen = (np.diff(values[:200]) < 0).any()  # which arrival times never do
+    is_name = first == np.rint(first) != len(values) - 1 and low >= 0 and has_fallen
     return bool(is_name and (first < low - 3 * np.sqrt(low) or first > 2 * high + 10))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..units import PER_SECOND
-from .analog import unit_in_heading
+from .analog import is_analog
 from .settings import EXPOSURE
 
 _START, _END = r"(?<![^\W_])", r"(?![^\W_])"
@@ -147,5 +147,5 @@ def is_unit(text: str) -> bool:
         or _RATE.fullmatch(bare)
         or _THOUSANDS.fullmatch(bare)
         or _BARE_RATE.fullmatch(f"({bare})")
-        or (len(bare.split()) < 3 and unit_in_heading(f"({text})"))
+        or (len(bare) > 1 and is_analog(text.strip()))  # a single letter may name a detector
     )

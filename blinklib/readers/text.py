@@ -10,6 +10,7 @@ from ..errors import InputError, shown
 from ..trace import MAX_BINS
 from .body import filled, sample
 from .cells import is_value
+from .ends import first_row_warnings
 from .layout import Layout, find_layout, is_comment
 from .numerals import is_number
 from .options import check_number_of_traces
@@ -63,7 +64,7 @@ def read_text(text: str, split: str | None = None, place_word: str = "line") -> 
     layout = _with_labels(layout, headings, split)
     stop = _last_row_end(text, start, layout)
     table = filled(table, headings, text, slice(start, stop), layout, len(above) + 1)
-    return _with_footer(table, text[stop:].split("\n"), layout)
+    return _with_footer(table.warning(*first_row_warnings(table)), text[stop:].split("\n"), layout)
 
 
 def _with_labels(layout: Layout, headings: list[str], split: str | None) -> Layout:

@@ -1,7 +1,7 @@
 """The lines above the rows: where they end, and which of them name the columns."""
 
 import re
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..errors import InputError
 from .cells import is_value, is_word
 from .headings import Heading, is_unit, says_something
 from .layout import SPACES, Layout, is_comment, split, uncommented
-from .numerals import EMPTY, value
+from .numerals import EMPTY, evident_decimal, value
 from .settings import axis_unit, entry
 
 # "Bin width (ms), 10" and "# exposure = 0.01 s" state a setting. Their unit is no column's.
@@ -19,7 +19,7 @@ _SETTING = re.compile(
     re.IGNORECASE,
 )
 # A spreadsheet's error, a mark for no value, or a garbled number.
-_NO_NAME = re.compile(r"(?i)#[A-Z/0]+[!?]|#?n/a|na|null|[\W\d]*\d[\W\d]*")
+_NO_NAME = re.compile(r"(?i)#[A-Z/0]+[!?]|#?n/a|na|null|(?!=)[\W\d]*\d[\W\d]*")
 _UNIT = r"[(\[][^)\]]*[)\]]"
 _RUN = 3  # rows in succession, which the numbers among the titles are not
 # Chinese and Japanese keyboards type wide brackets.
@@ -37,7 +37,8 @@ def first_row(lines: list[str], layout: Layout) -> int:
             rows, run = [*rows, i], run + 1
         elif (names := _names(line, layout)) and not any(map(is_value, names[:n_cells])):
             rank = any(map(says_something, names)), not is_comment(line)
-            if run < 2 or any(rank):
+            is_taken = layout.size > 1 and any(says for says, _ in ranks.values())
+            if not run or rank[1] or (not is_taken and (run < 2 or rank[0])):
                 ranks[i], run = rank, 0
         if run == _RUN:
             break
@@ -67,10 +68,15 @@ def numbers_the_columns(lines: list[str], layout: Layout) -> bool:
     start = next((n for n in (0, 1) if names == [str(n + i) for i in range(len(names))]), None)
     if start is None or len(names) < 2 or not below:
         return False
-    # 0,1 may also be a time and a count, if the clock goes on from there.
-    steps = np.diff([value(row[0], ".") for row in (cells, *below)])
-    is_row = steps.min() > 0 and steps[0] < 2 * steps.min() + steps[1:].max(initial=0)
+    # 0,1 may also be a time and a count, if a clock goes on from there.
+    columns = zip(cells, *below, strict=False)
+    is_row = any(map(_ticks, islice(columns, 2)))
     return has_index or len(names) >= 5 or (start == 0 and not is_row)
+
+
+def _ticks(cells: tuple[str, ...]) -> bool:
+    steps = np.diff([value(cell, evident_decimal(cells) or ".") for cell in cells])
+    return bool(steps.min() > 0 and steps[0] < 2 * steps.min() + steps[1:].max(initial=0))
 
 
 def find_headings(above: list[str], layout: Layout) -> list[str]:

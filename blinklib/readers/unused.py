@@ -34,10 +34,13 @@ def context_warnings(table: Table, timer: Column | None, used: Collection[Column
 def _refuse_changes(table: Table) -> None:
     """A header that comes again, after appending, must keep the units and the bins' timing."""
     titles = {line.strip() for line in table.titles}
+    has_rates = any(column.per_second for column in table.columns)
     for place, line in table.remarks:
-        if line.strip() not in titles and (
-            Heading(line).says_light or stated_exposure([line]) or stated_width([line])
-        ):
+        # The unit of a setting, as in "mean: 80 cps", is no column's.
+        words = Heading("" if re.search(r"[:=]\s*\d", line) else line)
+        names_unit = words.per_second or words.says_thousands or (words.says_counts and has_rates)
+        is_timing = stated_exposure([line]) or stated_width([line])
+        if (names_unit or is_timing) and line.strip() not in titles:
             raise InputError(
                 f"{table.place_word} {place}: {shown(line.strip())} is not what the header says, "
                 "so the rows below may not mean the same as those above. Split the file there, or "
