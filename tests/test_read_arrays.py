@@ -272,8 +272,13 @@ def test_json_with_units_gaps_and_settings(tmp_path):
     path.write_text(json.dumps({"y": [*rates, None, 1], "y_units": "kcps", "bin_width_ms": 10}))
     trace = bl.read(path)
     assert (trace.counts.tolist(), trace.bin_width) == ([*COUNTS, None, 10], 0.01)
-    path.write_text(json.dumps(COUNTS.tolist()))
-    assert_clean(bl.read(path), None)
+    for content in (COUNTS.tolist(), {"counts": list(map(str, COUNTS))}):
+        path.write_text(json.dumps(content))
+        assert_clean(bl.read(path), None)
+    path.write_text(json.dumps({"names": ["a", "b", "c"] * 9}))
+    for read in (bl.read, bl.read_many):
+        with pytest.raises(bl.InputError, match="no column of counts"):
+            read(path)
 
 
 def test_ods(tmp_path):

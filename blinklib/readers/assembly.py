@@ -65,7 +65,8 @@ def _named(stored: list[Stored], key: object) -> list[Stored]:
 def _data(named: list[Stored], stored: list[Stored], split: str | None) -> list[Stored]:
     """The arrays that could hold traces."""
     numeric = [array for array in named or stored if array.holds_numbers]
-    numeric = numeric or [a for a in named if len(a.sides) == 1 and a.dtype.kind in "US"]
+    # Numbers may also have been stored as text.
+    numeric = numeric or [a for a in named or stored if len(a.sides) == 1 and a.dtype.kind == "U"]
     if not (named or split):
         numeric = [array for array in numeric if not array.sides[1:] or array.sides[0] <= _NARROW]
     data = [array for array in numeric if not array.is_clock] or numeric
