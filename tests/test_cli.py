@@ -134,7 +134,7 @@ def test_a_steady_trace_gets_no_rates_and_its_own_folder(run):
         (["--prior", "rate_on=5:1"], "reversed"),
         (["--prior", "rate_on"], "NAME=VALUE"),
         (["a.csv", "--bin-width", "fast"], "'fast'"),
-        (["a.csv", "--unit", "volts"], "'volts'"),
+        (["a.csv", "--unit", "parsecs"], "'parsecs'"),
         (["--column", "1"], "no file"),
         (["--rebin", "0"], "rebin=0"),
         (["--start", "2", "--stop", "1"], "not before"),
