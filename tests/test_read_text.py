@@ -105,6 +105,10 @@ def test_samples_that_are_refused(name, options, message):
         rows(lambda i, c: f'"{i + 1}" {i / 100} {c}', '"time (s)" "counts"\n'),
         rows(lambda i, c: f"{i / 360_000!r},{c}", "Time (h),Counts\n"),
         rows(lambda i, c: f"{i / 100},{c}", "Time (s),H\n"),
+        rows(lambda i, c: f"{10 * i} {100 * c}", "t (ms) signal (Hz)\n--------\n"),
+        rows(lambda i, c: f"a_1.tif {10 * i} {c}", "file t_ms counts\n"),
+        rows(lambda i, c: f"{10 * i}, {c}, dot 3", "t_ms, counts, sample\n"),
+        rows(lambda i, c: f"{10 * i},{c}" + "\n# few counts" * (i == 1), "# t_ms,APD\n"),
         rows(lambda i, c: f"{i / 100},{c}", "Time (s),Intensity (10 ms)\n"),
         rows(lambda i, c: f"{10 * i}\t{100 * c}", "Time\tSignal\nms\tcps\nclock\tspot 3\n"),
         rows(lambda i, c: f"00:{i / 100:05.2f},{c}", "Time,Counts\n"),
@@ -124,10 +128,25 @@ def test_other_forms(read, text):
     assert (trace.counts.tolist(), trace.bin_width) == (CLEAN.tolist(), 0.01)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_units_survive_any_encoding(read, encoding):
+    text = rows(lambda i, c: f"{10_000 * i};{c - 5}", "# 20 °C, Zähler\nt;I\nµs;µA\n")
+    assert repr(read(text.encode(encoding))).endswith("400 bins of 10 ms, analog, in µA>")
+
+
 @pytest.mark.parametrize("heading", ["counts/s", "signal"])
 def test_rates_allow_for_their_printed_digits(read, heading):
     trace = read(rows(lambda i, c: f"{3 * i},{c / 0.003:.1f}", f"time (ms),{heading}\n"))
     assert trace.counts.tolist() == CLEAN.tolist()
+
+
+@pytest.mark.parametrize(("mean", "n_bins"), [(2, 400), (2000, 30), (2000, 400)])
+def test_rates_with_no_unit_that_were_rounded_are_not_taken_for_counts(read, mean, n_bins):
+    counts = np.random.default_rng(0).poisson(mean, n_bins)
+    text = rows(lambda i, c: f"{c / 0.003:.0f}", counts=counts)
+    with pytest.raises(bl.InputError, match="multiples of 333"):
+        read(text)
+    assert read(text, bin_width="3 ms").counts.tolist() == counts.tolist()
 
 
 def test_too_few_digits_are_pointed_out(read):
@@ -201,6 +220,10 @@ def test_a_late_time_stamp_loses_no_bin(read):
         ("time (s),counts\n", "no numbers"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         ("time (s),counts\n0,oops\n1,2\n2,3\n3,1\n", "line 2: 'oops'"),
+        ("counts\n#DIV/0!\n1\n2\n4\n", "line 2: '#DIV/0!'"),
+        ("counts\n１\n1\n2\n4\n", "line 2: '１'"),
+        ("t (s),counts\n0,1\n1,2\n2,3,4\n3,1\n4,0\n", "line 4: it has 3 cells"),
+        (rows(lambda i, c: f"{23 + i // 60}:{i % 60:02}:00,{c}", "t,counts\n"), "line 62: '24:00"),
         ("counts\n1\n2\n#DIV/0!\n4\n", "line 4: '#DIV/0!'"),
         ("time (s),counts\n0,1\n1,2\n1,2\n2,3\n", "line 4: the time 1 comes twice"),
         (rows(lambda i, c: f"{i + max(i - 200, 0)},{c}", "time (s),counts\n"), "even steps"),
@@ -301,7 +324,7 @@ def test_a_cut_or_garbled_file_never_crashes(read, name, end, edits):
 
 
 def test_pieces_of_whole_and_of_decimal_numbers_join(tmp_path, monkeypatch):
-    monkeypatch.setattr("blinklib.readers.text._PIECE", 200)
+    monkeypatch.setattr("blinklib.readers.body._PIECE", 200)
     counts = np.random.default_rng(0).poisson(5, 400)
     cells = [*map(str, counts[:300]), "", *(f"{count}.0" for count in counts[301:])]
     rows = "".join(f"{i},{cell}\n" for i, cell in enumerate(cells))
@@ -325,7 +348,8 @@ def test_rows_dropped_at_random_are_gaps(read, share, head, stamp):
     kept = np.random.default_rng(0).random(400) > share
     kept[[0, -1]] = True
     text = head + "".join(f"{stamp(i)},{CLEAN[i]}\n" for i in np.flatnonzero(kept).tolist())
-    assert read(text, bin_width=0.01).counts.tolist() == np.where(kept, CLEAN, None).tolist()
+    trace = read(text, bin_width=0.01, absent="missing" if share > 0.5 else None)
+    assert trace.counts.tolist() == np.where(kept, CLEAN, None).tolist()
 
 
 def test_frame_numbers_outrank_row_numbers_and_may_skip_regularly(read):
@@ -362,7 +386,6 @@ def test_a_date_may_change_in_any_order_of_day_and_month(read, days):
         (rows(lambda i, c: f"{10 * i},{c},{i != 7}", "t (ms),counts,valid\n"), "'valid'.*marks"),
         (rows(lambda i, c: f"{10 * i},{c},{'AB'[i // 200]}", "t (ms),counts,dot\n"), "split='dot'"),
         (rows(lambda i, c: f"{i + i // 90},{10 * i},{c}", "frame,t (ms),counts\n"), "skips"),
-        (rows(lambda i, c: f"{10 * i},{c}", "no,t (ms),rate (kcps)\n"), "does not fit the columns"),
     ],
     ids=lambda value: repr(value[:30]),
 )
@@ -430,7 +453,11 @@ def test_a_tick_serves_a_binned_clock_too(read):
         (rows(lambda i, c: f"{'AB'[i % 2]},{c}", "emitter,counts\n"), "split='emitter'"),
         (rows(lambda i, c: f"{i // 2},{i % 2},{c}", "t (s),which,counts\n"), "split='which'"),
         (rows(lambda i, c: f"{i % 200},{'AB'[i // 200]},{c}", "frame,k,counts\n"), "split='k'"),
+        (rows(lambda i, c: f"{10 * i},{c}", "no,t (ms),rate (kcps)\n"), "title says.*Give unit="),
+        ('// run 3\n{"counts": [1, 2, 3]}', "line 1: it begins as JSON.*no comments"),
+        (rows(lambda i, c: f"{i},{c},{chr(34) * (i == 9)}ok", "t (s),counts,note\n"), "quotation"),
         ('{"counts": [1, 2, 3', "begins as JSON, but breaks off"),
+        ("試料あ、\n1\n2\n".encode("shift_jis"), "Windows-1252.*Export .* UTF-8"),
         (b"PAR1" + bytes(50), "Parquet.*read_parquet"),
         (bz2.compress(b"1\n2\n"), "Unpack it"),
         (pickle.dumps([1, 2]), "pickle"),
