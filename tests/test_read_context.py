@@ -74,8 +74,8 @@ def test_an_appended_header_may_not_change_the_meaning(saved, first, second, mes
     ],
 )
 def test_rates_are_converted_with_the_time_that_a_row_lasts(saved, heading, row, footer):
-    with pytest.warns(bl.BlinkWarning, match="50% of the time is unseen"):
-        trace = bl.read(saved(f"{heading}\n{rows(row)}{footer}"))
+    trace = bl.read(saved(f"{heading}\n{rows(row)}{footer}"))
+    assert trace.exposure == pytest.approx(0.005)
     assert (trace.counts.tolist(), trace.bin_width) == (COUNTS.tolist(), 0.01)
 
 
@@ -84,7 +84,25 @@ def test_bins_that_adjoin_are_seen_whole(saved, span):
     text = "start (ms),end (ms),cps\n" + rows(lambda i, c: f"{10 * i},{10 * i + span},{c * 100}")
     trace = bl.read(saved(text))
     assert trace.counts.tolist() == COUNTS.tolist()
-    assert "unseen" not in " ".join(trace.notes)
+    assert trace.exposure == trace.bin_width
+
+
+@pytest.mark.parametrize(
+    ("heading", "row", "options", "part"),
+    [
+        ("# exposure = 2 ms\nt (ms),counts", lambda i, c: f"{10 * i},{c}", {}, 0.2),
+        ("t (ms),counts,exposure time", lambda i, c: f"{10 * i},{c},5", {}, 0.5),
+        ("t,cps,APD exposure (ms)\nms,-,ms", lambda i, c: f"{10 * i},{200 * c},5", {}, 0.5),
+        ("# bin width: 10 ms\n# exposure: 4 ms\ncounts", lambda i, c: f"{c}", {}, 0.4),
+        ("t (ms),cps", lambda i, c: f"{10 * i},{250 * c}", {"exposure": "4 ms"}, 0.4),
+        ("t (ms),counts", lambda i, c: f"{10 * i},{c}", {"exposure": 0}, 0),
+        ("# exposure: 5 ms\nt (ms),cps", lambda i, c: f"{10 * i},{200 * c}", {"exposure": 0.01}, 1),
+    ],
+)
+def test_the_exposure_is_the_users_or_else_the_files(saved, heading, row, options, part):
+    trace = bl.read(saved(f"{heading}\n{rows(row)}"), **options)
+    assert trace.counts.tolist() == COUNTS.tolist()
+    assert trace.exposure == pytest.approx(part * (trace.bin_width or 1))
 
 
 @pytest.mark.parametrize(("heading", "floor"), [("101,205", 0), ("1,2", 50)])

@@ -43,10 +43,17 @@ def test_frames_and_dates_are_clocks_with_gaps(name):
     assert (counts == CLEAN).all()
 
 
+def test_an_exposure_is_read_and_is_refused_for_arrival_times():
+    trace = bl.read(MORE / "exposure_column.csv")
+    assert (trace.counts == CLEAN).all()
+    assert trace.exposure == pytest.approx(0.005)
+    with pytest.raises(bl.InputError, match="Leave out exposure"):
+        bl.read(MORE / "long_waits_t2.ptu", exposure="5 ms", **BINNED)
+
+
 @pytest.mark.parametrize(
     ("name", "message", "photons"),
     [
-        ("exposure_column.csv", "50% of the time is unseen", 3503),
         ("events_dropped.ptu", "events were dropped", 3503),
         ("detector_on_sync.ptu", r"1,783 events on channel sync.*channel=\['sync', 0\]", 1720),
     ],

@@ -5,6 +5,7 @@ from functools import reduce
 
 from ..errors import InputError, shown, suggest
 from .baseline import Baseline
+from .detectors.analog import Analog
 from .detectors.base import Detector
 from .detectors.counter import Counter
 from .detectors.emccd import EMCCD
@@ -29,6 +30,7 @@ from .wander import Wander
 __all__ = [
     "EFFECTS",
     "EMCCD",
+    "Analog",
     "Baseline",
     "Bleaching",
     "Continuous",

@@ -30,6 +30,7 @@ def read(
     unit: str | None = None,
     channel: Any = None,
     absent: str | None = None,
+    exposure: float | str | None = None,
 ) -> Trace:
     """Read one trace from a table of counts or analog readings, or from photon arrival times.
 
@@ -60,6 +61,8 @@ def read(
         What a frame with no row means. ``"missing"``: it was not recorded. ``"dark"``: the emitter
         was too dim to be found, so the trace is analog and the frame holds the lowest reading
         that was kept. Needed for a table of localisations, or if over half the frames have no row.
+    exposure : float or str, optional
+        The time for which each bin collects light, as in `Trace`. By default, what the file states.
 
     Returns
     -------
@@ -70,7 +73,7 @@ def read(
     -----
     BlinkWarning
         If something in the file could change the meaning of the counts: times that are not
-        understood, an exposure shorter than the bins, lost photons, or a file that is cut short.
+        understood, an exposure longer than the bins, lost photons, or a file that is cut short.
 
     See Also
     --------
@@ -83,7 +86,8 @@ def read(
     >>> bl.read("dot.csv")
     <Trace 'dot.csv': 5 bins of 10 ms (1 missing), 24 photons>
     """
-    path, options = as_path(path), _options(column, bin_width, time_unit, unit, channel, absent)
+    path = as_path(path)
+    options = _options(column, bin_width, time_unit, unit, channel, absent, exposure)
     with opened(path, column) as ((_, content, left),):
         trace, warnings = only_trace(content, replace(options, column=left))
     for warning in warnings:
@@ -101,6 +105,7 @@ def read_many(
     unit: str | None = None,
     channel: Any = None,
     absent: str | None = None,
+    exposure: float | str | None = None,
 ) -> list[Trace]:
     """Read all the traces of one file, up to 20,000.
 
@@ -115,7 +120,7 @@ def read_many(
     column : str, int or list, optional
         The columns or arrays to take, or the sheet, group, cell array or struct that holds them.
         With a column of labels, it picks the counts, as in `read`.
-    bin_width, time_unit, unit, channel, absent : optional
+    bin_width, time_unit, unit, channel, absent, exposure : optional
         As in `read`, for every trace.
 
     Returns
@@ -136,7 +141,8 @@ def read_many(
     >>> bl.read_many("dots.csv")
     [<Trace 'A': 3 bins of 10 ms, 15 photons>, <Trace 'B': 3 bins of 10 ms, 21 photons>]
     """
-    path, options = as_path(path), _options(column, bin_width, time_unit, unit, channel, absent)
+    path = as_path(path)
+    options = _options(column, bin_width, time_unit, unit, channel, absent, exposure)
     if not (isinstance(split, str) and split.strip()):
         raise InputError(
             f'split={shown(split)} is not known. Give "columns", "rows", or the heading of a '
@@ -162,7 +168,8 @@ def read_many(
 
 
 def _options(
-    column: Any, bin_width: Any, time_unit: Any, unit: Any, channel: Any, absent: Any
+    column: Any, bin_width: Any, time_unit: Any, unit: Any, channel: Any, absent: Any, exposure: Any
 ) -> Options:
     width, time_unit = width_in_seconds(bin_width), checked_time_unit(time_unit)
-    return Options(column, width, time_unit, checked_unit(unit), channel, checked_absent(absent))
+    unit, absent = checked_unit(unit), checked_absent(absent)
+    return Options(column, width, time_unit, unit, channel, absent, exposure)

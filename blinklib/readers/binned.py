@@ -49,11 +49,14 @@ def binned_trace(
             f"{missing.sum():,} of {len(values):,} bins are missing (dropped rows or empty cells), "
             f"the first being bin {missing.argmax()}. Time passes in them, but nothing is seen."
         )
+    if line.exposed < 1:
+        notes.append(f"Each bin collects light for {line.exposed:.1%} of its width.")
     analog = is_dark or not is_counted
     # Nobody else holds these counts, so a long trace need not be copied.
     trace = Trace([0], line.width, analog=analog)._with(
         _values=checked_readings(values) if analog else checked_counts(values, copy=False),
         _unit=unit or ANALOG,
+        _exposed=line.exposed,
         _clock=(line.start, line.width or 1.0),
         notes=(*notes, *warnings),
     )

@@ -1,4 +1,4 @@
-"""For how long each bin collected light, if the file says so. The models take it to be all."""
+"""For how long each bin collected light, if the file says so."""
 
 import re
 
@@ -28,18 +28,13 @@ def read_exposure(
             found = _from_spans(table, timer, width, step)
     if not (found and width) or abs(found.seconds / width - 1) < 1e-6:
         return None, []
-    exposure, source = found
-    times = (
-        f"{shown(source)} gives an exposure of {time_text(exposure)} in bins of {time_text(width)}"
+    if found.seconds < width:
+        return found.seconds, []
+    overlap = (
+        f"{shown(found.words)} gives an exposure of {time_text(found.seconds)} in bins of "
+        f"{time_text(width)}. If the bins overlap or were smoothed, the rates are wrong."
     )
-    if exposure > width:
-        overlap = f"{times}. If the bins overlap or were smoothed, the rates are wrong."
-        return None, [overlap] * (exposure > 1.02 * width)
-    unseen = (
-        f"{times}, so {1 - exposure / width:.0%} of the time is unseen. The levels come out "
-        "too low by as much, and switching that is not much slower than the bins is misjudged."
-    )
-    return exposure, [unseen] * (exposure < 0.95 * width)
+    return None, [overlap] * (found.seconds > 1.02 * width)
 
 
 def _from_column(table: Table, column: Column, width: float | None) -> Setting | None:

@@ -21,6 +21,7 @@ class Options:
     unit: str | None = None
     channel: Any = None
     absent: str | None = None
+    exposure: float | str | None = None
 
     def refuse(self, content: str, *names: str) -> None:
         """Options that mean nothing for this content show that the user expected another."""

@@ -63,7 +63,7 @@ def each_trace(content: Table | Photons, split: str, options: Options, *, is_spo
 
 def _survey(photons: Photons, options: Options) -> Survey:
     content = "time tags, whose header has the units; channel picks the detectors"
-    options.refuse(content, "column", "time_unit", "unit", "absent")
+    options.refuse(content, "column", "time_unit", "unit", "absent", "exposure")
     return Survey(photons)
 
 
@@ -94,6 +94,7 @@ def _counts_and_clock(table: Table, options: Options) -> tuple[list[Column], Col
 
 
 def _arrival_trace(table: Table, timer: Column, options: Options) -> Reading:
+    options.refuse("arrival times, which are binned with no gaps", "exposure")
     survey = Survey(arrival_times(table, timer, options))
     return photon_trace(survey, options.channel, options.width)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Ints
 from ..errors import InputError, shown
+from ..trace import exposed_part
 from ..units import PER_SECOND, time_text
 from .clock import Clock, read_clock, refuse_stray
 from .columns import is_index
@@ -33,7 +34,8 @@ class Timeline:
     start: float = 0.0
     width: float | None = None
     error: float = 0.0  # of the width
-    exposure: float | None = None  # if it is shorter than the bins
+    exposure: float | None = None  # over which count rates were taken, if not the whole bin
+    exposed: float = 1.0  # the part of each bin in which light is collected
 
     @cached_property
     def columns(self) -> dict[int, Column]:
@@ -67,7 +69,14 @@ def read_timeline(
         options.refuse("no column of times or frames, so no row is absent", "absent")
         has_empty_clock = any(c.says_time and not c.labels for c in table.wordy)
         _use_header(line, needs_width or has_empty_clock)
-    line.exposure, warnings = read_exposure(line.table, timer, line.width, line.step)
+    # Counts per bin still need the part of each bin that a header's two times imply.
+    stated = stated_width(table.titles)
+    width = line.width or (stated.seconds if stated else None)
+    line.exposure, warnings = read_exposure(line.table, timer, width, line.step)
+    line.exposed = line.exposure / width if line.exposure and width else 1.0
+    if options.exposure is not None:
+        line.exposed, warnings = exposed_part(options.exposure, line.width), []
+        line.exposure = line.exposure or (line.width and line.exposed * line.width)
     line.table = line.table.warning(*warnings)
     return line
 

@@ -21,6 +21,8 @@ from .result import Result, not_tested, worst
 _FEWEST_BINS = 50
 # So far above every value that the box's coordinates are logarithms, which can be compared.
 _HEADROOM = 20
+# An exposure of this part of a bin leaves gaps too short to change a rate.
+_NEARLY_ALL = 0.95
 
 
 def bin_width(posterior: Posterior, residuals: Residuals) -> Result:
@@ -34,7 +36,7 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Result:
     rates = [k for k in posterior.names if k in model.kinetics.transitions and k not in held]
     if not rates or posterior.limits.keys() & {*model.kinetics.typical_point} - held:
         return not_tested("it needs rates that the data determine")
-    if model.resolved < 1:
+    if model.resolved < _NEARLY_ALL:
         return not_tested("short exposures do not add up to one long one")
     if not model.detector.additive or model.detector.censored(trace._values).any():
         return not_tested("summed bins would not follow this detector's law")
