@@ -18,10 +18,10 @@ from timing import missed, report
 import blinklib as bl
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from physics import BLINKING, HARD, INSTRUMENTS, STEADY
+from physics import BLINKING, HARD, INSTRUMENTS, STEADY, filtered
 
 GROUPS = {"steady": STEADY, "blinking": BLINKING, "hard": HARD, "instruments": INSTRUMENTS}
-COVERED = HARD | INSTRUMENTS
+COVERED = HARD | INSTRUMENTS | {"filtered": filtered}
 
 
 def trial(kind, number):
@@ -39,11 +39,14 @@ def trial(kind, number):
 
 def judged(kind, n):
     verdicts, *held = zip(*Parallel(-1)(delayed(trial)(kind, i) for i in range(n)), strict=True)
-    print(f"{kind}: {dict(Counter(verdicts))}")
+    print(f"{kind}: {dict(Counter(verdicts))}", flush=True)
     share = 100 * verdicts.count("blinks") / n
     if kind in INSTRUMENTS:
         report(f"    % of {n} that get blinks", share, least=90)
-    if kind in COVERED:
+    if kind == "filtered":  # it may go without rates, but those that it gets must hold
+        given = np.array(held)[:, np.array(verdicts) == "blinks"]
+        print(f"    {given.sum()} of the {given.size} 90% intervals that were given hold the rate")
+    elif kind in COVERED:
         least, most = np.round(100 * np.array(stats.binom.interval(0.99, n, 0.9)) / n, 1)
         for name, own in zip(("rate_on", "rate_off"), held, strict=True):
             report(
@@ -62,7 +65,7 @@ def judged(kind, n):
 
 if __name__ == "__main__":
     os.environ |= {"BLINKLIB_THREADS": "1", "BLINKLIB_PROGRESS": "0"}
-    for part in sys.argv[2:] or GROUPS:
+    for part in sys.argv[2:] or [*GROUPS, "filtered"]:
         for kind in GROUPS.get(part, [part]):
             judged(kind, int(sys.argv[1]) if sys.argv[1:] else 40)
     sys.exit(f"Missed: {'; '.join(missed)}" if missed else 0)

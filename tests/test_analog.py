@@ -200,7 +200,7 @@ ANALOG = bl.Trace([1.5, -2], analog=True)
         (lambda: bl.Trace([1, np.inf], analog=True), "Bin 1: inf .*NaN"),
         (lambda: bl.Trace([None], analog=True), "missing"),
         (lambda: bl.fit([ANALOG, bl.Trace([1])]), "different units"),
-        (lambda: bl.fit(ANALOG, "continuous+noise"), "noise_off and noise_on.*Leave it out"),
+        (lambda: bl.fit(ANALOG, "continuous+noise"), "is for photon counts.*Leave it out"),
         (lambda: bl.fit([1], noise_on=3), "analog traces only"),
         (lambda: bl.fit(ANALOG, noise_on=-3), "noise_on=-3 .*from 0"),
         (lambda: bl.simulate("continuous", 9, **CAMERA), "analog=True"),

@@ -10,7 +10,6 @@ import blinklib as bl
 from blinklib.inference import drawing
 from blinklib.inference.likelihood import Likelihood
 from blinklib.inference.target import Target
-from blinklib.sampling import importance
 from blinklib.sampling.mixture import Mixture
 from blinklib.sampling.stand_in import StandIn
 from blinklib.sampling.transforms import Box
@@ -73,7 +72,7 @@ def test_tempering_rescues_a_search_that_went_astray(name, monkeypatch):
 
 
 def test_says_so_when_it_has_not_converged(monkeypatch):
-    monkeypatch.setattr(importance, "_MAX_STAGES", 1)
+    monkeypatch.setitem(drawing.draw.__kwdefaults__, "stages", 1)
     with pytest.warns(bl.BlinkWarning, match="did not converge.*seed"):
         posterior = bl.fit(reference("clear")[:3000])
     assert "not_converged" in str(posterior)

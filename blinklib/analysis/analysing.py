@@ -124,7 +124,7 @@ class Analysis:
     Examples
     --------
     >>> bl.analyse(bl.paper.trace("1c")).posterior.model
-    Continuous()
+    Continuous() + Counter()
     """
 
     posterior: Posterior

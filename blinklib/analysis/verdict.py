@@ -48,7 +48,7 @@ def judge(
         # A switch that some history lacks may be noise, and must not turn one flash into a rate.
         if seen.min() >= FEW_SWITCHES:
             return Verdict("blinks", [])
-        return Verdict("unclear", [_too_few(max(seen.min(), 1))])
+        return Verdict("unclear", [_too_few(max(float(seen.min()), 1))])
     if steady.has_spikes and not is_shown:
         return Verdict("unclear", [_FLASHES])
     # A model of blinking includes emitters that never switch, whose evidence is not for blinking.
