@@ -15,9 +15,6 @@ os.environ["BLINKLIB_PROGRESS"] = "0"
 
 
 def pytest_configure(config):
-    from blinklib.workbook.startup import trim
-
-    trim()
     if not hasattr(config, "workerinput"):
         # Where Python writes no bytecode by itself, each of some hundred processes would compile.
         compileall.compile_dir(Path(__file__).with_name("blinklib"), quiet=2)

@@ -11,9 +11,6 @@ import jupytext
 import nbformat
 from nbclient import NotebookClient
 
-from blinklib.files import digest
-from blinklib.workbook.template import PACKAGED, UNEDITED, read_template
-
 FOLDER = Path(__file__).parents[1] / "notebooks"
 
 os.environ["BLINKLIB_PROGRESS"] = "0"
@@ -30,8 +27,4 @@ for name in sys.argv[1:] or sorted(path.stem for path in FOLDER.glob("*.py")):
     notebook.metadata.language_info = {"name": "python"}
     notebook.metadata.jupytext.pop("text_representation", None)
     nbformat.write(notebook, FOLDER / f"{name}.ipynb")
-    if name == "analyse":  # the copy that `blinklib analyse` runs
-        PACKAGED.write_bytes(read_template(FOLDER / "analyse.ipynb").text.encode())
-        marks = (digest(FOLDER / f"analyse.{kind}") + "\n" for kind in ("ipynb", "py"))
-        UNEDITED.write_bytes("".join(marks).encode())
     print(name)

@@ -16,8 +16,7 @@ from .workbook.batch.inputs import expand
 from .workbook.batch.jobs import Job, check_notebooks, grouped
 from .workbook.batch.manifest import read_manifest
 from .workbook.batch.options import READING, Options, channel_named
-from .workbook.startup import trim
-from .workbook.template import edited_copy, notebook_folder, read_template
+from .workbook.template import read_template
 
 OK, SOME_FAILED, WRONG_CALL, INTERRUPTED = 0, 1, 2, 130
 
@@ -184,7 +183,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace", line_buffering=True)  # a pipe on Windows has no µ
-    trim()
     try:
         ours, theirs = _without_lab_options(sys.argv[1:] if arguments is None else arguments)
         known, others = _parser().parse_known_args(ours)
@@ -231,9 +229,6 @@ def _analyse(
     with collected_warnings() as warnings:
         work = _work(files, manifest, notebook, given)
         check_notebooks(work, reports=not no_notebooks)
-    runs_packaged = not no_notebooks and any(job.notebook is None for job in work)
-    if runs_packaged and (edited := edited_copy(notebook_folder())):
-        warnings.append(f"{edited} was edited, and is not used. To run it, give it as --notebook.")
     for warning in warnings:
         print(f"blinklib: {warning}", file=sys.stderr)
     # A queue's time limit then ends the run as tidily as Ctrl-C does.

@@ -21,9 +21,9 @@
 # Does your emitter blink, and how fast? Set `data` to its file, run all cells, and find
 # [the answer](#The-answer) below.
 #
-# `blinklib analyse FILE` does the same from a terminal, with options of the same names. It runs a
-# copy of its own, so what you change here counts there only if you add `--notebook` and the name of
-# this file.
+# `blinklib analyse FILE` runs this notebook from a terminal, with options of the same names in
+# place of the values below. Make lasting edits in a copy, from `blinklib notebooks FOLDER`, and
+# give that as `--notebook`.
 
 # %% tags=["parameters"]
 data = None  # the file to read, or a list of files; None simulates the paper's Fig. 1c
@@ -131,6 +131,8 @@ settings = {"on": on, "initial": initial, "default_priors": default_priors, "see
 analysis = bl.analyse(trace, model, **settings, **bl.parse_priors(prior))
 posterior, check = analysis.posterior, analysis.check
 traces = posterior.trace if together else [posterior.trace]  # without any stretch that is no data
+if out is not None:  # before the figures, since an earlier result in that folder now makes way
+    bl.write_results(out, analysis, clear_figures=True)
 analysis
 
 # %% [markdown]
@@ -263,8 +265,6 @@ if analysis.verdict == "blinks" and posterior.model.name != "continuous":  # the
 print(textwrap.fill(analysis.describe(), 90))
 
 # %%
-if out is not None:
-    bl.write_results(out, analysis)
 print(f"Analysed with blinklib {bl.__version__}, seed {seed}.")
 
 # %% [markdown] tags=["notebook-only"]

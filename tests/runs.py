@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager, suppress
 
 import pandas as pd
@@ -12,9 +13,7 @@ import psutil
 
 import blinklib as bl
 from blinklib.cli import main
-from blinklib.workbook.batch.analysis import Analysing
-from blinklib.workbook.batch.processes import Processes
-from blinklib.workbook.batch.workers import attempt
+from blinklib.workbook.batch import analysis, executors, run
 
 TRUTH = {"rate_on": 20, "rate_off": 10, "fluorescence": 1500, "background": 200}
 COMMAND = [sys.executable, "-m", "blinklib", "analyse"]
@@ -37,17 +36,23 @@ def write_table(path, names, n_bins=600):
     return counts
 
 
+class AtOnce(Executor):
+    def submit(self, call):
+        future = Future()
+        future.set_result(call())
+        return future
+
+
 def in_this_process(home, monkeypatch):
-    """A plain loop stands in for workers, which are slow to start. Gives what they analysed."""
+    """Plain calls stand in for workers, which are slow to start. Gives what they analysed."""
     names = []
 
-    def in_turn(_, tasks):
-        for place, task in enumerate(tasks):
-            if isinstance(task, Analysing):
-                names.append(task.job.trace or task.job.files[0].relative_to(home).as_posix())
-            yield place, attempt(task)
+    def analysed(job, *arguments):
+        names.append(job.trace or job.files[0].relative_to(home).as_posix())
+        return analysis.analysed(job, *arguments)
 
-    monkeypatch.setattr(Processes, "map", in_turn)
+    monkeypatch.setattr(executors, "_process", lambda _: AtOnce())
+    monkeypatch.setattr(run, "analysed", analysed)
     monkeypatch.chdir(home)
     return names
 
@@ -63,7 +68,8 @@ def table():
 def contents(folder):
     """Every visible file's bytes."""
     files = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
-    return {str(path): (folder / path).read_bytes() for path in files if str(path)[0] != "."}
+    visible = (path for path in files if not any(part[0] == "." for part in path.parts))
+    return {str(path): (folder / path).read_bytes() for path in visible}
 
 
 def until(condition, patience=180):

@@ -1,5 +1,6 @@
 """A folder of results over several runs: what is redone, and what is kept."""
 
+import csv
 import json
 import os
 import re
@@ -13,7 +14,7 @@ import pytest
 from runs import batch, contents, in_this_process, table, write_table, write_trace
 
 import blinklib as bl
-from blinklib.workbook.batch import analysis, ledger, planning, run, store
+from blinklib.workbook.batch import analysis, planning, run, store, terminal
 from blinklib.workbook.template import notebook_folder
 
 
@@ -25,11 +26,12 @@ def done(tmp_path, monkeypatch):
     return in_this_process(tmp_path, monkeypatch)
 
 
-def test_folders_and_patterns_are_expanded_in_counting_order(done):
+def test_folders_and_patterns_are_expanded_in_counting_order(done, capsys):
     Path("a/notes.md").write_text("not data")
     Path("a/._p2.csv").write_text("macOS leaves these")
     assert batch("a", "*/p2.csv") == 0
     assert done == ["a/p2.csv", "a/p10.csv", "b/p2.csv"]
+    assert "known ending: notes.md. If" in capsys.readouterr().err
     for row, folder in zip(table().itertuples(), ["p2", "p10", "p2-2"], strict=True):
         expected = bl.fit(bl.read(row.file)).quantile("rate_on", 0.5)
         assert row.rate_on == pytest.approx(expected, rel=1e-14)
@@ -94,16 +96,6 @@ def test_a_run_by_name_keeps_labels_but_not_options(done, capsys):
     assert table()["power"].tolist() == [5, 7]
     assert table()["stop"].fillna(0).tolist() == [0, 4]
     assert f"keeps the earlier rows of {Path('b/p2.csv')}." in capsys.readouterr().out
-
-
-def test_half_a_line_in_the_ledger_does_no_harm(done):
-    batch("b")
-    with store.opened(Path("results"), print) as opened:
-        opened.ledger.rewrite()
-        with opened.ledger.path.open("a") as file:
-            file.write('{"key": "cut sh')
-        opened.write_overviews()
-    assert len(bl.load_results("results")) == 1
 
 
 def test_loading_skips_a_deleted_result_and_refuses_a_replaced_one(done):
@@ -183,7 +175,7 @@ def test_a_crash_at_any_step_is_made_good(first_seed, done, monkeypatch):
     # The runs below differ only in where they are cut off, so one analysis serves them all.
     found = bl.analyse(bl.read("a/p2.csv"), seed=1)
     monkeypatch.setattr(analysis, "analyse", lambda *_, **__: found)
-    monkeypatch.setattr(run, "FEW", 0)  # nor is its table printed each time
+    monkeypatch.setattr(terminal, "FEW", 0)  # nor is its table printed each time
     left = 0
 
     def failing(change):
@@ -202,6 +194,7 @@ def test_a_crash_at_any_step_is_made_good(first_seed, done, monkeypatch):
             for name in ("rename", "replace", "fsync"):
                 patch.setattr(os, name, failing(getattr(os, name)))
             status = batch("a/p2.csv", "--seed", "1", "--out", str(out))
+        assert len(pd.read_csv(out / "table.csv")) == 1, step
         assert batch("a/p2.csv", "--seed", "1", "--out", str(out)) == 0
         assert contents(out) == contents(Path("unbroken")), step
         if status == 0:
@@ -257,7 +250,7 @@ def test_an_edited_table_is_followed_but_its_rounding_is_not(done):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"), [("{", "damaged"), ('{"format_version": 3}', "newer blinklib")]
+    ("text", "words"), [("{", "damaged"), ('{"format_version": 4}', "newer blinklib")]
 )
 def test_an_unreadable_ledger_stops_the_run(text, words, done, capsys):
     batch("b")
@@ -266,33 +259,6 @@ def test_an_unreadable_ledger_stops_the_run(text, words, done, capsys):
     assert batch("a") == 2
     assert words in capsys.readouterr().err
     assert contents(Path("results")) == before
-
-
-def test_a_folder_of_format_1_opens_and_grows(done):
-    shutil.copytree(Path(__file__).parent / "stored" / "results_1", "results")
-    stored = table()
-    results = bl.load_results("results")
-    assert results["power"].tolist() == [1.5, 3]
-    assert results["posterior"][0].quantile("rate_on", 0.5) == pytest.approx(stored["rate_on"][0])
-    batch("b")
-    assert table()["file"].tolist() == ["first.csv", str(Path("b/p2.csv"))]
-    assert {*stored} <= {*table()}
-    head = Path("results/.blinklib/ledger.jsonl").read_text().splitlines()[0]
-    assert json.loads(head) == {"format_version": 2} == {"format_version": ledger.FORMAT_VERSION}
-
-
-def test_a_column_added_to_a_table_of_format_1_may_have_a_later_column_s_name(done):
-    shutil.copytree(Path(__file__).parent / "stored" / "results_1", "results")
-    table().assign(model=["mine", "yours"], folder=["x", "y"]).to_csv("results/table.csv")
-    results = bl.load_results("results")
-    assert results[["model", "folder"]].values.tolist() == [["mine", "x"], ["yours", "y"]]
-
-
-def test_a_result_of_format_1_is_set_aside_whole(done):
-    shutil.copytree(Path(__file__).parent / "stored" / "release_0_1_0", "home")
-    before = contents(Path("home/analysed/weak"))
-    assert batch("home/data/weak.csv", "--out", "home/analysed") == 0
-    assert contents(Path("home/analysed/weak/outdated")) == before
 
 
 def test_a_result_that_other_options_replace_is_set_aside(done, capsys):
@@ -365,3 +331,123 @@ def test_no_folder_is_made_private(done, monkeypatch):
     monkeypatch.setattr(os, "mkdir", lambda path, mode=0o777: modes.append(mode) or mkdir(path))
     assert batch("b") == 0
     assert set(modes) == {0o777}
+
+
+@pytest.mark.parametrize("ending", [".xls", ".ods", ".json", ".lvm", ".XLSB"])
+def test_a_folder_stands_for_every_kind_that_is_read(ending, done):
+    Path("b/p2.csv").rename(f"b/p2{ending}")
+    batch("b", "--model", "continuous")
+    assert done == [f"b/p2{ending}"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows allows no line ends in a name")
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+def test_no_name_splits_a_row_or_starts_a_formula(separator, done):
+    names = ["a\r=1+1", "b\n@c", "=2", "c;=1+1", 'd;"=1', "e\t-A1", "f,=1", " +g"]
+    for name in names:
+        write_trace(Path("odd", f"{name}.csv"), 0, 200)
+    os.chdir("odd")
+    assert batch(".", "--model", "continuous") == 0
+    with open("results/table.csv", newline="") as file:
+        rows = list(csv.reader(file, delimiter=separator))
+    assert len(rows) == 1 + len(names)
+    assert [cell for row in rows for cell in row if re.match(r" *[-=+@]", cell)] == []
+    expected = sorted(f"{name}.csv" for name in names)
+    assert sorted(bl.load_results("results")["file"]) == expected
+    table().assign(size=1).to_csv("results/table.csv")
+    assert sorted(bl.load_results("results")["file"]) == expected
+
+
+def test_a_table_is_marked_as_utf_8_if_excel_needs_that(done):
+    batch("b")
+    assert Path("results/table.csv").read_bytes().startswith(b"file,")
+    for label, cell in [("power (µW)", "5"), ("power", "5 µW")]:
+        Path("plan.csv").write_text(f"file,{label}\nb/p2.csv,{cell}\n", encoding="utf-8")
+        batch("--manifest", "plan.csv")
+        text = Path("results/table.csv").read_text(encoding="utf-8")
+        assert text.startswith(f"\ufefffile,{label},")
+        assert str(table()[label][0]) == str(bl.load_results("results")[label][0]) == cell
+
+
+@pytest.mark.parametrize("again", [["a", "b", "--seed", "1"], ["a", "b", "--split", "columns"]])
+def test_a_rerun_that_is_cut_off_keeps_every_row(again, done, monkeypatch):
+    batch("a", "b")
+    before, analysed = table(), run.analysed
+
+    def only_one(*arguments):
+        if len(done) > 3:
+            shutil.copytree("results", "killed")  # as a kill would leave it
+            raise KeyboardInterrupt
+        return analysed(*arguments)
+
+    monkeypatch.setattr(run, "analysed", only_one)
+    assert batch(*again) == 130
+    for found in (table(), pd.read_csv("killed/table.csv"), bl.load_results("killed")):
+        assert found["file"][:3].tolist() == before["file"].tolist()
+        assert found["rate_on"][1:3].tolist() == pytest.approx(before["rate_on"][1:].tolist())
+
+
+@pytest.mark.parametrize("saved", ["never", "before", "after"])
+def test_a_table_that_is_open_in_excel_stops_nothing(saved, done, monkeypatch, capsys):
+    def save_with_a_column(when):
+        if saved == when:
+            table().assign(mine=1).to_csv("results/table.csv", index=False)
+
+    def as_on_windows(move):
+        def refusing(*paths):
+            if Path("results/table.csv") in map(Path, paths):
+                raise PermissionError(13, "Permission denied")
+            return move(*paths)
+
+        return refusing
+
+    batch("b")
+    save_with_a_column("before")
+    with monkeypatch.context() as patch:
+        for name in ("rename", "replace"):
+            patch.setattr(os, name, as_on_windows(getattr(os, name)))
+        assert batch("a") == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "table.csv is not up to date" in line
+    assert "blinks: 3" in Path("results/index.html").read_text(encoding="utf-8")
+    save_with_a_column("after")
+    assert batch("a") == 0
+    assert (len(done), len(table())) == (3, 3)
+    kept = [list(pd.read_csv(path / "table.csv"))[-1] for path in Path("results").glob("outdated*")]
+    assert kept == ["mine"] * (saved != "never")
+
+
+def test_a_copied_folder_does_not_count_twice(done):
+    batch("b")
+    shutil.copytree("results/p2", "results/p2 - Copy")
+    batch("b")
+    assert (len(done), bl.load_results("results")["folder"].tolist()) == (1, ["p2"])
+
+
+def test_an_edited_table_s_row_goes_with_its_folder(done):
+    Path("plan.csv").write_text("file,stop\nb/p2.csv,5\nb/p2.csv,9\n")
+    batch("--manifest", "plan.csv")
+    table().assign(mine=[1, 2]).to_csv("results/table.csv", index=False)
+    shutil.rmtree("results/p2")
+    assert bl.load_results("results")[["mine", "n_bins"]].values.tolist() == [[2, 900]]
+    table().drop(columns="folder").to_csv("results/table.csv", index=False)
+    with pytest.raises(bl.InputError, match="no result of its own"):
+        bl.load_results("results")
+
+
+def test_a_misspelt_name_leaves_nothing_behind(done):
+    assert batch("b/p3.csv") == 1
+    assert batch("b/p2.csv") == 0
+    assert sorted(os.listdir("results")) == [".blinklib", "index.html", "p2", "table.csv"]
+
+
+@pytest.mark.parametrize("change", [{"files": {"../table.csv": ""}}, {"folder": ".."}, {"x": 1}])
+def test_a_damaged_record_stops_the_run_and_its_remedy_works(change, done, capsys):
+    batch("b")
+    before, path = contents(Path("results/p2")), Path("results/p2/.record.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+    assert batch("b", "--seed", "1") == 2
+    assert "Delete that one file" in capsys.readouterr().err
+    path.unlink()
+    assert batch("b", "--seed", "1") == 0
+    assert (len(table()), contents(Path("results/p2"))) == (1, before)

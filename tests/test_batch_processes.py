@@ -1,17 +1,20 @@
 """Real runs, ended in every way that runs end."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import pandas as pd
+import psutil
 import pytest
 from runs import COMMAND, alive, contents, descendants, started, until, write_table, write_trace
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and process groups")
 
-N = 16
+N = 10
 
 
 @pytest.fixture(scope="module")
@@ -34,14 +37,14 @@ def finish(home, out):
 
 
 def n_done(folder):
-    return len(list(folder.glob("[0-9]*")))
+    return len(list(folder.glob("[0-9]*/posterior.npz")))
 
 
 @pytest.mark.parametrize("how", ["ctrl-c", "kill"])
 def test_the_same_command_finishes_a_broken_run(how, home):
     with started(command(how, "--jobs", "1"), cwd=home) as process:
         until(lambda: n_done(home / how) >= 2)
-        workers = descendants(process, "spawn_main")
+        workers = descendants(process, "popen_loky")
         if how == "ctrl-c":
             os.killpg(process.pid, signal.SIGINT)
             assert process.wait() == 130
@@ -75,7 +78,7 @@ def test_a_full_disk_ends_the_run_and_is_made_good(home):
 def test_a_worker_s_death_costs_one_file(home):
     with started(command("death", "--jobs", "1"), cwd=home) as process:
         until(lambda: n_done(home / "death"))
-        (worker,) = descendants(process, "spawn_main")
+        (worker,) = descendants(process, "popen_loky")
         worker.kill()
         assert process.wait() == 1
     table = pd.read_csv(home / "death" / "table.csv")
@@ -141,32 +144,39 @@ def test_a_killed_run_on_one_file_s_traces_is_finished(home):
         assert contents(ours)["summary.csv"] == contents(alone)["summary.csv"]
 
 
-def test_a_worker_ignores_ctrl_c_without_inheriting_that(home):
-    """As on Windows, where an ignored signal is not passed on."""
-    (home / "plain.py").write_text(
-        "import contextlib, sys\n"
-        "from blinklib import cli\n"
-        "from blinklib.workbook.batch import processes\n"
-        "processes._as_inherited = contextlib.nullcontext\n"
-        "if __name__ == '__main__': sys.exit(cli.main())\n"
-    )
-    call = [sys.executable, "plain.py", *command("plain", "--jobs", "1")[3:]]
+def test_a_worker_leaves_ctrl_c_to_the_run_from_its_start(home):
+    call = [*COMMAND, "data/0.csv", "--no-notebooks", "--out", "deaf"]
     with started(call, cwd=home) as process:
-        until(lambda: n_done(home / "plain"))
-        (worker,) = descendants(process, "spawn_main")
-        worker.send_signal(signal.SIGINT)
-        assert (process.wait(), process.stderr.read()) == (0, "")
+        (worker,) = until(lambda: descendants(process, "popen_loky"))
+
+        def is_over():
+            with suppress(psutil.NoSuchProcess):
+                worker.send_signal(signal.SIGINT)
+            return process.poll() is not None
+
+        until(is_over)
+        assert (process.returncode, process.stderr.read()) == (0, "")
+
+
+def test_a_killed_rerun_leaves_every_row_in_the_table(home):
+    shutil.copytree(home / "unbroken", home / "rerun")
+    with started(command("rerun", "--seed", "1", "--jobs", "1"), cwd=home) as process:
+        until(lambda: list(home.glob("rerun/*/outdated")))
+        process.kill()
+    assert len(list(home.glob("rerun/*/outdated"))) < N
+    assert pd.read_csv(home / "rerun" / "table.csv")["verdict"].count() == N
 
 
 def test_a_fit_long_enough_for_a_progress_bar_ends_quietly(home, monkeypatch):
     monkeypatch.delenv("BLINKLIB_PROGRESS")
-    # The worker imports this script too, and its clock makes all work seem long.
-    (home / "slow.py").write_text(
+    # Each Python imports this module as it starts, and its clock makes all work seem long.
+    (site := home / "site").mkdir()
+    (site / "sitecustomize.py").write_text(
         "import itertools, sys, types\n"
-        "from blinklib import cli, parallel\n"
+        "from blinklib import parallel\n"
         "parallel.time = types.SimpleNamespace(monotonic=itertools.count(step=2).__next__)\n"
-        "if __name__ == '__main__': sys.exit(cli.main())\n"
     )
-    call = [sys.executable, "slow.py", "analyse", "data/0.csv", "--no-notebooks", "--out", "slow"]
+    monkeypatch.setenv("PYTHONPATH", str(site))
+    call = [*COMMAND, "data/0.csv", "--no-notebooks", "--out", "slow"]
     done = subprocess.run(call, cwd=home, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")

@@ -18,7 +18,7 @@ from runs import write_trace
 
 from blinklib.cli import main
 from blinklib.workbook.batch import index
-from blinklib.workbook.batch.ledger import Ledger
+from blinklib.workbook.batch.ledger import read_ledger
 
 pytestmark = pytest.mark.browser
 
@@ -204,7 +204,7 @@ def test_the_index_fits_a_laptop_and_a_report_leads_back(page, tmp_path, monkeyp
     page.get_by_role("link", name="All results").click()
     assert page.title() == "Switching rates"
 
-    entries = list(Ledger(Path("results")).entries.values())
+    entries = read_ledger(Path("results")).listed
     many = [replace(entries[n % 3], name=f"dot_{n}.csv", key=str(n)) for n in range(1000)]
     (tmp_path / "many.html").write_text(index.page(many), encoding="utf-8")
     page.goto((tmp_path / "many.html").as_uri())

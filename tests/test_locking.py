@@ -20,7 +20,7 @@ def _no_locks(request, tmp_path, monkeypatch):
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(fcntl, "flock", flock)
-    monkeypatch.setattr(locking, "HEARTBEAT", 0.02)
+    monkeypatch.setattr(locking, "PATIENCE", 1.0)
     in_this_process(tmp_path, monkeypatch)
     write_trace(tmp_path / "a.csv", 0, 300)
 
@@ -39,13 +39,13 @@ def test_a_second_run_is_refused(capsys):
     (hidden := Path("results/.blinklib")).mkdir(parents=True)
     with locking.locked(hidden):
         assert batch("a.csv") == 2
-        assert (hidden / "heartbeat").exists()
+        assert (hidden / "lease").exists()
     assert "Another run" in capsys.readouterr().err
 
 
-def test_a_killed_run_does_not_bar_the_next(monkeypatch):
-    monkeypatch.setattr(locking, "PATIENCE", 0.1)
+def test_a_killed_run_does_not_bar_the_next():
     (hidden := Path("results/.blinklib")).mkdir(parents=True)
-    (hidden / "heartbeat").write_text("0123 45")
-    (hidden / "lock").write_text("4321\nanother-node\n")  # as release 0.1.0 left it
+    with locking.locked(hidden):
+        left = (hidden / "lease").read_bytes()
+    (hidden / "lease").write_bytes(left)  # its process seems to live, as on another machine
     assert batch("a.csv") == 0

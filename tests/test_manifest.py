@@ -64,6 +64,7 @@ def test_options_add_to_the_command_line_s(tmp_path):
         ("file,bin_widht\na,1ms", "Did you mean bin_width"),
         ("file,Columns\na,1", "Did you mean column"),
         ("file,rebin factor\na,1", "Did you mean rebin"),
+        ("file,--withuot\na,1:2", "Did you mean without"),
         ("file,col\na,1", "Did you mean column"),
         ('file,power,note\na,1,"\nb,2,"\nc,3,y', "quotation mark"),
         ('file,power,note\na,1,"\nb,2,x\nc,3,y', "quotation mark"),
@@ -87,20 +88,21 @@ def test_slips_are_refused(text, words, tmp_path):
         jobs(tmp_path, text)
 
 
-def test_later_options_are_columns_only_under_their_dashes(tmp_path):
-    headings = "file,--without,--split,--together,--rebin,without,split,together,notebook,splits"
-    text = f'{headings}\na.csv,"2,5:3; 9 s:",rows,dot 1,2,lens,left,yes,lab book 3,2\n'
+@pytest.mark.parametrize("dashes", ["", "--"])
+def test_every_option_is_a_column_with_or_without_its_dashes(dashes, tmp_path):
+    headings = [dashes + name for name in ("without", "split", "together", "rebin")]
+    text = f'file,{",".join(headings)},slit,on time\na.csv,"2,5:3; 9 s:",rows,dot 1,2,wide,3\n'
     (job,) = jobs(tmp_path, text, without=["0:1"])
     without = ["0:1", "2.5:3", "9 s:"]
     assert job.options == Options(rebin=2, without=without, split="rows", together=True)
     assert (job.group, job.notebook) == ("dot 1", None)
-    assert list(job.labels) == ["--rebin", "without", "split", "together", "notebook", "splits"]
+    assert list(job.labels) == [*headings, "slit", "on time"]
 
 
 def test_an_unknown_option_stays_a_label_but_not_in_silence(tmp_path):
-    with pytest.warns(bl.BlinkWarning, match="Did you mean --without"):
-        (job,) = jobs(tmp_path, "file,--withuot\na.csv,1:2\n")
-    assert job.labels == {"--withuot": "1:2"}
+    with pytest.warns(bl.BlinkWarning, match="'--jobs' is no option"):
+        (job,) = jobs(tmp_path, "file,--jobs\na.csv,2\n")
+    assert job.labels == {"--jobs": "2"}
 
 
 def test_a_row_that_looks_like_a_comment_is_not_lost_in_silence(tmp_path):

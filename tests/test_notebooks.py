@@ -13,11 +13,11 @@ import nbformat
 import numpy as np
 import pytest
 from oracles import master_equation
+from runs import contents, write_trace
 
 import blinklib as bl
 from blinklib.cli import main
 from blinklib.workbook import commands
-from blinklib.workbook.kernel import started_kernel
 from blinklib.workbook.notebook import execute, run_notebook
 from blinklib.workbook.template import notebook_folder
 
@@ -146,6 +146,21 @@ def test_other_thresholds_and_a_brighter_emitter_keep_the_table_and_the_regions(
     assert (outline.max(axis=0) < ax.viewLim.max).all()
 
 
+def test_reusing_out_leaves_nothing_of_the_last_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("BLINKLIB_ADVICE", "parameters")  # the notebook would set it for good
+    write_trace(tmp_path / "a.csv", 0, 600)
+    bl.write_results(out := tmp_path / "out", bl.analyse(bl.paper.trace("1c")))
+    for name in ("scheme.png", "course.pdf", "trace.png", "report.html"):
+        (out / name).write_text("of the last file")
+    last = contents(out)
+    (out / "notes.txt").write_text("mine")
+    found = run_here("analyse", data=tmp_path / "a.csv", out=out, model="continuous")
+    assert contents(out / "outdated") == last
+    assert (out / "conclusion.txt").read_text(encoding="utf-8") == f"{found['analysis']}\n"
+    assert {"notes.txt", "trace.png"} <= {*os.listdir(out)}
+    assert {"scheme.png", "course.pdf", "report.html", "selection.csv"}.isdisjoint(os.listdir(out))
+
+
 def test_a_series_with_no_column_names_the_law_that_needs_none():
     with pytest.raises(bl.InputError, match='law = "constant"'):
         run_here("series", column=None)
@@ -196,14 +211,10 @@ advance()
     def outputs(*sources):
         notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
         notebook.metadata.kernelspec = {"name": "python3", "display_name": "", "language": "python"}
-        (output,) = execute(notebook, "bar", {}, kernel, "").cells[0].outputs
+        (output,) = execute(notebook, "bar", {}, tmp_path, "").cells[0].outputs
         return output.data
 
-    with started_kernel(tmp_path, may_be_killed=True) as kernel:
-        during = outputs(code)
-        after = outputs(
-            code.replace('os.environ.pop("BLINKLIB_PROGRESS")', "") + "bar = advance = 0"
-        )
+    during, after = outputs(code), outputs(code + "bar = advance = 0")
     assert list(during) == ["text/plain"]
     assert re.match(r"slow work: .* 1/3", during["text/plain"])
     assert after == {"text/plain": ""}

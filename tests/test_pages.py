@@ -1,6 +1,7 @@
 """What the index and the reports say. `test_browser.py` tests how they look."""
 
 import re
+from dataclasses import replace
 from html import unescape
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from runs import TRUTH, batch, in_this_process, write_trace
 import blinklib as bl
 from blinklib.models import EFFECTS, KINETICS
 from blinklib.workbook.batch import index, thumbnail
-from blinklib.workbook.batch.ledger import Ledger
+from blinklib.workbook.batch.ledger import read_ledger
 from blinklib.workbook.template import notebook_folder
 
 CELLS = [
@@ -46,9 +47,9 @@ def test_the_index_drops_the_shared_folder_and_says_why_beside_the_verdict(tmp_p
     assert page.count("<svg") == 2
     assert not re.search(r"<script|<img|https?:", page)
 
-    entries = list(Ledger(Path("results")).entries.values())
-    entries[0].picture = entries[0].units["rate_on"] = '"><script>'
-    assert "<script" not in index.page(entries)
+    record, text = read_ledger(Path("results")).listed[0], '"><script>'
+    texts = {"name": text, "trace": text, "picture": text, "labels": {text: text}}
+    assert "<script" not in index.page([replace(record, units={"rate_on": text}, **texts)])
 
 
 def test_a_thumbnail_shows_when_a_dim_trace_bleached_and_its_gap():

@@ -103,32 +103,20 @@ def test_stored_posteriors_can_be_worked_with(name):
     assert again.log_evidence == pytest.approx(found.log_evidence, abs=0.1)
 
 
-def test_a_stored_folder_opens_and_can_be_added_to(tmp_path):
+def test_the_manifest_gives_the_stored_rates_once_its_labels_are_renamed(tmp_path):
     shutil.copytree(STORED, home := tmp_path / "home")
     before = pd.read_csv(home / "analysed" / "table.csv")
-    labels = ["power", "split", "initial", "noise", "without", "together", "default_priors"]
-
-    def assert_as_stored(results, **tolerance):
-        assert {*before} <= {*results}
-        for name in (*labels, "status", "check"):
-            pd.testing.assert_series_equal(results[name][:3], before[name], check_dtype=False)
-        for found in (
-            results["rate_on"][:2],
-            [each.quantile("rate_on", 0.5) for each in results["posterior"][:2]],
-        ):
-            assert list(found) == pytest.approx(list(before["rate_on"][:2]), **tolerance)
-        assert results["posterior"][2] is None
-
-    assert_as_stored(bl.load_results(home / "analysed"), rel=1e-12)
-    shutil.copy(home / "data" / "weak.csv", home / "data" / "new.csv")
-    options = ["--no-notebooks", "--out", "analysed"]
+    options = ["--manifest", "manifest.csv", "--no-notebooks", "--out", "analysed"]
     options += ["--model", "continuous", "--default-priors", "flat"]  # the defaults then
-    assert command("analyse", "data/new.csv", *options, cwd=home).returncode == 0
-    assert_as_stored(results := bl.load_results(home / "analysed"), rel=1e-12)
-    assert results["status"].tolist() == ["ok", "ok", "failed", "ok"]
-    assert command("analyse", "--manifest", "manifest.csv", *options, cwd=home).returncode == 1
-    assert_as_stored(results := bl.load_results(home / "analysed"), rel=0.02)
-    assert len(results) == 4
+    assert command("analyse", *options, cwd=home).returncode == 2  # they are options by now
+    labels = ["split", "initial", "without", "together", "default_priors"]
+    renamed = {name: f"my {name} label" for name in labels}
+    manifest = pd.read_csv(home / "manifest.csv").rename(columns=renamed)
+    manifest.to_csv(home / "manifest.csv", index=False)
+    assert command("analyse", *options, cwd=home).returncode == 1
+    results = bl.load_results(home / "analysed")
+    assert results["status"].tolist() == ["ok", "ok", "failed"]
+    assert list(results["rate_on"][:2]) == pytest.approx(list(before["rate_on"][:2]), rel=0.02)
 
 
 def test_traces(trace):

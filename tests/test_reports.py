@@ -1,6 +1,7 @@
 """Which notebook makes the reports, and that it does what a run without notebooks does."""
 
 import json
+import os
 from dataclasses import fields
 from pathlib import Path
 
@@ -9,20 +10,12 @@ import pytest
 from runs import batch, contents, in_this_process, table, write_table, write_trace
 
 import blinklib as bl
-from blinklib import cli
 from blinklib.cli import main
-from blinklib.files import digest
 from blinklib.workbook.batch import options
 from blinklib.workbook.batch.headings import flag
 from blinklib.workbook.batch.options import Options
 from blinklib.workbook.notebook import run_notebook
-from blinklib.workbook.template import (
-    UNEDITED,
-    edited_copy,
-    notebook_folder,
-    packaged,
-    read_template,
-)
+from blinklib.workbook.template import notebook_folder, packaged, read_template
 
 CUT = "trace = traces if together else traces[0]\n"
 
@@ -45,13 +38,6 @@ def n_missing():
     return posterior.trace.counts.tolist().count(None)
 
 
-@pytest.mark.parametrize("kind", ["ipynb", "py"])
-def test_the_packaged_copy_is_the_committed_notebook(kind):
-    """If not: python .ci/refresh_notebooks.py analyse."""
-    assert read_template(notebook_folder() / f"analyse.{kind}").text == packaged().text
-    assert digest(notebook_folder() / f"analyse.{kind}") in UNEDITED.read_text().split()
-
-
 def test_each_option_is_a_flag_and_a_parameter_with_the_same_default(capsys):
     with pytest.raises(SystemExit):
         main(["analyse", "--help"])
@@ -61,17 +47,13 @@ def test_each_option_is_a_flag_and_a_parameter_with_the_same_default(capsys):
         assert (eval(parameters[option.name]) or None) == (getattr(Options(), option.name) or None)
 
 
-def test_an_edit_is_run_only_on_request(done, monkeypatch, capsys):
+def test_an_edited_copy_is_run_on_request(done):
     edited(Path("mine/analyse.ipynb"), CUT, "trace = traces[0].without(1, 2)\n")
-    monkeypatch.setattr(cli, "notebook_folder", lambda: Path("mine"))
     assert main(["analyse", "a.csv"]) == 0
-    (line,) = capsys.readouterr().err.splitlines()
-    assert "analyse.ipynb was edited, and is not used" in line
     assert n_missing() == 0
 
     own = ["analyse", "a.csv", "--notebook", "mine/analyse.ipynb"]
     assert main(own) == main(own) == 0
-    assert "was edited" not in capsys.readouterr().err
     assert (n_missing(), len(done)) == (100, 2)
     assert table()["options"][0] == "notebook=analyse.ipynb"
     assert Path("results/a/outdated/report.html").exists()
@@ -81,16 +63,27 @@ def test_an_edit_is_run_only_on_request(done, monkeypatch, capsys):
     assert "analyse.ipynb stopped with NameError" in table()["message"][0]
 
 
-def test_new_output_is_no_edit_but_a_changed_or_broken_file_is(tmp_path):
+def test_new_output_is_no_edit_but_a_changed_cell_is(tmp_path):
     main(["notebooks", str(tmp_path)])
     notebook = json.loads((path := tmp_path / "analyse.ipynb").read_bytes())
     notebook["cells"][-2] |= {"outputs": [], "execution_count": 99, "id": "other"}
     path.write_text(json.dumps(notebook))
-    assert edited_copy(tmp_path) is None
-    edited(tmp_path / "analyse.py", CUT, "")
-    assert edited_copy(tmp_path) == tmp_path / "analyse.py"
-    path.write_text("{")
-    assert edited_copy(tmp_path) == path
+    assert read_template(path).text == packaged().text
+    assert read_template(tmp_path / "analyse.py").text == packaged().text
+    edited(path, CUT, "")
+    assert read_template(path).text != packaged().text
+
+
+def test_a_folder_that_is_written_again_mixes_no_results(done):
+    analysis = bl.analyse(bl.read("a.csv"))
+    for _ in range(2):
+        bl.write_results("own", analysis)
+    first = contents(Path("own"))
+    Path("own/trace.png").write_bytes(b"just drawn")
+    bl.write_results("own", bl.fit(bl.read("a.csv"), seed=1))
+    assert contents(Path("own/outdated")) == first
+    left = ["derived.csv", "outdated", "posterior.npz", "summary.csv", "trace.png"]
+    assert sorted(os.listdir("own")) == left
 
 
 @pytest.mark.parametrize(

@@ -181,11 +181,12 @@ def test_the_series_notebook_leaves_out_a_named_trace_and_counts_none_twice(done
 
 
 def test_a_changed_spool_is_not_unpickled(tmp_path):
-    first, second = spool([bl.Trace([1, 2]), bl.Trace([3], name="b")], tmp_path)
-    assert (second.load().name, first.load().counts.tolist()) == ("b", [1, 2])
-    Path(first.path).write_bytes(Path(first.path).read_bytes()[::-1])
+    spooled = spool([bl.Trace([1, 2]), bl.Trace([3], name="b")], tmp_path)
+    first, second = spooled.load()
+    assert (second.name, first.counts.tolist()) == ("b", [1, 2])
+    Path(spooled.path).write_bytes(Path(spooled.path).read_bytes()[::-1])
     with pytest.raises(bl.InputError, match="changed during the run"):
-        first.load()
+        spooled.load()
 
 
 @pytest.mark.parametrize(
@@ -288,14 +289,13 @@ def test_prepared_shots(done, capsys):
     assert row["initial_on_low"] < 0.9 < row["initial_on_high"]
 
 
-def test_a_manifest_gives_the_start_only_under_its_dashes(done):
-    rows = ['shots/0.csv,"0.5,0.5",x', 'shots/1.csv,"0,25; 0,75",y', "shots/2.csv,,z"]
-    Path("plan.csv").write_text("\n".join(["file,--initial,initial", *rows]))
+def test_a_manifest_gives_the_start(done):
+    rows = ['shots/0.csv,"0.5,0.5"', 'shots/1.csv,"0,25; 0,75"', "shots/2.csv,"]
+    Path("plan.csv").write_text("\n".join(["file,initial", *rows]))
     assert batch("--manifest", "plan.csv") == 0
     results = bl.load_results("results")
     starts = [np.array(each.initial).tolist() for each in results["posterior"]]
     assert starts == [[0.5, 0.5], [0.25, 0.75], None]
-    assert results["initial"].tolist() == ["x", "y", "z"]
 
 
 @pytest.mark.parametrize(

@@ -120,13 +120,14 @@ def test_result_files_keep_every_digit(posterior, tmp_path):
     np.testing.assert_allclose(table["on_fraction"], states.on_fraction, atol=1e-15)
 
 
-def test_long_tables_keep_every_bit():
+def test_long_tables_keep_every_bit(tmp_path):
     counts = np.where(np.arange(400) % 50, bl.paper.trace("1a", n_bins=400).counts, np.nan)
     states = bl.infer_states(quietly(bl.fit, bl.Trace(counts, 0.001)))
     frame = results._states_frame(states)
     frame["any"] = 10.0 ** np.random.default_rng(0).uniform(-320, 308, len(frame))
     for each in (frame, frame.assign(endless=np.inf)):
-        heading, *lines = results.as_csv(each).decode().splitlines()
+        results.write_csv(tmp_path / "long.csv", each)
+        heading, *lines = (tmp_path / "long.csv").read_text().splitlines()
         assert heading.split(",") == list(each)
         assert lines[0].startswith("0.0,,")
         back = [[float(cell or "nan") for cell in line.split(",")] for line in lines]

@@ -7,19 +7,25 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import orjson
 import pandas as pd
 
 from ..analysis.analysing import Analysis
 from ..analysis.checking import Check
 from ..analysis.selection import Selection
 from ..errors import InputError, shown
-from ..files import PathLike, as_path, replacing
+from ..files import PathLike, as_path, digest, replacing, scratch_folder
 from ..inference.states import States
 from ..posterior.posterior import Posterior, as_posterior
-from ..readers.numerals import is_number
+from .outdated import move_into, next_outdated
+from .spreadsheet import write_csv
 
-ANSWER, CONCLUSION = "answer.csv", "conclusion.txt"
+ANSWER, CONCLUSION, POSTERIOR = "answer.csv", "conclusion.txt", "posterior.npz"
+REPORT = "report.html"
+_TABLES = ("summary", "derived", "states", "check", "selection")
+_FIGURES = ("trace", "scheme", "posterior", "check", "states", "course", "time_scales")
+_DATA_FILES = (*(f"{name}.csv" for name in _TABLES), ANSWER, CONCLUSION, POSTERIOR)
+_PICTURES = (REPORT, *(f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf")))
+RESULT_FILES = (*_DATA_FILES, *_PICTURES, "report.ipynb")
 
 
 def write_results(
@@ -29,10 +35,12 @@ def write_results(
     states: States | list[States] | None = None,
     check: Check | list[Check] | None = None,
     selection: Selection | None = None,
+    clear_figures: bool = False,
 ) -> None:
     """Write the data files of a result, as ``blinklib analyse`` does.
 
-    Each file appears whole or not at all, keeps every digit, and replaces one of the same name.
+    Each file appears whole or not at all, and keeps every digit. If the folder holds the result of
+    another posterior, its data files first move to ``outdated``, or ``outdated-2`` and so on.
 
     Parameters
     ----------
@@ -49,11 +57,14 @@ def write_results(
         with the column ``trace``, which counts from 0, and this one ends with the trace's ``name``.
     selection : Selection, optional
         From `select_model`. Gives its table as ``selection.csv``, and ``conclusion.txt``.
+    clear_figures : bool, default False
+        Whether that earlier result takes along its ``report.html``, and the figures that the
+        notebook ``analyse`` draws. Save the new figures after this call.
 
     Raises
     ------
     InputError
-        If ``folder`` is a file, or if one of the last three belongs to another posterior.
+        If ``folder`` is a file, or if the states, check or selection are of another posterior.
 
     Examples
     --------
@@ -64,13 +75,11 @@ def write_results(
     >>> sorted(os.listdir("dot"))
     ['check.csv', 'derived.csv', 'posterior.npz', 'summary.csv']
     """
-    if isinstance(analysis := posterior, Analysis):
+    analysis = posterior if isinstance(posterior, Analysis) else None
+    if analysis:
         states, check = states or analysis.states, check or analysis.check
         selection = selection or analysis.selection
-        write_results(folder, analysis.posterior, states=states, check=check, selection=selection)
-        write_answer(as_path(folder), analysis)
-        return
-    folder, posterior = as_path(folder), as_posterior(posterior)
+    folder, posterior = as_path(folder), as_posterior(analysis.posterior if analysis else posterior)
     if folder.is_file():
         raise InputError(f"{folder} is a file. Give a folder for the results.")
     frames = {
@@ -80,14 +89,31 @@ def write_results(
     }
     summary = posterior.summary()
     summary["limit"] = [posterior.limits.get(name, "") for name in summary.index]
-    posterior.save(folder / "posterior.npz")  # first, since it may refuse the model
+    _replace_posterior(folder, posterior, (_PICTURES if clear_figures else ()) + _DATA_FILES)
     write_csv(folder / "summary.csv", summary.reset_index())
     write_csv(folder / "derived.csv", posterior.derived().reset_index())
     for name, frame in frames.items():
         if frame is not None:
             write_csv(folder / name, frame)
-    if selection:
+    if analysis:
+        write_answer(folder, analysis)
+    elif selection:
         _write_text(folder / CONCLUSION, selection.conclusion)
+
+
+def _replace_posterior(folder: Path, posterior: Posterior, earlier: tuple[str, ...]) -> None:
+    """The ``earlier`` files make way if they belong to another posterior."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with scratch_folder(folder) as scratch:
+        posterior.save(scratch / POSTERIOR)  # first, since it may refuse the model
+        if digest(folder / POSTERIOR) not in ("", digest(scratch / POSTERIOR)):
+            move_into(next_outdated(folder), [folder / name for name in earlier])
+        (scratch / POSTERIOR).replace(folder / POSTERIOR)
+
+
+def is_data_file(name: str) -> bool:
+    """These come out the same in every run, unlike a report."""
+    return name.endswith((".csv", ".npz", CONCLUSION))
 
 
 def write_answer(folder: Path, analysis: Analysis) -> None:
@@ -145,29 +171,3 @@ def _states_frame(states: States) -> pd.DataFrame:
             **{f"probability_{state}": values for state, values in enumerate(each)},
         }
     )
-
-
-def harmless(cell: Any) -> Any:
-    """Text that stays text in a spreadsheet, which would run it if it looked like a formula."""
-    is_formula = isinstance(cell, str) and cell.lstrip(" ")[:1] in tuple("=+-@\t\r")
-    return f"'{cell}" if is_formula and not is_number(cell) else cell
-
-
-def as_csv(frame: pd.DataFrame) -> bytes:
-    finite = (each.dtype.kind in "if" and not np.isinf(each).any() for _, each in frame.items())
-    if len(frame) > 100 and all(finite):
-        # Printing a long trace's states is slow, and orjson gives the same digits far sooner.
-        columns = [each.to_numpy(object, na_value=None).tolist() for _, each in frame.items()]
-        rows = orjson.dumps(list(zip(*columns, strict=True)))[2:-2].replace(b"],[", b"\n")
-        return as_csv(frame[:0]) + rows.replace(b"null", b"") + b"\n"
-    text = {name: each.map(harmless) for name, each in frame.items() if each.dtype.kind == "O"}
-    safe = pd.DataFrame(dict(frame.items()) | text).rename(columns=harmless)
-    return str(safe.to_csv(index=False, lineterminator="\n")).encode(errors="replace")
-
-
-def write_csv(path: PathLike, frame: pd.DataFrame) -> None:
-    with replacing(path) as file:
-        # In parts, since the text of a long trace is far larger than its numbers.
-        for first in range(0, max(len(frame), 1), 2**18):
-            text = as_csv(frame[first : first + 2**18])
-            file.write(text.partition(b"\n")[2] if first else text)

@@ -1,23 +1,15 @@
-"""The notebook that makes each report: the package's own, or one that the user names.
-
-Users are invited to edit ``notebooks/analyse``, so it is never run unasked. ``analyse.json`` is its
-copy without output, under a name that JupyterLab does not open as a notebook.
-"""
+"""The notebook that makes each report: the package's own, or one that the user names."""
 
 import ast
 import json
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..files import as_path, digest
+from ..files import as_path
 
-PACKAGED = Path(__file__).with_name("analyse.json")
-# The digests of the pair that it was copied from. They spare each run the import of Jupytext.
-UNEDITED = PACKAGED.with_suffix(".digests")
 _KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
 
@@ -53,13 +45,11 @@ def notebook_folder() -> Path:
 
 @cache
 def packaged() -> Template:
-    return Template("analyse.ipynb", PACKAGED.read_text(encoding="utf-8"))
+    return read_template(notebook_folder() / "analyse.ipynb")
 
 
 def read_template(path: Path) -> Template:
     """From an ``.ipynb`` file, or from its Jupytext script."""
-    import jupytext
-
     path = as_path(path)
     remedy = "Give an edited copy of analyse.ipynb, such as 'blinklib notebooks FOLDER' makes."
     try:
@@ -70,9 +60,8 @@ def read_template(path: Path) -> Template:
             f"{error.strerror}. Check the path."
         ) from None
     try:
-        kind = "py:percent" if path.suffix.lower() == ".py" else "ipynb"
         text = content.decode("utf-8-sig").replace("\r\n", "\n")
-        template = Template(path.name, _bare(jupytext.reads(text, kind).cells))
+        template = Template(path.name, _bare(_cells(text, path.suffix)))
         parameters = template.parameters
     except SyntaxError as error:
         raise InputError(
@@ -88,30 +77,27 @@ def read_template(path: Path) -> Template:
     return template
 
 
-def edited_copy(folder: Path) -> Path | None:
-    """The analysis notebook in this folder, if its cells are not those that a run uses."""
-    for path in (folder / "analyse.ipynb", folder / "analyse.py"):
-        if not path.exists() or digest(path) in UNEDITED.read_text(encoding="ascii").split():
-            continue
-        with suppress(InputError):
-            if read_template(path).text == packaged().text:
-                continue
-        return path
-    return None
+def _cells(text: str, suffix: str) -> Any:
+    if suffix.lower() != ".py":
+        return json.loads(text)["cells"]  # Jupyter's own reader takes seconds to import
+    import jupytext
+
+    return jupytext.reads(text, "py:percent").cells
 
 
-def _bare(cells: list[Any]) -> str:
+def _bare(cells: list[dict[str, Any]]) -> str:
     kept: list[dict[str, Any]] = []
-    # Papermill would add to the values of an earlier run, if the notebook is itself a report.
-    own = (cell for cell in cells if "injected-parameters" not in cell.metadata.get("tags", ()))
-    for cell in own:
-        tags = cell.metadata.get("tags")
-        bare = {"cell_type": cell.cell_type, "id": f"cell-{len(kept)}", "source": cell.source}
+    for cell in cells:
+        tags, source = cell["metadata"].get("tags", []), "".join(cell["source"])
+        # Papermill would add to the values of an earlier run, if the notebook is itself a report.
+        if "injected-parameters" in tags:
+            continue
+        bare = {"cell_type": cell["cell_type"], "id": f"cell-{len(kept)}", "source": source}
         bare["metadata"] = {"tags": tags} if tags else {}
-        if cell.cell_type == "code":
+        if cell["cell_type"] == "code":
             bare |= {"execution_count": None, "outputs": []}
         elif cell.get("attachments"):
-            bare["attachments"] = cell.attachments
+            bare["attachments"] = cell["attachments"]
         kept.append(bare)
     notebook = {"metadata": {"kernelspec": _KERNEL}, "nbformat": 4, "nbformat_minor": 5}
     return json.dumps(notebook | {"cells": kept}, indent=1) + "\n"

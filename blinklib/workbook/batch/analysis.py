@@ -9,17 +9,13 @@ from ...analysis.checking import check_together
 from ...errors import InputError, NotebookError, collected_warnings
 from ...files import digest, new_folder
 from ...findings import for_the_command_line
-from ...inference.fitting import likelihood_of
-from ...inference.priors import parse_priors, settle_priors
 from ...posterior.posterior import Posterior, load
 from ...trace import Trace, as_list
 from ..results import ANSWER, write_answer, write_results
 from .jobs import Job
-from .options import Options
 from .reading import read_traces
 from .row import result_row
 from .thumbnail import outline
-from .workers import Task
 
 # A group may have a warning for each of thousands of files, and its message is one cell.
 _MOST_WARNINGS = 10
@@ -27,55 +23,37 @@ _MOST_WARNINGS = 10
 
 @dataclass(frozen=True)
 class Outcome:
-    made: Path  # the folder
-    files: dict[str, str]  # name to digest
-    data: str  # the input's digest
-    units: dict[str, str]  # of each row of the answer
+    """The folder that was made, and what its `Record` will say of it."""
+
+    made: Path
+    files: dict[str, str]
+    data: str
+    units: dict[str, str]
     row: dict[str, Any]
     picture: str
 
 
-@dataclass(frozen=True)
-class Analysing(Task[Outcome]):
-    job: Job
-    reports: bool
+def analysed(job: Job, reports: bool, scratch: Path) -> Outcome:
+    data = job.data()  # before reading: a file that grows meanwhile counts as changed
+    traces, warnings = read_traces(job)
+    trace = _cut(job, traces)  # also for a report, so that a wrong stretch waits for no kernel
+    made = new_folder(scratch)
+    with collected_warnings(), for_the_command_line():  # the analysis keeps its findings
+        if reports:
+            from .report import write_report  # Jupyter's libraries are slow to import
 
-    @property
-    def has_own_process(self) -> bool:
-        return self.reports
-
-    def work(self) -> Outcome:
-        job, options = self.job, self.job.options
-        data = job.data()  # before reading: a file that grows meanwhile counts as changed
-        traces, warnings = read_traces(job)
-        trace = _cut(job, traces)
-        made = new_folder(self.scratch)
-        with collected_warnings(), for_the_command_line():  # the analysis keeps its findings
-            if self.reports:
-                from .report import run_report, write_page
-
-                # Bad input should not have to wait for a kernel.
-                _check_fit(trace, options)
-                del trace
-                write_page(job, run_report(job, traces, made, self.scratch), warnings, made)
-                posterior = _written_by_notebook(made)
-            else:
-                del traces
-                analysis = analyse(trace, options.model, **options.keywords())
-                write_results(made, analysis)
-                posterior = analysis.posterior
-        row, units = result_row(made, posterior)
-        files = {path.name: digest(path) for path in sorted(made.iterdir())}
-        picture = outline(as_list(posterior.trace)[0])
-        return Outcome(made, files, data, units, {"message": _message(warnings), **row}, picture)
-
-
-def _check_fit(trace: Trace | list[Trace], options: Options) -> None:
-    likelihood = likelihood_of(trace, options.first_model, options.initial)
-    priors = parse_priors(options.prior)
-    if options.searches:
-        priors = {name: each for name, each in priors.items() if name in likelihood.model.defined}
-    settle_priors(likelihood, priors)
+            del trace
+            write_report(job, traces, warnings, made)
+            posterior = _written_by_notebook(made)
+        else:
+            del traces
+            analysis = analyse(trace, job.options.model, **job.options.keywords())
+            write_results(made, analysis)
+            posterior = analysis.posterior
+    row, units = result_row(made, posterior)
+    files = {path.name: digest(path) for path in sorted(made.iterdir())}
+    picture = outline(as_list(posterior.trace)[0])
+    return Outcome(made, files, data, units, {"message": _message(warnings), **row}, picture)
 
 
 def _cut(job: Job, traces: list[Trace]) -> Trace | list[Trace]:

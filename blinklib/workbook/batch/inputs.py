@@ -5,26 +5,26 @@ import os
 import re
 from pathlib import Path
 
-from ...errors import InputError
-from .ledger import is_result
+from ...errors import InputError, warn
+from ..outdated import OUTDATED
+from ..results import POSTERIOR, RESULT_FILES
+from .ledger import HIDDEN, OVERVIEWS
 
-_TABLES = ".csv .tsv .txt .dat .asc .gz .xlsx .npy .npz .mat .h5 .hdf .hdf5"
-SUFFIXES = (*_TABLES.split(), ".ptu", ".pt3", ".ht3", ".t3r", ".spc")
+SUFFIXES = (
+    *(".csv", ".tsv", ".txt", ".dat", ".asc", ".lvm", ".gz", ".xlsx", ".xlsm", ".xls", ".xlsb"),
+    *(".ods", ".json", ".npy", ".npz", ".mat", ".h5", ".hdf", ".hdf5"),
+    *(".ptu", ".pt3", ".ht3", ".t3r", ".spc"),
+)
+_MOST_NAMED = 10  # of the files that are passed over; a folder may hold thousands of images
 
 
 def expand(given: Path) -> list[Path]:
     """A name that fits nothing and is no pattern stays, to get its own row."""
     given = Path(os.path.expanduser(given))
     if os.path.isdir(given):
-        found = [path for path in given.iterdir() if path.suffix.lower() in SUFFIXES]
-        if not (found := _data(found)):
-            raise InputError(
-                f"The folder {given} holds no {', '.join(SUFFIXES[:3])} or other data files. For "
-                f'other names or for subfolders, give a pattern such as "{given / "**" / "*.csv"}".'
-            )
-        return found
+        return _in_folder(given)
     if os.path.exists(given):
-        return [] if is_result(given) else [given]
+        return [] if _is_result(given) else [given]
     # Brackets are more often part of a name than of a pattern.
     for pattern in (str(given).replace("[", "[[]"), str(given)):
         if found := _data(list(map(Path, glob.glob(pattern, recursive=True)))):
@@ -32,6 +32,22 @@ def expand(given: Path) -> list[Path]:
     if re.search(r"[*?]", str(given)):
         raise InputError(f"No file fits the pattern {given}. Check it, and the current folder.")
     return [given]
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    files = _data(list(folder.iterdir()))
+    if not (found := [path for path in files if path.suffix.lower() in SUFFIXES]):
+        raise InputError(
+            f"The folder {folder} holds no {', '.join(SUFFIXES[:3])} or other data files. For "
+            f'other names or for subfolders, give a pattern such as "{folder / "**" / "*.csv"}".'
+        )
+    if others := [path.name for path in files if path.suffix.lower() not in SUFFIXES]:
+        more = f" and {len(others) - _MOST_NAMED:,} more" * (len(others) > _MOST_NAMED)
+        warn(
+            f"Passed over in {folder}, for want of a known ending: "
+            f"{', '.join(others[:_MOST_NAMED])}{more}. If any holds data, give its name."
+        )
+    return found
 
 
 def _data(paths: list[Path]) -> list[Path]:
@@ -42,4 +58,15 @@ def _data(paths: list[Path]) -> list[Path]:
         return [int(part) if i % 2 else part for i, part in enumerate(parts)], str(path)
 
     kept = (path for path in paths if not path.name.startswith((".", "~$")))
-    return sorted((path for path in kept if not (path.is_dir() or is_result(path))), key=natural)
+    return sorted((path for path in kept if not (path.is_dir() or _is_result(path))), key=natural)
+
+
+def _is_result(path: Path) -> bool:
+    """Whether a file seems to be one that a run wrote, and so is no measurement."""
+    path = path.absolute()
+    if not (outs := [folder for folder in path.parents[:3] if (folder / HIDDEN).is_dir()]):
+        return False
+    is_aside = path.parent.name.startswith(OUTDATED)
+    if path.name in OVERVIEWS:
+        return is_aside or path.parent in outs
+    return path.name in RESULT_FILES and (is_aside or (path.parent / POSTERIOR).exists())

@@ -13,7 +13,6 @@ from ..template import Template, packaged
 from .headings import sets_option
 from .options import Options
 from .spool import Spooled
-from .workers import Failure
 
 # The group that --together makes, where a manifest names no other.
 TOGETHER = "together"
@@ -24,7 +23,7 @@ class Part:
     """One trace of a file that has been split."""
 
     name: str
-    trace: Spooled
+    spooled: Spooled
     warnings: list[str]  # about how it was read
     data: str  # the digest that the file had then
 
@@ -39,7 +38,6 @@ class Job:
     notebook: Template | None = None  # the user's own
     group_name: str = TOGETHER
     part: Part | None = None
-    failure: Failure | None = None  # why its file could not be split
 
     @property
     def name(self) -> str:
@@ -50,12 +48,17 @@ class Job:
         return self.part.name if self.part else ""
 
     @property
+    def title(self) -> str:
+        name = self.group if len(self.files) > 1 else Path(self.name).name
+        return f"{name}, {self.trace}" if self.part else name
+
+    @property
     def group(self) -> str:
         return self.group_name if self.options.together else ""
 
     def settings(self) -> dict[str, Any]:
         """All that decides the result, apart from the data, the library and the defaults."""
-        own = {"notebook": _combined([self.notebook.text])} if self.notebook else {}
+        own = {"notebook": fingerprint(self.notebook.text)} if self.notebook else {}
         return self.options.changed() | own
 
     def data(self) -> str:
@@ -63,7 +66,7 @@ class Job:
         if self.part:
             return self.part.data
         digests = [digest(file) for file in self.files]
-        return _combined(digests) if len(digests) > 1 else "".join(digests)
+        return fingerprint(*digests) if len(digests) > 1 else "".join(digests)
 
     def for_worker(self) -> "Job":
         """A worker may have another current folder."""
@@ -138,5 +141,5 @@ def check_notebooks(jobs: Sequence[Job], reports: bool) -> None:
             )
 
 
-def _combined(texts: list[str]) -> str:
-    return hashlib.sha256(ascii(texts).encode()).hexdigest()[:32]
+def fingerprint(*parts: object) -> str:
+    return hashlib.sha256(ascii(list(parts)).encode()).hexdigest()[:32]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
-from itertools import compress, product
+from itertools import compress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ...errors import InputError, shown
@@ -14,8 +15,11 @@ from ...files import PathLike, as_path, digest
 from ...posterior.posterior import Posterior, load
 from ...readers.listing import read_listing
 from ...readers.numerals import EMPTY
+from ..results import POSTERIOR
+from ..spreadsheet import harmless
 from . import overview
-from .ledger import Entry, Ledger
+from .ledger import LEDGER, TABLE, Ledger, read_ledger
+from .record import Record
 
 
 def load_results(folder: PathLike) -> pd.DataFrame:
@@ -60,70 +64,78 @@ def load_results(folder: PathLike) -> pd.DataFrame:
     folder = as_path(folder)
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. Give the --out folder of blinklib analyse.")
-    if not (ledger := Ledger(folder)).path.exists():
+    if not (folder / LEDGER).exists():
         raise InputError(
             f"{folder} holds no results of blinklib analyse. Give its --out folder, with the "
             "hidden .blinklib inside."
         )
-    entries = [entry for entry in ledger.entries.values() if entry.current]
-    gone = {entry.folder for entry in entries if entry.ok and not (folder / entry.folder).exists()}
-    table, labels = overview.table(entries), overview.label_names(entries)
-    if digest(folder / "table.csv") in ["", *ledger.overviews.get("table.csv", [])]:
-        added = {name: table[name] for name in labels}
+    ledger = read_ledger(folder)
+    records = ledger.listed
+    table, labels = overview.table(records), overview.label_names(records)
+    if digest(folder / TABLE) in ["", *ledger.overviews.get(TABLE, [])]:
+        added = table[labels]
     else:
-        edited = pd.DataFrame(read_listing(folder / "table.csv").values())
-        places = _matched(edited, entries)
-        # A spreadsheet rounds what it saves, so the results are still taken from the ledger.
-        table = table.iloc[places].reset_index(drop=True)
-        entries = [entries[place] for place in places]
-        added = {
-            name: cells for name, cells in edited.items() if name in labels or name not in table
-        }
+        # A spreadsheet rounds what it saves, so the results are still taken from the records.
+        added = pd.DataFrame(read_listing(folder / TABLE).values())
+        places = dict(_matched(added, ledger))
+        added = added.loc[list(places)].set_axis(list(places.values()))
+        added = added[[name for name in added if name in labels or name not in table]]
+        table = table.loc[added.index]
     for name, cells in added.items():
-        table[name] = cells
+        table[name] = cells.to_numpy()
         # 007 is a name, whose zeros would be lost.
         if not cells.str.match(r"0\d").any():
             with suppress(ValueError):
-                table[name] = pd.to_numeric(cells.mask(cells.str.lower().isin(EMPTY)))
-    kept = [entry.folder not in gone for entry in entries]
-    posteriors = [_posterior(folder, entry) for entry in compress(entries, kept)]
+                table[name] = pd.to_numeric(cells.mask(cells.str.lower().isin(EMPTY))).to_numpy()
+    rows = [records[place] for place in table.index]
+    kept = [not row.ok or (folder / row.folder).exists() for row in rows]
+    posteriors = [_posterior(folder, row) for row in compress(rows, kept)]
     table = table.loc[kept].reset_index(drop=True)
     return table.assign(posterior=pd.Series(posteriors, dtype=object))
 
 
-def _posterior(folder: Path, entry: Entry) -> Posterior | None:
-    if not entry.ok:
+def _posterior(folder: Path, record: Record) -> Posterior | None:
+    if not record.ok:
         return None
-    if digest(path := folder / entry.folder / "posterior.npz") not in entry.files[path.name]:
+    if digest(path := folder / record.folder / POSTERIOR) != record.files[POSTERIOR]:
         raise InputError(
-            f"{path} is no longer the one behind the row of {overview.title(entry)}. Analyse "
+            f"{path} is no longer the one behind the row of {overview.title(record)}. Analyse "
             "that file again."
         )
     return load(path)
 
 
-def _matched(edited: pd.DataFrame, entries: list[Entry]) -> list[int]:
-    """The place of each row's entry."""
-    by_name, matched = defaultdict(list), []
-    for place, name in enumerate(overview.names(entries)):
-        by_name[name].append(place)
-    # A file's traces are told apart by their folders or, if that column has gone, by their names.
-    headings = overview.headings(entries)
-    marks = [key for key in ("folder", "trace") if headings.get(key) in edited]
-    by_mark = defaultdict(list)
-    for name, places in by_name.items():
-        for place, key in product(places, marks):
-            by_mark[name, key, entries[place].row.get(key, "")].append(place)
-    for row in edited.to_dict("records"):
-        name = row["file"] if row["file"] in by_name else row["file"].removeprefix("'")
-        narrower = (by_mark[name, key, row[headings[key]].removeprefix("'")] for key in marks)
-        found = min(filter(None, narrower), key=len, default=by_name[name])
-        if len(found) > 1:
-            found = [place for place in found if entries[place].labels.items() <= row.items()]
-        if len(found) != 1:
+def _matched(edited: pd.DataFrame, ledger: Ledger) -> Iterator[tuple[int, int]]:
+    """The number of each row, and the place of its record. A deleted result has none."""
+    records, matched = ledger.listed, set()
+    deleted = {_as_saved(folder) for folder in ledger.rows if folder not in ledger.records}
+    heading = {"file": "file", "folder": "folder", **overview.headings(records)}
+    if heading["folder"] in edited:
+        edited = edited[~edited[heading["folder"]].map(_as_saved).isin(deleted)]
+    marks = [heading[key] for key in ("file", "folder", "trace") if heading.get(key) in edited]
+    marks += [name for name in overview.label_names(records) if name in edited]
+    ours = (
+        overview.table(records)
+        .reindex(columns=marks, fill_value="")
+        .fillna("")
+        .map(_as_saved)
+        .to_numpy()
+    )
+    for number, *cells in edited[marks].map(_as_saved).itertuples():
+        found = np.flatnonzero(ours[:, 0] == cells[0])
+        # A file's rows are told apart by whichever of these cells the user has left as they were.
+        for column, cell in enumerate(cells):
+            if len(same := found[ours[found, column] == cell]):
+                found = same
+        if len(found) != 1 or found[0] in matched:
             raise InputError(
-                f"table.csv was edited, and its row for {shown(row['file'])} fits {len(found)} "
-                "results. Remove that row, or delete the table and run blinklib analyse again."
+                f"table.csv was edited, and its row for {shown(cells[0])} has no result of its "
+                "own. Remove that row, or delete the table and run blinklib analyse again."
             )
-        matched += found
-    return matched
+        matched.add(found[0])
+        yield number, found[0]
+
+
+def _as_saved(cell: str) -> str:
+    """Spreadsheets differ in whether they keep the apostrophe before a formula."""
+    return str(harmless(cell)).replace("'", "").strip()

@@ -12,7 +12,7 @@ from ...inference.priors import parse_priors
 from ...readers.listing import read_listing
 from ...readers.numerals import EMPTY, is_number, value
 from ..template import Template, read_template
-from .headings import OPTIONS, PLAIN, TIMES, flag, option_named
+from .headings import OPTIONS, TIMES, flag, option_named
 from .inputs import expand
 from .jobs import TOGETHER, Job
 from .options import Options, channel_named
@@ -34,12 +34,8 @@ def read_manifest(path: Path, defaults: Options, notebook: Template | None = Non
         if name.startswith("--") and not options[name]:
             flags = [flag(option) for option in OPTIONS]
             warn(f"The column {shown(name)} is no option, so it is a label. {suggest(name, flags)}")
-    # The table has columns of its own for the bin width after rebinning, and for later options.
-    carried = [
-        name
-        for name, option in options.items()
-        if not option or (option[0] in PLAIN and option != ("bin_width", ""))
-    ]
+    # The table has a column of its own for the bin width, which is that after rebinning.
+    carried = [name for name, option in options.items() if option != ("bin_width", "")]
     seen: dict[tuple[Path, str, Template | None], int] = {}
     template_in = cache(read_template)
     for number, row in rows.items():

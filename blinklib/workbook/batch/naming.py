@@ -1,12 +1,13 @@
 """Names for the folders of results, from text that users wrote."""
 
-import itertools
 import os
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from ..outdated import numbered
+from ..spreadsheet import printable
 from .jobs import Job
 
 # File systems allow 255 bytes, and a number may follow.
@@ -15,28 +16,24 @@ _MOST_BYTES = 200
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
 
 
-def numbered(name: str) -> Iterator[str]:
-    return (name if n == 1 else f"{name}-{n}" for n in itertools.count(1))
-
-
 class FolderNames:
     """Gives names that differ even on a file system that ignores case."""
 
     def __init__(self, taken: Iterable[str]) -> None:
-        self.taken = set(map(_folded, taken))
+        self.taken = set(map(folded, taken))
         self.choices: dict[str, Iterator[str]] = {}
 
     def new(self, job: Job) -> str:
         stem = _stem(job)
         # Kept, so that thousands of traces with one stem do not each count up from 1.
         choices = self.choices.setdefault(stem, numbered(stem))
-        name = next(name for name in choices if _folded(name) not in self.taken)
-        self.taken.add(_folded(name))
+        name = next(name for name in choices if folded(name) not in self.taken)
+        self.taken.add(folded(name))
         return name
 
 
 def _stem(job: Job) -> str:
-    file = Path(job.name.removesuffix(".gz")).stem
+    file = printable(Path(job.name.removesuffix(".gz")).stem)
     if not (label := _portable(job.trace or job.group)):
         return _shortened(file, _MOST_BYTES)
     if len(job.files) > 1:
@@ -54,5 +51,6 @@ def _shortened(text: str, n_bytes: int) -> str:
     return os.fsencode(text.strip(". "))[:n_bytes].decode(errors="ignore").strip(". ") or "trace"
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
+    """Names that some file system takes for one give the same."""
     return unicodedata.normalize("NFC", name).casefold()

@@ -2,14 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from .jobs import TOGETHER, Job
-from .ledger import Entry
-from .row import ENDS
+from ..spreadsheet import printable
+from .record import ENDS, Record
 
 # The columns that follow the check, if a row has them. Any others come last.
 _LATER = ("model", "column", "trace", "n_traces", "options", "folder")
@@ -18,78 +15,39 @@ _WHOLE_NUMBERS = ("n_bins", "n_traces")
 _OPTIONS = ("model", "column")
 
 
-def ok_row(job: Job, folder: str, found: dict[str, Any]) -> dict[str, Any]:
-    return {"status": "ok", **_asked(job), **found, "folder": folder}
-
-
-def failed_row(job: Job, cause: str) -> dict[str, Any]:
-    message = " ".join(cause.split())
-    names = tuple(file.name for file in job.files)
-    if job.part:
-        message = f"{Path(job.name).name}, {printable(job.trace)}: {message}"
-    elif names and not message.startswith(names):
-        message = f"{job.group if names[1:] else names[0]}: {message}"
-    return {"status": "failed", "message": message, **_asked(job)}
-
-
-def _asked(job: Job) -> dict[str, str]:
-    """The cells that say what was asked for."""
-    options, changed = job.options, job.options.changed()
-    if job.group:
-        changed["together"] = "yes" if job.group == TOGETHER else job.group
-    if job.notebook:
-        changed["notebook"] = job.notebook.name
-    texts = [
-        f"{name}={each}"
-        for name, value in changed.items()
-        for each in (value if isinstance(value, list) else [value])
-    ]
-    column = "+".join(options.column or [job.trace] * (options.split == "columns"))
-    cells = {"model": options.model, "column": column, "options": "; ".join(texts)}
-    return cells | ({"trace": job.trace} if job.part else {})
-
-
-def names(entries: Sequence[Entry]) -> list[str]:
+def names(records: Sequence[Record]) -> list[str]:
     """As they were typed, unless runs from different folders gave two files one name."""
-    files = Counter(name for name, _ in {(entry.name, entry.key) for entry in entries})
+    files = Counter(name for name, _ in {(record.name, record.key) for record in records})
     return [
-        (entry.name if files[entry.name] == 1 else entry.key) + _other_files(entry)
-        for entry in entries
+        (record.name if files[record.name] == 1 else record.key) + _other_files(record)
+        for record in records
     ]
 
 
-def title(entry: Entry) -> str:
+def title(record: Record) -> str:
     """How the terminal names a result."""
-    trace = f", {printable(entry.trace)}" if entry.trace else ""
-    return f"{entry.name}{_other_files(entry)}{trace}" + " together" * bool(entry.group)
+    trace = f", {record.trace}" if record.trace else ""
+    together = " together" * bool(record.group)
+    return printable(f"{record.name}{_other_files(record)}{trace}{together}")
 
 
-def printable(text: str) -> str:
-    """A heading may hold line ends, or codes that a terminal would obey."""
-    return "".join(each if each.isprintable() else " " for each in text)
+def _other_files(record: Record) -> str:
+    return f" and {len(record.members) - 1:,} more" * (len(record.members) > 1)
 
 
-def _other_files(entry: Entry) -> str:
-    return f" and {len(entry.members) - 1:,} more" * (len(entry.members) > 1)
+def label_names(records: Sequence[Record]) -> list[str]:
+    return list({name: None for record in records for name in record.labels})
 
 
-def label_names(entries: Sequence[Entry]) -> list[str]:
-    return list({name: None for entry in entries for name in entry.labels})
-
-
-def parameter_names(entries: Sequence[Entry]) -> list[str]:
-    return list({name: None for entry in entries for name in entry.parameters})
-
-
-def headings(entries: Sequence[Entry]) -> dict[str, str]:
+def headings(records: Sequence[Record]) -> dict[str, str]:
     """The heading of each of the rows' cells, in the table's order. A label keeps its own."""
     keys = ["status", "verdict", "message", "n_bins", "bin_width"]
-    keys += [name + end for name in parameter_names(entries) for end in ENDS]
-    present = {key: None for entry in entries for key in entry.row}
+    keys += [name + end for record in records for name in record.units for end in ENDS]
+    present = {key: None for record in records for key in record.row}
     keys += ["warnings", "check", *(key for key in _LATER if key in present), *present]
     # Spreadsheets and manifests take headings that differ only in case for one.
-    labels, found = {name.lower(): name for name in label_names(entries)}, {}
-    for key in keys:
+    labels, found = {name.lower(): name for name in label_names(records)}, {}
+    for key in dict.fromkeys(keys):
         heading = key
         while key not in _OPTIONS and heading.lower() in labels:
             heading = f"result_{heading}"
@@ -97,36 +55,36 @@ def headings(entries: Sequence[Entry]) -> dict[str, str]:
     return found
 
 
-def table(entries: Sequence[Entry]) -> pd.DataFrame:
-    heading = headings(entries)
-    columns = dict.fromkeys(["file", *label_names(entries), *heading.values()])
+def table(records: Sequence[Record]) -> pd.DataFrame:
+    heading = headings(records)
+    columns = dict.fromkeys(["file", *label_names(records), *heading.values()])
     rows = [
-        {"file": name, **entry.labels, **{heading[key]: cell for key, cell in entry.row.items()}}
-        for name, entry in zip(names(entries), entries, strict=True)
+        {"file": name, **record.labels, **{heading[key]: cell for key, cell in record.row.items()}}
+        for name, record in zip(names(records), records, strict=True)
     ]
     whole = {heading[key]: "Int64" for key in _WHOLE_NUMBERS if key in heading}
     return pd.DataFrame(rows, columns=list(columns)).astype(whole)
 
 
-def remarks(entry: Entry) -> list[str]:
+def remarks(record: Record) -> list[str]:
     """What stands beside the verdict: about the file, the fit and its check."""
-    check, codes = entry.row.get("check", "passed"), entry.row.get("warnings", "").split()
+    check, codes = record.row.get("check", "passed"), record.row.get("warnings", "").split()
     # A fit's warnings are about its numbers.
-    has_numbers = any(entry.row.get(name) is not None for name in entry.parameters)
+    has_numbers = any(record.row.get(name) is not None for name in record.units)
     found = [
-        entry.row["message"],
+        record.row["message"],
         has_numbers and ", ".join(codes).replace("_", " "),
-        check != "passed" and verdict(entry) not in ("steady", "unclear") and f"check {check}",
+        check != "passed" and verdict(record) not in ("steady", "unclear") and f"check {check}",
     ]
     return [each for each in found if each]
 
 
-def verdict(entry: Entry) -> str:
+def verdict(record: Record) -> str:
     """That of the analysis. Results from before there were any have none."""
-    return str(entry.row.get("verdict", "no verdict") if entry.ok else "failed")
+    return str(record.row.get("verdict", "no verdict") if record.ok else "failed")
 
 
-def tally(entries: Sequence[Entry]) -> str:
-    counts = Counter(map(verdict, entries))
+def tally(records: Sequence[Record]) -> str:
+    counts = Counter(map(verdict, records))
     words = ("blinks", "steady", "unclear", "unexplained", "no verdict", "failed")
     return ", ".join(f"{word}: {counts[word]:,}" for word in words if counts[word])

@@ -2,9 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
-from contextlib import closing, suppress
-from dataclasses import dataclass, replace
+from contextlib import suppress
 from pathlib import Path
 
 from ...errors import InputError, collected_warnings
@@ -12,7 +10,6 @@ from ...readers.listing import read_listing
 from ...trace import Trace
 from .jobs import Job, Part
 from .spool import spool
-from .workers import Failure, Task, Workers
 
 # A larger file is taken for no manifest, without a look.
 _LARGEST_MANIFEST = 10**6
@@ -21,7 +18,7 @@ _LARGEST_MANIFEST = 10**6
 def read_traces(job: Job) -> tuple[list[Trace], list[str]]:
     """The traces before they are cut, and the warnings about how they were read."""
     if job.part:
-        return [job.part.trace.load()], job.part.warnings
+        return job.part.spooled.load(), job.part.warnings
     if not job.files:
         from ... import paper
 
@@ -44,16 +41,12 @@ def _lists_files(path: Path) -> bool:
     return False
 
 
-@dataclass(frozen=True)
-class Splitting(Task[list[Part]]):
-    job: Job
-
-    def work(self) -> list[Part]:
-        data = self.job.data()  # before reading: a file that grows meanwhile counts as changed
-        traces, warnings = read_traces(self.job)
-        own_warnings = _shared_out(warnings, traces, self.job.files[0].name)
-        each = zip(traces, spool(traces, self.scratch), own_warnings, strict=True)
-        return [Part(str(trace.name), spooled, own, data) for trace, spooled, own in each]
+def parts_of(job: Job, scratch: Path) -> list[Part]:
+    """Each trace of the job's file, kept for the worker that will fit it."""
+    data = job.data()  # before reading: a file that grows meanwhile counts as changed
+    traces, warnings = read_traces(job)
+    each = zip(traces, _shared_out(warnings, traces, job.files[0].name), strict=True)
+    return [Part(str(trace.name), spool([trace], scratch), own, data) for trace, own in each]
 
 
 def _shared_out(warnings: list[str], traces: list[Trace], file: str) -> list[list[str]]:
@@ -70,19 +63,3 @@ def _shared_out(warnings: list[str], traces: list[Trace], file: str) -> list[lis
         general + [f"{file}: {note}" for note in trace.notes if note in warned_notes]
         for trace in traces
     ]
-
-
-def split_files(jobs: Sequence[Job], workers: Workers, scratch: Path) -> list[Job]:
-    """The jobs, with one for each trace in the place of a file that is to be split."""
-    due = [place for place, job in enumerate(jobs) if job.options.split and not job.group]
-    threads = workers.threads(len(due))
-    tasks = [Splitting(jobs[i].for_worker(), scratch=scratch, threads=threads) for i in due]
-    expanded = [[job] for job in jobs]
-    with closing(workers.map(tasks)) as results:
-        for place, result in results:
-            job = jobs[due[place]]
-            if isinstance(result, Failure):
-                expanded[due[place]] = [replace(job, failure=result)]
-            else:
-                expanded[due[place]] = [replace(job, part=part) for part in result]
-    return [job for each in expanded for job in each]

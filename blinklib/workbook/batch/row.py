@@ -1,4 +1,4 @@
-"""A result's row in the table of many, from the files in its folder."""
+"""A job's row in the table of many: what was asked for, and what its files say."""
 
 import csv
 import math
@@ -8,10 +8,38 @@ from typing import Any
 from ...posterior.posterior import Posterior
 from ...trace import as_list
 from ..results import ANSWER
+from ..spreadsheet import printable
+from .jobs import TOGETHER, Job
+from .record import ENDS
 
-ENDS, _NUMBERS = ("", "_low", "_high"), ("median", "low", "high")
+_NUMBERS = ("median", "low", "high")
 # What a trace has, whether or not it blinks.
 _WITHOUT_BLINKING = ("bleach_time", "brightness_sd")
+
+
+def asked_row(job: Job) -> dict[str, str]:
+    """The cells that say what was asked for."""
+    options, changed = job.options, job.options.changed()
+    if job.group:
+        changed["together"] = "yes" if job.group == TOGETHER else job.group
+    if job.notebook:
+        changed["notebook"] = job.notebook.name
+    texts = [
+        f"{name}={each}"
+        for name, value in changed.items()
+        for each in (value if isinstance(value, list) else [value])
+    ]
+    column = "+".join(options.column or [job.trace] * (options.split == "columns"))
+    cells = {"model": options.model, "column": column, "options": "; ".join(texts)}
+    return cells | ({"trace": job.trace} if job.part else {})
+
+
+def failed_row(job: Job, cause: str) -> dict[str, str]:
+    """Its message begins with the name of what failed."""
+    names = tuple(file.name for file in job.files)
+    if job.part or (names and not cause.startswith(names)):
+        cause = f"{job.title}: {cause}"
+    return {"status": "failed", "message": " ".join(printable(cause).split())}
 
 
 def result_row(folder: Path, posterior: Posterior) -> tuple[dict[str, Any], dict[str, str]]:
@@ -23,7 +51,8 @@ def result_row(folder: Path, posterior: Posterior) -> tuple[dict[str, Any], dict
         _rows(folder / name) for name in (ANSWER, "summary.csv", "derived.csv")
     )
     traces, verdict = as_list(posterior.trace), answer["rate_on"]["verdict"]
-    row = {"verdict": verdict, "n_bins": sum(map(len, traces)), "bin_width": traces[0].bin_width}
+    row: dict[str, Any] = {"status": "ok", "verdict": verdict}
+    row |= {"n_bins": sum(map(len, traces)), "bin_width": traces[0].bin_width}
     known = {
         k: dict.fromkeys(_NUMBERS, repr(v)) | {"limit": ""} for k, v in posterior.known.items()
     }
@@ -35,7 +64,7 @@ def result_row(folder: Path, posterior: Posterior) -> tuple[dict[str, Any], dict
             row |= _cells(name, every[name])
     for name, own in answer.items():
         row |= _cells(name, own)
-    with (folder / "check.csv").open(encoding="utf-8", newline="") as file:
+    with (folder / "check.csv").open(encoding="utf-8-sig", newline="") as file:
         failed = {each["check"]: None for each in csv.DictReader(file) if each["passed"] == "False"}
     row["warnings"] = " ".join(posterior.warnings)
     row["check"] = f"failed: {' '.join(failed)}" if failed else "passed"
@@ -46,7 +75,7 @@ def result_row(folder: Path, posterior: Posterior) -> tuple[dict[str, Any], dict
 
 def _rows(path: Path) -> dict[str, dict[str, str]]:
     """By their first cell. Python's own conversion of the others keeps every digit."""
-    with path.open(encoding="utf-8", newline="") as file:
+    with path.open(encoding="utf-8-sig", newline="") as file:
         return {next(iter(each.values())): each for each in csv.DictReader(file)}
 
 

@@ -1,22 +1,24 @@
 """Many jobs: what is left to do, and who does it."""
 
 import time
-from collections.abc import Generator, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
-from tqdm import tqdm
-
-from ...parallel import bars_wanted
-from .analysis import Analysing, Outcome
-from .cluster import connected
+from ...analysis.analysing import ROWS
+from .analysis import Outcome, analysed
+from .executors import on_a_cluster, on_this_machine
 from .jobs import Job
-from .planning import plan
-from .processes import Processes
-from .reading import split_files
+from .planning import plan, sort_earlier_rows, source
+from .reading import parts_of
+from .record import Record
+from .row import asked_row, failed_row
 from .store import Store, opened
-from .terminal import FEW, Terminal
-from .workers import Failure, Workers
+from .terminal import Terminal
+from .workers import Failure, Workers, attempt
 
 # The table is rewritten at most every so many seconds, and for at most this part of the time.
 _REFRESH, _REFRESH_COST = 2, 0.02
@@ -28,58 +30,82 @@ def run(
     """Bring the results up to date, and say whether every trace could be analysed."""
     terminal = Terminal(out)
     with ExitStack() as stack:
-        cluster = None if scheduler is None else stack.enter_context(connected(scheduler, at_once))
+        # A wrong address is refused before the folder is made, and workers end before it closes.
+        cluster = scheduler is not None and stack.enter_context(on_a_cluster(scheduler, at_once))
         store = stack.enter_context(opened(out, terminal.moved))
-        workers: Workers = cluster or stack.enter_context(closing(Processes(at_once)))
-        jobs = split_files(jobs, workers, store.scratch)
-        planned = plan(jobs, out, store.ledger, reports)
-        terminal.dropped(planned.dropped)
-        store.write_overviews()
-        entries, in_full = planned.entries, len(jobs) <= FEW
-        left = [place for place, entry in enumerate(entries) if not entry.current]
-        for entry in entries:
-            if entry.current and in_full:
-                terminal.result(entry, in_full=True)
-        # A lone analysis has this machine to itself, and shows its own progress.
-        threads = None if len(jobs) == 1 and not cluster else workers.threads(len(left))
-        results = _results({i: jobs[i] for i in left}, workers, store, reports, threads)
-        bar = tqdm(
-            total=len(jobs),
-            initial=len(jobs) - len(left),
-            unit="result",
-            leave=False,
-            disable=None if len(jobs) > 1 and bars_wanted() else True,
-        )
+        workers = cluster or stack.enter_context(on_this_machine(at_once))
+        jobs, unsplit = _split(jobs, workers, store.scratch)
+        records = plan(jobs, store, reports)
+        tasks = {
+            number: partial(analysed, job.for_worker(), reports)
+            for number, job in enumerate(jobs)
+            if not records[number].row and number not in unsplit
+        }
+        results: Iterable[tuple[int, Outcome | Failure]] = workers.map(tasks, store.scratch)
+        if reports and len(tasks) == 1 and not cluster:
+            # The kernel does the work, and a worker would only add the time that it takes to start.
+            results = ((number, attempt(task, store.scratch)) for number, task in tasks.items())
         try:
-            with bar, closing(results):
-                due = time.monotonic() + _REFRESH
-                for place, result in results:
-                    store.keep(entries[place], jobs[place], result)
-                    terminal.result(entries[place], in_full=in_full)
-                    bar.update()
-                    if (now := time.monotonic()) > due:
-                        with suppress(PermissionError):  # Excel locks what it shows
-                            store.write_overviews()
-                        due = now + max(_REFRESH, (time.monotonic() - now) / _REFRESH_COST)
+            with terminal.progress(records) as show:
+                for number, result in _refreshing(store, chain(unsplit.items(), results)):
+                    records[number] = _keep(records[number], jobs[number], result, store)
+                    show(records[number])
         except BaseException:
             with suppress(OSError):
                 store.write_overviews()
             raise
-        store.write_overviews()
-    terminal.summary(planned, len(jobs) - len(left))
-    return all(entry.ok for entry in entries)
+        kept, dropped = sort_earlier_rows(records, store)
+        terminal.summary(records, kept, dropped, blocked=store.write_overviews())
+    return all(record.ok for record in records)
 
 
-def _results(
-    jobs: dict[int, Job], workers: Workers, store: Store, reports: bool, threads: int | None
-) -> Generator[tuple[int, Outcome | Failure], None, None]:
-    """Each job's number and result, as they finish."""
-    yield from ((number, job.failure) for number, job in jobs.items() if job.failure)
-    numbers = [number for number, job in jobs.items() if not job.failure]
-    tasks = [
-        Analysing(jobs[number].for_worker(), reports, scratch=store.scratch, threads=threads)
-        for number in numbers
-    ]
-    with closing(workers.map(tasks)) as results:
-        for place, result in results:
-            yield numbers[place], result
+def _split(
+    jobs: Sequence[Job], workers: Workers, scratch: Path
+) -> tuple[list[Job], dict[int, Failure]]:
+    """A job for each trace of a file that is to be split, and the numbers of those that failed."""
+    tasks = {
+        number: partial(parts_of, job.for_worker())
+        for number, job in enumerate(jobs)
+        if job.options.split and not job.group
+    }
+    found, expanded, failures = dict(workers.map(tasks, scratch)), list[Job](), {}
+    for number, job in enumerate(jobs):
+        parts = found.get(number)
+        if isinstance(parts, Failure):
+            failures[len(expanded)] = parts
+        expanded += [replace(job, part=p) for p in parts] if isinstance(parts, list) else [job]
+    return expanded, failures
+
+
+def _refreshing(
+    store: Store, results: Iterable[tuple[int, Outcome | Failure]]
+) -> Iterator[tuple[int, Outcome | Failure]]:
+    """The same results, with the table and the index brought up to date now and then."""
+    store.write_overviews()
+    due = time.monotonic() + _REFRESH
+    for result in results:
+        yield result
+        if (now := time.monotonic()) > due:
+            store.write_overviews()
+            due = now + max(_REFRESH, (time.monotonic() - now) / _REFRESH_COST)
+
+
+def _keep(planned: Record, job: Job, result: Outcome | Failure, store: Store) -> Record:
+    asked = asked_row(job) | {"folder": planned.folder}
+    record = replace(planned, settings=job.settings())
+    if isinstance(result, Failure):
+        row = asked | failed_row(job, result.cause)
+        record = replace(record, row=row, units=dict.fromkeys(ROWS, ""))
+        store.keep(record, None)
+        return record
+    record = replace(
+        record,
+        data=result.data,
+        source=source(result.data, job),
+        files=result.files,
+        row=asked | result.row,
+        units=result.units,
+        picture=result.picture,
+    )
+    store.keep(record, result.made)
+    return record

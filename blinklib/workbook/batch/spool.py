@@ -1,9 +1,8 @@
 """Traces that have been read, kept in the scratch folder for the process that will fit them."""
 
-import hashlib
 import pickle
-from collections.abc import Iterable
 from dataclasses import dataclass
+from hashlib import sha256
 from pathlib import Path
 
 from ...errors import InputError
@@ -13,30 +12,20 @@ from ...trace import Trace
 
 @dataclass(frozen=True)
 class Spooled:
-    """Where one trace lies. It is small, so a run's memory does not grow with its data."""
+    """Where they lie. This is small, so a run's memory does not grow with its data."""
 
     path: str
-    offset: int
-    size: int
-    sha256: str
+    digest: str
 
-    def load(self) -> Trace:
-        with open(self.path, "rb") as file:
-            file.seek(self.offset)
-            content = file.read(self.size)
+    def load(self) -> list[Trace]:
+        content = Path(self.path).read_bytes()
         # Others may write to a shared folder, so only this run's own bytes are unpickled.
-        if hashlib.sha256(content).hexdigest() != self.sha256:
+        if sha256(content).hexdigest() != self.digest:
             raise InputError(f"{self.path} was changed during the run. Run the command again.")
-        trace: Trace = pickle.loads(content)
-        return trace
+        return list(pickle.loads(content))
 
 
-def spool(traces: Iterable[Trace], scratch: Path) -> list[Spooled]:
-    path, places = new_folder(scratch) / "traces", []
-    with path.open("wb") as file:
-        for trace in traces:
-            content = pickle.dumps(trace)
-            mark = hashlib.sha256(content).hexdigest()
-            places.append(Spooled(str(path), file.tell(), len(content), mark))
-            file.write(content)
-    return places
+def spool(traces: list[Trace], scratch: Path) -> Spooled:
+    path, content = new_folder(scratch) / "traces", pickle.dumps(traces)
+    path.write_bytes(content)
+    return Spooled(str(path), sha256(content).hexdigest())

@@ -1,23 +1,38 @@
-"""A folder of results, changed so that a crash at any moment loses nothing and mixes nothing."""
+"""A folder of results, changed so that a crash at any moment loses nothing and mixes nothing.
+
+A result is made in a scratch folder, and counts from the one rename that takes it out of there.
+"""
 
 import os
 import shutil
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from filelock import Timeout
+
 from ...errors import InputError
-from ...files import digest, replacing
-from ..results import as_csv
-from . import overview
-from .analysis import Outcome
-from .index import page
-from .jobs import Job
-from .ledger import HIDDEN, OUTDATED, OVERVIEWS, Entry, Ledger
-from .locking import InUseError, locked
-from .naming import numbered
-from .planning import is_data_file, source
-from .workers import Failure
+from ...files import digest, new_folder, replacing
+from ..outdated import move_into, next_outdated
+from ..results import is_data_file
+from ..spreadsheet import write_csv
+from . import index, overview
+from .ledger import (
+    FORMAT_VERSION,
+    HIDDEN,
+    INCOMING,
+    INDEX,
+    LEDGER,
+    OVERVIEWS,
+    TABLE,
+    read_ledger,
+    write_ledger,
+)
+from .locking import locked
+from .record import RECORD, Record, read_record, write_record
+
+# In a result's folder: the files that are on their way to one subfolder `outdated`.
+_OUTGOING = ".outgoing"
 
 # Is told what was set aside, and where to.
 Listener = Callable[[str, Path], None]
@@ -35,7 +50,7 @@ def opened(out: Path, moved: Listener) -> Iterator["Store"]:
         try:
             (out / HIDDEN).mkdir(parents=True, exist_ok=True)
             stack.enter_context(locked(out / HIDDEN))
-        except InUseError:
+        except Timeout:
             raise InputError(
                 f"Another run is writing to {out}. Wait for it, or choose another --out."
             ) from None
@@ -51,110 +66,107 @@ def opened(out: Path, moved: Listener) -> Iterator["Store"]:
 
 
 class Store:
+    """Opening it brings an earlier format up to date, and finishes what a crash interrupted."""
+
     def __init__(self, out: Path, scratch: Path, moved: Listener) -> None:
-        self.out, self.scratch, self.moved, self.ledger = out, scratch, moved, Ledger(out)
+        self.out, self.scratch, self.moved, self.ledger = out, scratch, moved, read_ledger(out)
+        if self.ledger.format_version < FORMAT_VERSION:
+            self._migrate()
+        for folder in self.ledger.records:
+            self._settle(out / folder)
 
-    def keep(self, entry: Entry, job: Job, result: Outcome | Failure) -> None:
-        """Put a result in the place of the last one, which is set aside unless it is the same."""
-        entry.source, entry.current = "", False
-        if entry.files and not _repeats(entry, job, result):
-            self._retire(entry)
-        entry.settings = job.settings()
-        if isinstance(result, Failure):
-            entry.row = overview.failed_row(job, result.cause)
-        else:
-            # Said beforehand, so that after a crash the new files are known to be ours.
-            for name, mark in result.files.items():
-                entry.files.setdefault(name, []).append(mark)
-            self.ledger.record(entry)
-            self._move_in(result.made, entry)
-            entry.files = {name: [mark] for name, mark in result.files.items()}
-            entry.data, entry.source = result.data, source(result.data, job)
-            entry.parameters, entry.units = list(result.units), result.units
-            entry.picture = result.picture
-            entry.row = overview.ok_row(job, entry.folder, result.row)
-        entry.current = True
-        self.ledger.record(entry)
+    def _migrate(self) -> None:
+        """The earlier format stays valid until the last step."""
+        for record in self.ledger.records.values():
+            folder = self.out / record.folder
+            if folder.is_dir() or not (record.ok or folder.exists()):  # a failure had no folder
+                write_record(record, folder)
+        copy = self.out / HIDDEN / f"ledger-format-{self.ledger.format_version}.jsonl"
+        shutil.copyfile(self.out / LEDGER, copy)
+        write_ledger(self.ledger, self.out)
+        self.ledger = read_ledger(self.out)
 
-    def _retire(self, entry: Entry) -> None:
-        """Move a result to one subfolder, also if a crash makes that take two runs."""
-        folder = self.out / entry.folder
-        if paths := _existing([folder / name for name in sorted(entry.files)]):
-            entry.aside = entry.aside or _free_aside(folder).name
-            self.ledger.record(entry)
-            _move(paths, folder / entry.aside)
-            options = f" ({entry.row['options']})" if entry.row.get("options") else ""
-            what = f"the earlier result of {overview.title(entry)}{options}"
-            self.moved(what, folder / entry.aside)
-        entry.files, entry.aside = {}, ""
+    def amend(self, record: Record) -> None:
+        """Change what is said of a result, such as its labels."""
+        if record != self.ledger.records[record.folder]:
+            write_record(record, self.out / record.folder)
+            self.ledger.records[record.folder] = record
 
-    def _move_in(self, made: Path, entry: Entry) -> None:
-        folder = self.out / entry.folder
-        if not folder.is_dir():
-            self._set_aside([folder])
-            made.rename(folder)
+    def forget_failure(self, record: Record) -> None:
+        """Remove its folder, unless that holds more than the record."""
+        folder = self.out / record.folder
+        with suppress(OSError):
+            if os.listdir(folder) == [RECORD]:
+                (folder / RECORD).unlink()
+                folder.rmdir()
+
+    def keep(self, record: Record, made: Path | None) -> None:
+        """Put a result in the place of the last one. Nothing was ``made`` for a failure."""
+        made, folder = made or new_folder(self.scratch), self.out / record.folder
+        write_record(record, made)
+        made.rename(folder / INCOMING if folder.is_dir() else folder)
+        self.ledger.records[record.folder] = record
+        self._settle(folder)
+
+    def _settle(self, folder: Path) -> None:
+        """Let an incoming result take its place. After a crash this goes on where it stopped."""
+        incoming, outgoing = folder / INCOMING, folder / _OUTGOING
+        if new := read_record(incoming):
+            old, what = read_record(folder), f"files of {overview.title(new)}"
+            arriving = sorted({*os.listdir(incoming)} - {RECORD})
+            if old and _is_repeated(old, new):
+                for name, mark in old.files.items():
+                    if mark and digest(folder / name) == mark:  # an edited file is not deleted
+                        (folder / name).unlink()
+                (folder / RECORD).unlink()
+            elif old:
+                options = f" ({old.row['options']})" if old.row.get("options") else ""
+                what = f"the earlier result of {overview.title(old)}{options}"
+                move_into(outgoing, [folder / name for name in (*old.files, RECORD)])
+            # The user's other files stay where they are.
+            move_into(outgoing, [folder / name for name in arriving])
+            if outgoing.exists():
+                self.moved(what, outgoing.rename(next_outdated(folder)))
+            move_into(folder, [incoming / name for name in (*arriving, RECORD)])
+        with suppress(FileNotFoundError):
+            incoming.rmdir()
+
+    def write_overviews(self) -> list[Path]:
+        """Make the table and the index from the records. Gives those that are open elsewhere."""
+        records, blocked = self.ledger.listed, []
+        write_csv(self.scratch / TABLE, overview.table(records))
+        with replacing(self.scratch / INDEX) as file:
+            file.write(index.page(records).encode(errors="replace"))
+        write_ledger(self.ledger, self.out)
+        for name in OVERVIEWS:
+            before = self.ledger.overviews.get(name, [])
+            try:
+                self._replace_overview(name, before)
+            except PermissionError:  # Excel locks what it shows
+                self.ledger.overviews[name] = before
+                write_ledger(self.ledger, self.out)
+                blocked.append(self.out / name)
+        return blocked
+
+    def _replace_overview(self, name: str, ours: list[str]) -> None:
+        path = self.out / name
+        there, new = digest(path), digest(self.scratch / name)
+        is_edited = os.path.lexists(path) and there not in ours
+        if there == new or (is_edited and ours[-1:] == [new]):  # there is nothing new to say
             return
-        # The user's files stay. Those with a name of ours are set aside, as are edits of ours.
-        ours = {name for name, marks in entry.files.items() if _is_as_written(folder / name, marks)}
-        self._set_aside([folder / name for name in entry.files if name not in ours])
-        for name in ours:
-            (folder / name).unlink()
-        for path in sorted(made.iterdir()):
-            shutil.move(path, folder / path.name)
-        made.rmdir()
-
-    def _set_aside(self, paths: Sequence[Path]) -> None:
-        if paths := _existing(paths):
-            aside = _free_aside(paths[0].parent)
-            _move(paths, aside)
-            self.moved(paths[0].name if len(paths) == 1 else f"{len(paths)} files", aside)
-
-    def write_overviews(self) -> None:
-        """Bring ``table.csv`` and ``index.html`` up to date. Edited ones are kept."""
-        entries = [entry for entry in self.ledger.entries.values() if entry.current]
-        ours = self.ledger.overviews
-        there = {name: digest(self.out / name) for name in OVERVIEWS}
-        due = []
-        contents = (as_csv(overview.table(entries)), page(entries).encode(errors="replace"))
-        for name, content in zip(OVERVIEWS, contents, strict=True):
-            with replacing(self.scratch / name) as file:
-                file.write(content)
-            mark, marks = digest(self.scratch / name), ours.get(name, [])
-            if there[name] not in marks:
-                if there[name] and [mark] == marks[-1:]:
-                    continue  # edited, and there is nothing new to say
-                self._set_aside([self.out / name])
-            ours[name] = [there[name], mark] if there[name] in marks else [mark]
-            due.append(name)
-        self.ledger.record()
-        for name in due:
-            os.replace(self.scratch / name, self.out / name)
+        if is_edited:
+            move_into(aside := next_outdated(self.out), [path])
+            self.moved(name, aside)
+        # Said beforehand, so that after a crash either file is known to be ours.
+        self.ledger.overviews[name] = [there, new] if there in ours else [new]
+        write_ledger(self.ledger, self.out)
+        os.replace(self.scratch / name, path)
 
 
-def _repeats(entry: Entry, job: Job, result: Outcome | Failure) -> bool:
-    """Whether the new result holds all that the last one did, such as when it adds a report."""
-    if isinstance(result, Failure) or entry.aside or entry.settings != job.settings():
-        return False
-    return all(
-        name in result.files and (result.files[name] in marks or not is_data_file(name))
-        for name, marks in entry.files.items()
+def _is_repeated(old: Record, new: Record) -> bool:
+    """Whether the new result holds all that the old one did, such as when it adds a report."""
+    return not old.files or (
+        old.settings == new.settings
+        and old.files.keys() <= new.files.keys()
+        and all(new.files[name] == old.files[name] for name in filter(is_data_file, old.files))
     )
-
-
-def _is_as_written(path: Path, marks: list[str]) -> bool:
-    """A folder that a notebook made has no digest, so it may hold anything."""
-    return path.is_file() and digest(path) in marks
-
-
-def _existing(paths: Sequence[Path]) -> list[Path]:
-    return [path for path in paths if os.path.lexists(path)]
-
-
-def _free_aside(folder: Path) -> Path:
-    return next(folder / name for name in numbered(OUTDATED) if not os.path.lexists(folder / name))
-
-
-def _move(paths: Sequence[Path], aside: Path) -> None:
-    aside.mkdir(exist_ok=True)
-    for path in paths:
-        path.rename(aside / path.name)

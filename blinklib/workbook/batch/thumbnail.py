@@ -1,7 +1,5 @@
 """A trace as a picture the size of a word, small enough for a page to hold thousands."""
 
-from html import escape
-
 import numpy as np
 
 from ...analysis.close_up import means, readings
@@ -29,13 +27,4 @@ def outline(trace: Trace) -> str:
         f"M{x} {(top - high) * scale:.0f}v{(high - low) * scale + 1:.0f}"
         for x, (high, low) in enumerate(zip(highs.tolist(), lows.tolist(), strict=True))
         if not np.isnan(high)
-    )
-
-
-def as_svg(path: str) -> str:
-    if not path:
-        return ""
-    return (
-        f'<svg width="{WIDTH}" height="{HEIGHT}" viewBox="-.5 0 {WIDTH} {HEIGHT}" role="img" '
-        f'aria-label="the trace"><path d="{escape(path)}"/></svg>'
     )

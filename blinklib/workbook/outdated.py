@@ -1,0 +1,29 @@
+"""Where things go that would otherwise be overwritten."""
+
+import itertools
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+OUTDATED = "outdated"
+
+
+def numbered(name: str) -> Iterator[str]:
+    return (name if n == 1 else f"{name}-{n}" for n in itertools.count(1))
+
+
+def next_outdated(folder: Path) -> Path:
+    """The first of ``outdated``, ``outdated-2`` and so on that this folder does not hold yet."""
+    return next(folder / name for name in numbered(OUTDATED) if not os.path.lexists(folder / name))
+
+
+def move_into(target: Path, paths: Iterable[Path]) -> None:
+    """Move those of the paths that exist. The target is there afterwards only if it is needed."""
+    for path in filter(os.path.lexists, paths):
+        target.mkdir(exist_ok=True)
+        try:
+            path.rename(target / path.name)
+        except OSError:
+            if not os.listdir(target):
+                target.rmdir()
+            raise
