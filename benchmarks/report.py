@@ -17,7 +17,7 @@ import blinklib as bl
 FIGURES = ("trace", "posterior", "check", "states")
 FILES = {
     *("report.html", "report.ipynb", "summary.csv", "derived.csv", "states.csv", "check.csv"),
-    *("answer.csv", "conclusion.txt", "selection.csv", "posterior.npz"),
+    *("answer.csv", "conclusion.txt", "selection.csv", "posterior.npz", ".record.json"),
     *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")),
 }
 TRUTH = {"rate_on": 5, "rate_off": 3, "fluorescence": 1500, "background": 300}

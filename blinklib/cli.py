@@ -1,6 +1,8 @@
 """The command line: arguments and exit codes."""
 
 import argparse
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -16,6 +18,7 @@ from .workbook.batch.inputs import expand
 from .workbook.batch.jobs import Job, check_notebooks, grouped
 from .workbook.batch.manifest import read_manifest
 from .workbook.batch.options import READING, Options, channel_named
+from .workbook.environment import OBJECTS_BETWEEN_COLLECTIONS
 from .workbook.template import read_template
 
 OK, SOME_FAILED, WRONG_CALL, INTERRUPTED = 0, 1, 2, 130
@@ -183,6 +186,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace", line_buffering=True)  # a pipe on Windows has no µ
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # spares the last searches
     try:
         ours, theirs = _without_lab_options(sys.argv[1:] if arguments is None else arguments)
         known, others = _parser().parse_known_args(ours)

@@ -158,6 +158,22 @@ def test_a_worker_leaves_ctrl_c_to_the_run_from_its_start(home):
         assert (process.returncode, process.stderr.read()) == (0, "")
 
 
+def test_a_worker_that_has_grown_is_replaced_in_silence(home):
+    script = (
+        "import os, pathlib, sys, time\n"
+        "from blinklib.workbook.batch.executors import on_this_machine\n"
+        "def grow(_):\n"
+        "    sys.kept = b'x' * 350_000_000\n"
+        "    time.sleep(1.1)  # between two looks at its memory\n"
+        "    return os.getpid()\n"
+        "with on_this_machine(1) as workers:\n"
+        "    found = dict(workers.map({0: grow, 1: grow}, pathlib.Path.cwd()))\n"
+        "print(len(set(map(int, found.values()))))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=home, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("2\n", "")
+
+
 def test_a_killed_rerun_leaves_every_row_in_the_table(home):
     shutil.copytree(home / "unbroken", home / "rerun")
     with started(command("rerun", "--seed", "1", "--jobs", "1"), cwd=home) as process:

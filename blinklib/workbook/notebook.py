@@ -15,7 +15,7 @@ from nbclient.exceptions import DeadKernelError
 from ..errors import InputError, NotebookError
 from ..files import replacing
 from ..parallel import RELAYED, bars_wanted, thread_count
-from .environment import one_blas_thread
+from .environment import OBJECTS_BETWEEN_COLLECTIONS, one_blas_thread
 
 
 def run_notebook(path: Path, parameters: Mapping[str, Any], folder: Path, label: str) -> Any:
@@ -24,9 +24,18 @@ def run_notebook(path: Path, parameters: Mapping[str, Any], folder: Path, label:
 
 
 def execute(
-    notebook: Any, name: str, parameters: Mapping[str, Any], folder: Path, label: str
+    notebook: Any,
+    name: str,
+    parameters: Mapping[str, Any],
+    folder: Path,
+    label: str,
+    *,
+    may_be_killed: bool = False,
 ) -> Any:
-    """Errors give the notebook's ``name``, and its progress bar has the ``label``."""
+    """Errors give the notebook's ``name``, and its progress bar has the ``label``.
+
+    Killing its kernel afterwards is quicker, but a file that it left open would lose its end.
+    """
     notebook.metadata.pop("jupytext", None)
     try:
         # Papermill gets no paths: it would pass them through str.format, which braces break.
@@ -36,6 +45,7 @@ def execute(
             dict(parameters),
             kernel_name="python3",
             kernel_manager_class=_Kernel,
+            shutdown_kernel="immediate" if may_be_killed else "graceful",
             resources={"metadata": {"path": str(folder)}},
             progress_bar=_shows_progress() and {"desc": label, "leave": False},
             stderr_file=sys.stderr if _shows_progress() else None,
@@ -68,7 +78,8 @@ class _ThisPython(KernelSpecManager):
         }
         # Otherwise it remarks on its debugger, its transport, and the interrupt that ends it.
         launch = ["-Xfrozen_modules=off", "-m", "ipykernel_launcher", "--log-level=CRITICAL"]
-        command = [sys.executable, *launch, "-f", "{connection_file}"]
+        first = f"import gc; gc.set_threshold({OBJECTS_BETWEEN_COLLECTIONS})"
+        command = [sys.executable, *launch, "-c", first, "-f", "{connection_file}"]
         return KernelSpec(argv=command, language="python", env=settings)
 
 

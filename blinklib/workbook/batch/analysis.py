@@ -1,8 +1,7 @@
 """One result, as a worker makes it in a scratch folder of its own."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ...analysis.analysing import Analysis, analyse
 from ...analysis.checking import check_together
@@ -14,6 +13,7 @@ from ...trace import Trace, as_list
 from ..results import ANSWER, write_answer, write_results
 from .jobs import Job
 from .reading import read_traces
+from .record import Record
 from .row import result_row
 from .thumbnail import outline
 
@@ -21,19 +21,11 @@ from .thumbnail import outline
 _MOST_WARNINGS = 10
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """The folder that was made, and what its `Record` will say of it."""
-
-    made: Path
-    files: dict[str, str]
-    data: str
-    units: dict[str, str]
-    row: dict[str, Any]
-    picture: str
+# A record, and the folder in which its files were made.
+Outcome = tuple[Record, Path]
 
 
-def analysed(job: Job, reports: bool, scratch: Path) -> Outcome:
+def analysed(job: Job, planned: Record, reports: bool, scratch: Path) -> Outcome:
     data = job.data()  # before reading: a file that grows meanwhile counts as changed
     traces, warnings = read_traces(job)
     trace = _cut(job, traces)  # also for a report, so that a wrong stretch waits for no kernel
@@ -52,8 +44,9 @@ def analysed(job: Job, reports: bool, scratch: Path) -> Outcome:
             posterior = analysis.posterior
     row, units = result_row(made, posterior)
     files = {path.name: digest(path) for path in sorted(made.iterdir())}
+    row = {"message": _message(warnings), **row}
     picture = outline(as_list(posterior.trace)[0])
-    return Outcome(made, files, data, units, {"message": _message(warnings), **row}, picture)
+    return replace(planned, data=data, files=files, row=row, units=units, picture=picture), made
 
 
 def _cut(job: Job, traces: list[Trace]) -> Trace | list[Trace]:

@@ -1,5 +1,6 @@
 """Where the workers come from: loky's processes on this machine, or a dask scheduler."""
 
+import gc
 import os
 import signal
 import sys
@@ -15,7 +16,7 @@ from tqdm import tqdm
 
 from ...errors import InputError, shown
 from ...parallel import thread_count
-from ..environment import one_blas_thread
+from ..environment import OBJECTS_BETWEEN_COLLECTIONS, one_blas_thread
 from .workers import Workers
 
 # Enough to keep a large cluster busy, and few enough that memory stays flat.
@@ -74,6 +75,7 @@ def _process(stack: ExitStack) -> Executor:
 
 def _prepare(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     # Its own lock is a semaphore, which a worker that is killed would be reported to leak.
     tqdm.set_lock(threading.RLock())

@@ -31,7 +31,7 @@ class Ledger:
 
     @property
     def listed(self) -> list[Record]:
-        """The table's rows. One that is planned has no record yet, and one that was deleted."""
+        """The table's rows. A result that is only planned, or was deleted, has no record."""
         return [self.records[folder] for folder in self.rows if folder in self.records]
 
 

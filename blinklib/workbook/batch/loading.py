@@ -114,13 +114,8 @@ def _matched(edited: pd.DataFrame, ledger: Ledger) -> Iterator[tuple[int, int]]:
         edited = edited[~edited[heading["folder"]].map(_as_saved).isin(deleted)]
     marks = [heading[key] for key in ("file", "folder", "trace") if heading.get(key) in edited]
     marks += [name for name in overview.label_names(records) if name in edited]
-    ours = (
-        overview.table(records)
-        .reindex(columns=marks, fill_value="")
-        .fillna("")
-        .map(_as_saved)
-        .to_numpy()
-    )
+    table = overview.table(records).reindex(columns=marks, fill_value="")
+    ours = table.fillna("").map(_as_saved).to_numpy()
     for number, *cells in edited[marks].map(_as_saved).itertuples():
         found = np.flatnonzero(ours[:, 0] == cells[0])
         # A file's rows are told apart by whichever of these cells the user has left as they were.

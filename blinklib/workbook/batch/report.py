@@ -31,7 +31,9 @@ def write_report(job: Job, traces: list[Trace], warnings: list[str], folder: Pat
         if job.files and not job.notebook:
             _hand_over(notebook, spool(traces, scratch))
         traces.clear()
-        report = execute(notebook, template.name, parameters, folder, job.title)
+        report = execute(
+            notebook, template.name, parameters, folder, job.title, may_be_killed=not job.notebook
+        )
     # Without that cell, the report reads the file when somebody runs it again.
     report.cells = [cell for cell in report.cells if "handover" not in cell.metadata["tags"]]
     write_notebook(report, folder / "report.ipynb")

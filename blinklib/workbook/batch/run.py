@@ -37,7 +37,7 @@ def run(
         jobs, unsplit = _split(jobs, workers, store.scratch)
         records = plan(jobs, store, reports)
         tasks = {
-            number: partial(analysed, job.for_worker(), reports)
+            number: partial(analysed, job.for_worker(), records[number], reports)
             for number, job in enumerate(jobs)
             if not records[number].row and number not in unsplit
         }
@@ -91,21 +91,13 @@ def _refreshing(
 
 
 def _keep(planned: Record, job: Job, result: Outcome | Failure, store: Store) -> Record:
-    asked = asked_row(job) | {"folder": planned.folder}
-    record = replace(planned, settings=job.settings())
     if isinstance(result, Failure):
-        row = asked | failed_row(job, result.cause)
-        record = replace(record, row=row, units=dict.fromkeys(ROWS, ""))
-        store.keep(record, None)
-        return record
-    record = replace(
-        record,
-        data=result.data,
-        source=source(result.data, job),
-        files=result.files,
-        row=asked | result.row,
-        units=result.units,
-        picture=result.picture,
-    )
-    store.keep(record, result.made)
+        units = dict.fromkeys(ROWS, "")  # so that the table has its columns even if all fail
+        record, made = replace(planned, row=failed_row(job, result.cause), units=units), None
+    else:
+        record, made = result
+        record = replace(record, source=source(record.data, job))
+    row = asked_row(job) | record.row | {"folder": record.folder}
+    record = replace(record, settings=job.settings(), row=row)
+    store.keep(record, made)
     return record

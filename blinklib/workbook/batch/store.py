@@ -31,7 +31,7 @@ from .ledger import (
 from .locking import locked
 from .record import RECORD, Record, read_record, write_record
 
-# In a result's folder: the files that are on their way to one subfolder `outdated`.
+# In a result's folder: files on their way to `outdated`, so that a crash cannot part them.
 _OUTGOING = ".outgoing"
 
 # Is told what was set aside, and where to.
