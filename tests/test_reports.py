@@ -139,6 +139,7 @@ def test_reports_of_a_split_file_need_one_reading_and_run_again(together, done, 
     assert "&lt;b&gt;é" in (folders[0] / "report.html").read_text(encoding="utf-8")
 
     Path("hidden.csv").rename("wide.csv")
+    assert b"scratch" not in (folders[0] / "report.ipynb").read_bytes()
     report = jupytext.read(folders[0] / "report.ipynb")
     (injected,) = (c for c in report.cells if "injected-parameters" in c.metadata.get("tags", ()))
     exec(injected.source, {}, parameters := {})

@@ -54,6 +54,7 @@ def execute(
         raise _as_our_error(name, error.ename, error.evalue) from None
     except DeadKernelError:
         raise NotebookError(f"The kernel of {name} died. Is there enough memory?") from None
+    executed.metadata.papermill.input_path = name  # in place of a second copy of the notebook
     for cell in executed.cells:
         if "outputs" in cell:
             cell.outputs = [each for each in cell.outputs if not _is_bar(each)]
