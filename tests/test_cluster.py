@@ -49,7 +49,7 @@ def test_a_run_survives_a_worker(cluster, tmp_path):
     address, _, worker = cluster
     for seed in range(20):
         write_trace(tmp_path / "data" / f"{seed}.csv", seed)
-    command = [*COMMAND, "data", "--no-notebooks", "--out"]
+    command = [*COMMAND, "data", "--no-notebooks", "--model", "continuous", "--out"]
     with started([*command, "far", "--scheduler", address], cwd=tmp_path) as process:
         until(lambda: len(list(tmp_path.glob("far/[0-9]*"))) >= 3)
         worker.kill()
