@@ -29,7 +29,7 @@ def on_this_machine(at_once: int | None) -> Iterator[Workers]:
     cores = thread_count()
     with ExitStack() as stack, warnings.catch_warnings():
         # Loky replaces a worker whose memory has grown, which loses nothing.
-        warnings.filterwarnings("ignore", "A worker stopped while")
+        warnings.filterwarnings("ignore", "A worker .* while some jobs")
         yield Workers(lambda: _process(stack), min(at_once or cores, cores), cores, BrokenExecutor)
 
 
