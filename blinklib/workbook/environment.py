@@ -1,0 +1,12 @@
+"""Settings for the command's own processes, which are never made in a user's session."""
+
+import os
+
+# With Python's default, the imported modules are searched for garbage again and again.
+OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_BLAS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def one_blas_thread() -> dict[str, str]:
+    """Our matrices are too small to need threads. The user's own setting wins."""
+    return {name: "1" for name in _BLAS if name not in os.environ}
