@@ -6,7 +6,7 @@ channels:
   - nodefaults
 dependencies:
   - python=3.11  # conda-forge has ptufile for no other
-  - charset-normalizer=3.5.3
+  - charset-normalizer=3.5.2
   - distributed=2026.8.0
   - filelock=4.2.0
   - h5py=3.16.0

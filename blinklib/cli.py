@@ -81,6 +81,12 @@ def _parser() -> argparse.ArgumentParser:
         help="a detector of a time-tag file, or sync; may be repeated; default: all detectors",
     )
     add(
+        "--exposure",
+        metavar="TIME",
+        help="for how long each bin collects light, if the file does not say; 0 for samples",
+    )
+    add("--absent", metavar="missing|dark", help="what a frame with no row means")
+    add(
         "--split",
         metavar="columns|rows|LABEL",
         help="a result for each trace in a file: each column, each row, each name in the "
@@ -100,8 +106,8 @@ def _parser() -> argparse.ArgumentParser:
         "--model",
         help="auto (the default), to search for a model that fits; continuous, single-step, "
         "multi-step:16, states:3, states:0,0,1, power-law, or states and arrows of your own, such "
-        'as "scheme:dark2<->dark1<->bright"; add +noise, +subtracted, +spikes, +drift or '
-        "+bleaching",
+        'as "scheme:dark2<->dark1<->bright"; add +noise, +counter, +subtracted, +emccd, '
+        "+spikes, +drift, +baseline or +bleaching",
     )
     add(
         "--prior",

@@ -33,6 +33,8 @@ bin_width = None  # such as "10 ms": to bin arrival times to, or of a row if the
 time_unit = None  # of the time column, such as "ms", if the file does not say
 unit = None  # "counts", "counts/s", "kcounts/s", or "a.u." if analog, if the file does not say
 channel = None  # a detector of a time-tag file, or a list of them; None takes all
+exposure = None  # for how long each bin collects light, if the file does not say; 0 for samples
+absent = None  # what a frame with no row means: "missing" or "dark"
 split = None  # for a file of many traces: "columns", "rows", or the heading of a column of names
 trace_name = None  # which of those traces to analyse
 together = False  # one fit for all the traces
@@ -83,8 +85,8 @@ def show(name, figure, about):
 
 # %%
 files = data if isinstance(data, list | tuple) else [data]
-reading = {"column": column, "channel": channel, "unit": unit}
-reading |= {"bin_width": bin_width, "time_unit": time_unit}
+reading = {"column": column, "channel": channel, "unit": unit, "absent": absent}
+reading |= {"bin_width": bin_width, "time_unit": time_unit, "exposure": exposure}
 if loaded is not None:
     traces = loaded
 elif data is None:
@@ -247,7 +249,7 @@ length = int(max(np.clip(20 * dwell, 100, 1500), 8 * dwell))
 first = max(min(switches[0] - length // 10, n_bins - length), 0) if len(switches) else 0
 edges = np.append(drawn.trace.times, np.inf)[[first, min(first + length, n_bins)]]
 show("states", bl.plot.states(drawn, start=edges[0], stop=edges[1]), "The inferred states")
-if {"drift", "bleaching"} & {*posterior.model.name.split("+")} and length < n_bins:
+if {"drift", "baseline", "bleaching"} & {*posterior.model.name.split("+")} and length < n_bins:
     show("course", bl.plot.states(drawn), "The inferred states and brightness of the whole trace")
 
 # %%

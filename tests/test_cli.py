@@ -135,6 +135,7 @@ def test_a_steady_trace_gets_no_rates_and_its_own_folder(run):
         (["--prior", "rate_on"], "NAME=VALUE"),
         (["a.csv", "--bin-width", "fast"], "'fast'"),
         (["a.csv", "--unit", "parsecs"], "'parsecs'"),
+        (["a.csv", "--absent", "off"], "absent='off'"),
         (["--column", "1"], "no file"),
         (["--rebin", "0"], "rebin=0"),
         (["--start", "2", "--stop", "1"], "not before"),
@@ -189,3 +190,19 @@ def test_long_work_shows_a_bar_and_answers_ctrl_c():
             child.kill()
             os.close(screen)
     assert b"grid:" in shown
+
+
+def test_the_instrument_is_described_by_flags(tmp_path):
+    truth = {"rate_on": 4e4, "rate_off": 3e4, "fluorescence": 3e6, "background": 2e5}
+    trace = bl.simulate("continuous", 2000, bin_width="10 us", exposure="5 us", seed=0, **truth)
+    rows = (f"{10 * i},{count}" for i, count in enumerate(trace.counts))
+    (file := tmp_path / "gated.csv").write_text("\n".join(["time (us),counts", *rows]))
+    flags = ["--exposure", "5us", "--prior", "dead_time=0ns:2ns", "--model", "continuous+counter"]
+    assert (
+        main(["analyse", str(file), *flags, "--out", str(tmp_path / "out"), "--no-notebooks"]) == 0
+    )
+    (posterior,) = bl.load_results(tmp_path / "out")["posterior"]
+    assert posterior.trace.exposure == pytest.approx(5e-6)
+    assert posterior.priors["dead_time"] == (0, 2e-9)
+    low, high = posterior.interval("fluorescence", 0.99)
+    assert low < 3e6 < high

@@ -6,15 +6,11 @@ import re
 from pathlib import Path
 
 from ...errors import InputError, warn
+from ...readers import ENDINGS
 from ..outdated import OUTDATED
 from ..results import POSTERIOR, RESULT_FILES
 from .ledger import HIDDEN, OVERVIEWS
 
-SUFFIXES = (
-    *(".csv", ".tsv", ".txt", ".dat", ".asc", ".lvm", ".gz", ".xlsx", ".xlsm", ".xls", ".xlsb"),
-    *(".ods", ".json", ".npy", ".npz", ".mat", ".h5", ".hdf", ".hdf5"),
-    *(".ptu", ".pt3", ".ht3", ".t3r", ".spc"),
-)
 _MOST_NAMED = 10  # of the files that are passed over; a folder may hold thousands of images
 
 
@@ -36,12 +32,12 @@ def expand(given: Path) -> list[Path]:
 
 def _in_folder(folder: Path) -> list[Path]:
     files = _data(list(folder.iterdir()))
-    if not (found := [path for path in files if path.suffix.lower() in SUFFIXES]):
+    if not (found := [path for path in files if path.suffix.lower() in ENDINGS]):
         raise InputError(
-            f"The folder {folder} holds no {', '.join(SUFFIXES[:3])} or other data files. For "
+            f"The folder {folder} holds no {', '.join(ENDINGS[:3])} or other data files. For "
             f'other names or for subfolders, give a pattern such as "{folder / "**" / "*.csv"}".'
         )
-    if others := [path.name for path in files if path.suffix.lower() not in SUFFIXES]:
+    if others := [path.name for path in files if path.suffix.lower() not in ENDINGS]:
         more = f" and {len(others) - _MOST_NAMED:,} more" * (len(others) > _MOST_NAMED)
         warn(
             f"Passed over in {folder}, for want of a known ending: "

@@ -5,19 +5,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...analysis.selection import check_on, check_prior_names
 from ...errors import InputError, shown, whole_number
 from ...inference.priors import checked_default, parse_priors
-from ...models import Continuous, Model, as_model, is_auto
-from ...readers import checked_time_unit, read, read_many
-from ...readers.analog import ANALOG
+from ...models import Continuous, Dimension, Model, as_model, is_auto
+from ...readers import checked_absent, checked_time_unit, is_analog, read, read_many
 from ...readers.counts import checked_unit
 from ...readers.numerals import value
 from ...sampling.priors import checked_range
 from ...trace import Trace
 from ...units import seconds, width_in_seconds
 
-READING = ("column", "bin_width", "time_unit", "unit", "channel")
+READING = ("column", "bin_width", "time_unit", "unit", "channel", "absent", "exposure")
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,16 @@ class Options:
     default_priors: str = "log"
     initial: str | None = None
     on: str | None = None
+    absent: str | None = None
+    exposure: str | None = None
 
     def __post_init__(self) -> None:
         width_in_seconds(self.bin_width)
         checked_time_unit(self.time_unit)
         checked_unit(self.unit)
+        checked_absent(self.absent)
+        if self.exposure is not None:
+            seconds("exposure", self.exposure)
         checked_default(self.default_priors)
         whole_number("rebin", self.rebin, 1)
         whole_number("seed", self.seed, 0)
@@ -59,11 +65,13 @@ class Options:
         if self.split is not None and not self.split.strip():
             raise InputError("--split is empty. Give columns, rows, or a label column's heading.")
         check_on(self.on, None if self.searches else [self.first_model])
+        analog = self.unit is not None and is_analog(self.unit)
+        may_be_analog = analog or self.unit is None
         if self.searches:
-            check_prior_names(parse_priors(self.prior), None, self.unit in (None, ANALOG))
+            check_prior_names(parse_priors(self.prior), None, may_be_analog)
             Continuous().starting(self.initial)
             priors = parse_priors(self.prior)
-            plain = Continuous().as_analog(self.unit in (None, ANALOG))
+            plain = Continuous().as_analog(may_be_analog)
             _check_priors(plain, {k: v for k, v in priors.items() if k in plain.defined})
             return
         # Whether the trace is analog shows only once it is read, so either kind may take them.
@@ -71,10 +79,10 @@ class Options:
         if self.initial is not None:
             model = model.starting(self.initial)[0]
         try:
-            _check_priors(model.as_analog(self.unit == ANALOG), priors)
+            _check_priors(model.as_analog(analog), priors)
         except InputError as refusal:
             try:
-                _check_priors(model.as_analog(self.unit in (None, ANALOG)), priors)
+                _check_priors(model.as_analog(may_be_analog), priors)
             except InputError:
                 raise refusal from None
 
@@ -119,9 +127,11 @@ class Options:
 def _check_priors(model: Model, priors: dict[str, Any]) -> None:
     model.check_names(priors, complete=False)
     for name, prior in priors.items():
-        # The shortest bins allow the largest rates; the file's own are checked later.
-        if (values := model.checked(name, prior, 1e-12)).ndim:
-            checked_range(name, prior, values)
+        # The shortest bins allow the largest rates. A time has to wait for the file's own bins.
+        if model.defined[name].dimension is not Dimension.TIME:
+            model.checked(name, prior, 1e-12)
+        if np.ndim(prior):
+            checked_range(name, prior, np.array(prior))
 
 
 def channel_named(text: str) -> int | str:
