@@ -253,7 +253,8 @@ if {"drift", "baseline", "bleaching"} & {*posterior.model.name.split("+")} and l
     show("course", bl.plot.states(drawn), "The inferred states and brightness of the whole trace")
 
 # %%
-if analysis.verdict == "blinks" and posterior.model.name != "continuous":  # these take seconds
+is_plain = posterior.model.name in ("continuous", "continuous+counter")
+if analysis.verdict == "blinks" and not is_plain:  # these take seconds
     display(Markdown("The correlation function and the dwell times, each beside the model's:"))
     figure, (upper, lower) = plt.subplots(2, figsize=(5.5, 6))
     bl.plot.correlation(posterior, ax=upper)

@@ -22,10 +22,10 @@
 # A 90% interval should hold the truth for nine traces in ten. We simulate traces whose rates we
 # know, and count. The same traces go to a threshold and to an ordinary hidden Markov model.
 #
-# As committed, this runs only a few traces of each kind. The figure in the manual has 500:
+# As committed, this runs only a few traces of each kind. The figure in the manual has 200:
 #
 #     python -m uv run papermill notebooks/calibration.ipynb full.ipynb \
-#         -p repeats 500 -p figure_folder figures
+#         -p repeats 200 -p figure_folder figures
 
 # %% tags=["parameters"]
 repeats = 6  # traces of each kind

@@ -51,9 +51,10 @@ def conclusion(chosen: Candidate, search: Search) -> str:
     whole = in_words(model)
     if (effects := sum(not k.is_nuisance for k in model.added)) and model.kinetics.live.size == 2:
         whole = f"two states{' and' if effects == 1 else ','} {whole}"
-    if chosen is first:
-        others = f"none of the {len(tried) - 1} others that were tried is" if tried[2:] else ""
-        others = others or ("the other one tried is not" if tried[1:] else "")
+    if in_words(model) == in_words(first.target.model):
+        n = len(tried) - len({chosen, first})
+        others = f"none of the {n} others that were tried is" if n > 1 else ""
+        others = others or ("the other one tried is not" if n else "")
         why = f"{others} clearly better" if others else "nothing in the trace points to another"
         sentences = [f"The model is {model.name}, with {whole}: {why}."]
     else:
@@ -62,6 +63,7 @@ def conclusion(chosen: Candidate, search: Search) -> str:
             f"{abs(lead):.1f} {'below' if lead < 0 else 'above'} that of {first.name}.",
             influence(chosen, first),
         ]
+    sentences += [f"It allows for {each.words}." for each in model.added if each.is_nuisance]
     sentences += [each.text for each in unused(chosen, search)]
     rivals = sorted((each for each in tried if each is not chosen), key=lambda k: -k.log_evidence)
     for tie in rivals:
