@@ -107,9 +107,13 @@ def test_frames_with_no_detection_are_dark():
     """Only readings far above the dark level have a row, so that level is never seen."""
     rng, rates = np.random.default_rng(0), (0.02, 0.1)
     photons = rng.normal(400 * physics.on_fractions(rng, 5000, *rates), 30)
-    assert holds_the_rates(
-        analysed(physics.Case(photons.clip(photons[photons > 150].min()))), rates
-    )
+    analysis = analysed(physics.Case(photons.clip(photons[photons > 150].min())))
+    assert holds_the_rates(analysis, rates)
+    assert analysis.answer()["limit"][["background", "fluorescence"]].tolist() == ["none"] * 2
+    histogram, correlation, *_ = bl.plot.check(analysis.check).axes
+    assert histogram.lines[0].get_ydata()[0] == pytest.approx(np.sum(photons < 155), rel=0.1)
+    assert all(np.abs(line.get_ydata()).max() <= 1 for line in correlation.lines)
+    plt.close("all")
 
 
 def test_a_baseline_against_a_plain_sum_over_shifts():

@@ -171,6 +171,11 @@ def test_a_name_is_all_that_saving_needs(tmp_path, monkeypatch):
     posterior.save(tmp_path / "p.npz")
     again = bl.load(tmp_path / "p.npz")
     assert (again.model, str(again)) == (model, str(posterior))
+    monkeypatch.delitem(models.EFFECTS, "gated")
+    with pytest.raises(
+        bl.InputError, match=r"'pair\+gated', which this installation does not know"
+    ):
+        bl.load(tmp_path / "p.npz")
 
 
 def test_a_name_is_all_that_the_search_and_the_report_need(monkeypatch):

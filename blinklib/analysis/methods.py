@@ -8,7 +8,7 @@ from ..findings import Finding
 from ..inference.nested import MARGIN
 from ..models import Kinetics, Model, PowerLaw, Start
 from ..posterior.posterior import Posterior
-from ..trace import Trace, as_list
+from ..trace import Trace, as_list, joined
 from ..units import listed, time_text
 from .checking import Check, check_together
 from .selection import Selection
@@ -44,7 +44,7 @@ def paragraph(posterior: Posterior, check: Check | None = None) -> str:
         *["The traces share all parameters."] * (len(traces) > 1),
         f'In the model, "{model.name}", the emitter {_kinetics(model.kinetics.live)}.',
         posterior._split_in_words(),
-        _readings(model, traces[0]),
+        _readings(model, joined(traces)),
         _start(model, posterior.initial),
         *_priors(posterior.describe_priors().splitlines()),
         _METHODS[posterior.method] + f" (seed {seed})" * (seed is not None) + ".",
@@ -115,13 +115,14 @@ def _readings(model: Model, trace: Trace) -> str:
         noise = f"The readings have {'noise' if model.detector.plain.name else normal}"
     if effects := [k.words + f" ({k.definition})" * bool(k.definition) for k in model.added]:
         noise += f", and the model allows for {listed(effects)}"
-    censored = " Those at an end of their range were treated as censored."
+    piled = np.count_nonzero(model.detector.censored(model.detector.rounded(trace._values)))
+    censored = f" The {piled:,} readings at an end of their range were treated as censored."
     exposure = "collects light for all of its width"
     if trace._exposed < 1:
         exposure = f"collects light for {trace._exposed:.0%} of its width"
         exposure = exposure if trace._exposed else "is a sample of one instant"
     return (
-        f"{noise}.{censored * bool(model.detector.censored(trace._values).any())} We assumed that "
+        f"{noise}.{censored * bool(piled)} We assumed that "
         f"there is one emitter in the spot, and that each bin {exposure}. The data cannot test "
         "either."
     )

@@ -142,5 +142,4 @@ def expected_readings(posterior: Posterior, traces: list[Trace], readings: Float
             there = seen & (observed.symbols >= symbols.start) & (observed.symbols < symbols.stop)
             parts.append((own, there @ beliefs))
     tables = model.tables(readings)
-    expected = sum(np.exp(tables.logarithms(own)[0]).sum(axis=2) @ at for own, at in parts)
-    return np.where(model.detector.censored(readings), np.nan, expected)  # those have no density
+    return np.asarray(sum(np.exp(tables.logarithms(own)[0]).sum(axis=2) @ at for own, at in parts))

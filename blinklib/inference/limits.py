@@ -14,12 +14,15 @@ from ..posterior.estimates import PROBES, cuts_off, limit_from
 from ..posterior.posterior import Posterior
 from ..sampling.priors import Prior
 from ..sampling.weights import quantile
+from ..trace import as_list
 from ..units import roughly
 from .drawing import draw
 from .target import Target
 
 # Far enough to show where a ridge leads, and near enough that the tables stay cheap.
 _WIDER = 5
+# In standard deviations of its noise: a level this near to unclipped readings shows in them.
+_SEEN = 2
 _LEVELS = (Dimension.LEVEL, Dimension.SIGNAL)
 
 
@@ -155,6 +158,27 @@ def expected(posterior: Posterior, target: Target, pressed: dict[str, str]) -> d
             {wander.size: found.get(wander.size, "lower")} if wander.size in target.names else {}
         )
     return found
+
+
+def never_seen(posterior: Posterior) -> dict[str, str]:
+    """What describes a level so far beyond clipped readings that it was only extrapolated."""
+    model, point = posterior.model, posterior._at_mode(as_list(posterior.trace)[0].bin_width)
+    if not model.detector.analog:
+        return {}
+    levels = model.kinetics.levels(point)[0]
+    reach = _SEEN * np.sqrt(model.detector.moments(levels, point)[1])
+    hidden = levels[
+        model.detector.censored(levels + reach) & model.detector.censored(levels - reach)
+    ]
+    names = [
+        each.name
+        for each in model.kinetics.definitions
+        if each.dimension is Dimension.LEVEL
+        and (hidden.size if each.difference else point[each.name] in hidden)
+    ]
+    ends = {"noise_off": levels.min(), "noise_on": levels.max()}
+    names += [name for name, level in ends.items() if level in hidden]
+    return {name: "none" for name in names if name in posterior.names}
 
 
 def _is_optional(target: Target, name: str) -> bool:

@@ -56,7 +56,7 @@ def with_warnings(
         return replace(posterior, _findings=(*found, finding), limits=undetermined)
 
     found, pressed = [*found, *_digitiser(posterior, target)], limits.pressing(posterior, target)
-    idle = limits.expected(posterior, target, pressed)
+    idle = limits.expected(posterior, target, pressed) | limits.never_seen(posterior)
     pressed = {name: limit for name, limit in pressed.items() if name not in idle}
     if simpler and simpler.code == "spare_state":
         # Priors that shut out the truth also leave a state idle, though the trace may need it.

@@ -50,7 +50,9 @@ def check(check: Check | list[Check]) -> Figure:
         )
         draw_histogram(axes[0], traces, one.posterior, "vertical", BLUE)
         axes[0].set(yscale="log", ylim=(0.5, 2 * axes[0].get_ylim()[1]))
-        steady = one.posterior.model.is_stationary and not len(one._residuals.joints)
+        model, residuals = one.posterior.model, one._residuals
+        is_clipped = model.detector.censored(model.detector.rounded(residuals.trace._values)).any()
+        steady = model.is_stationary and not (len(residuals.joints) or is_clipped)
         (_autocorrelation if steady else _unexplained)(axes[1], one)
         _dwells(axes[2], one)
         _drift(axes[3], one)

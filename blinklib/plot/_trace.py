@@ -139,10 +139,19 @@ def draw_histogram(
         # A wide bar's mass is estimated from a few of its counts.
         offsets = np.unique(((np.arange(8) + 0.5) * step / 8).astype(int))
         counts = (edges[:-1, None] + grain * (0.5 + offsets)).ravel()
-        expected = np.zeros(len(counts))
+        expected, censored = np.zeros(len(edges) - 1), source.model.detector.censored
+        piles = np.array([low, high])[
+            censored(source.model.detector.rounded(np.array([low, high])))
+        ]
         for alike in by_bin_width(traces).values():
-            expected += step * grain * expected_readings(source, alike, counts)
-        line = [(edges[1:] + edges[:-1]) / 2, expected.reshape(-1, len(offsets)).mean(axis=1)]
+            densities = np.where(censored(counts), 0, expected_readings(source, alike, counts))
+            expected += step * grain * densities.reshape(-1, len(offsets)).mean(axis=1)
+            for pile in piles:  # which has a probability, and no density
+                own = source.model.detector.rounded(np.array([pile]))
+                expected[np.searchsorted(edges, pile) - 1] += expected_readings(source, alike, own)[
+                    0
+                ]
+        line = [(edges[1:] + edges[:-1]) / 2, expected]
         ax.plot(*line[:: 1 if orientation == "vertical" else -1], color=ORANGE, label="model")
         ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
     labels = [count_label(traces), "number of bins"][:: 1 if orientation == "vertical" else -1]

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, shown
 from ..files import PathLike, as_path, replacing
 from ..findings import Finding, Remedy
 from ..models import Model, as_model
@@ -24,6 +24,10 @@ from .densities import Draws, Grid
 FORMAT_VERSION = 3
 # The fields of a posterior that its record holds as they are.
 _PLAIN = ("seed", "method", "log_evidence", "limits")
+
+
+class _UnknownModelError(Exception):
+    """The file is whole, but names a model that is not registered."""
 
 
 def write(path: PathLike, fields: Mapping[str, Any]) -> None:
@@ -100,6 +104,11 @@ def read(path: PathLike) -> dict[str, Any]:
         with file, np.lib.npyio.NpzFile(file, allow_pickle=False) as arrays:
             if (version := int(arrays["format_version"])) <= FORMAT_VERSION:
                 return _restored(arrays)
+    except _UnknownModelError as error:
+        raise InputError(
+            f"{path} holds a fit of {error}, which this installation does not know. If the model "
+            "is your own, enter it in blinklib.models first."
+        ) from None
     except (
         zipfile.BadZipFile,
         zlib.error,
@@ -134,7 +143,11 @@ def _restored(arrays: Mapping[str, Any]) -> dict[str, Any]:
         kept = {"_clock": tuple(about["clock"]), "notes": tuple(about["notes"])}
         kept["_exposed"] = about.get("exposed", 1.0)
         traces.append(trace._with(_unit=about.get("unit", trace._unit), **kept))
-    model = as_model(record["model"]).given(Summary(traces))
+    try:
+        model = as_model(record["model"])
+    except InputError:
+        raise _UnknownModelError(shown(record["model"])) from None
+    model = model.given(Summary(traces))
     wander = model.wander and replace(model.wander, block=int(record["drift_block"]))
     model = model.changed(wander=wander, fits_start=(initial := record["initial"]) == "fit")
     # Up to format 2, on meant above the lowest level. Only a fitted start still depends on that.

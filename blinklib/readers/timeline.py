@@ -203,5 +203,5 @@ def _settle_absent(line: Timeline, timer: Column, absent: str | None) -> None:
         raise InputError(
             f"{n_bins - n_rows:,} of its {n_bins:,} frames have no row. If the emitter was too "
             'dark to be found in them, as in a table of localisations, give absent="dark" '
-            '(--absent dark). If they were not recorded, give absent="missing".'
+            '(--absent dark). If they were not recorded, give absent="missing" (--absent missing).'
         )

@@ -39,7 +39,7 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Result:
     if model.resolved < _NEARLY_ALL:
         return not_tested("short exposures do not add up to one long one")
     if not model.detector.additive or model.detector.censored(trace._values).any():
-        return not_tested("summed bins would not follow this detector's law")
+        return not_tested("longer bins would have another kind of noise")
     if len(residuals.seen) < _FEWEST_BINS * factor:
         return not_tested("the trace is too short")
     # What is left over at the end of each trace is lost to the longer bins.

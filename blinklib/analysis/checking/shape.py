@@ -6,7 +6,7 @@ from scipy.special import chdtr, chdtrc, chdtri, ndtr
 from ...arrays import Floats, Ints
 from ...findings import Remedy
 from ...units import time_text
-from .filtering import filtered_noise
+from .filtering import between_switches, in_the_residuals
 from .periods import period
 from .residuals import Residuals
 from .result import Result, not_tested, worst
@@ -75,8 +75,9 @@ def autocorrelation(residuals: Residuals) -> Result:
     nothing = f"The {residuals.noun} have no memory beyond the model's."
     if not (scales := worst(results, nothing)).tested:
         return scales
-    if residuals.trace.analog and (filtered := filtered_noise(residuals)).failed:
-        return filtered
+    for test in (between_switches, in_the_residuals) if residuals.trace.analog else ():
+        if (filtered := test(residuals)).failed:
+            return filtered
     dwells = [_dwell_shape(residuals, state) for state in range(residuals.model.n_states)]
     return worst([scales, worst([each for each in dwells if each], nothing)], nothing)
 

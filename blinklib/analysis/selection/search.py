@@ -18,7 +18,7 @@ from ...models.split import has_level
 from ...sampling.mode import laplace
 from ...sampling.priors import Prior
 from ...trace import Traces, as_list
-from ..checking.filtering import is_filtered
+from ..checking.filtering import between_switches
 from ..checking.periods import period
 from ..steady import SteadyLight, steady_light
 from .candidate import Candidate
@@ -99,10 +99,12 @@ class Search:
         while True:
             best = self.ranked[0]
             model, hinted = best.target.model, hints(check := best.best_check)
-            # More states could mimic a filter's memory, and pass the check with wrong rates.
-            if model.kinetics.live.size == 2 and not check.passed and is_filtered(check._residuals):
-                wandering = with_effect(model, "baseline") if "baseline" in hinted else None
-                if wandering and self._screen_next([wandering]):
+            # More states would mimic a filter's memory. Only an effect can show it to be none.
+            if model.kinetics.live.size == 2 and between_switches(check._residuals).failed:
+                plain = (
+                    k for k in neighbours(model, hinted) if additions(k) == len(k.effects) == 1
+                )
+                if self._screen_next(plain):
                     continue
                 return
             if self._screen_next(neighbours(model, hinted)):

@@ -55,7 +55,7 @@ class Detector(Effect, ABC):
         """A reading for each bin."""
 
     def moments(self, brightness: Floats, points: Points) -> tuple[Floats, Floats]:
-        """A reading's mean and variance. Shot noise is a safe default for a noisier detector."""
+        """A reading's mean and variance. This serves if it has that mean, and no less noise."""
         return brightness, brightness
 
     def natural_form(

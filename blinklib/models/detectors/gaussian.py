@@ -23,7 +23,7 @@ class Gaussian(Analog):
     """
 
     name = ""  # an analog trace brings it along
-    about = """The readings are no photon counts, so their noise is taken to be normal. Its standard
+    about = """The readings are analog, and their noise is taken to be normal. Its standard
     deviation is `noise_off` at the lowest level and `noise_on` at the highest."""
     definitions = (
         Parameter("noise_off", Dimension.SIGNAL, r"noise $\sigma_\mathrm{off}$", difference=True),
