@@ -49,7 +49,7 @@ def between_switches(residuals: Residuals) -> Result:
     r, error = each @ sizes / sizes.sum(), np.sqrt(2 / sizes.sum())
     least = _LARGE + _OF_A_WANDER * bool(residuals.model.wander)
     in_all = (each > least - np.sqrt(2 / sizes)).all()
-    return _result(r, error, r > max(least, 3.5 * error) and in_all)
+    return _result(r, error, r > least and in_all)
 
 
 def _from_steps(first: Floats, second: Floats) -> float:

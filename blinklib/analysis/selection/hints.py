@@ -47,9 +47,11 @@ def hints(check: Check) -> set[str]:
         last = np.argmax(np.append(residuals.paths[0, ::-1] != state, True))
         if side == "off" and residuals.survival(state, np.asarray(last)) < _SUSPECT:
             found |= {"dark end"}
+    # A baseline moves the bright bins too, and is far quicker to fit than a drift that mimics it.
+    may_drift = "drift" in found and ("baseline" not in found or bool(residuals.model.wander))
     # These are plain to see wherever they matter, so no search has to try them blindly.
     plain = {
-        "brightness": "drift" in found and is_on.sum() >= _FEW_BRIGHT and _wanders(scores[is_on]),
+        "brightness": may_drift and is_on.sum() >= _FEW_BRIGHT and _wanders(scores[is_on]),
         "excess zeros": _has_excess_zeros(residuals.trace),
         "skew": ndtr(-np.sum(scores**3 - 3 * scores) / np.sqrt(6 * len(scores))) < _SUSPECT,
     }

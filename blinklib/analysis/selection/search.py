@@ -101,10 +101,10 @@ class Search:
             model, hinted = best.target.model, hints(check := best.best_check)
             # More states would mimic a filter's memory. Only an effect can show it to be none.
             if model.kinetics.live.size == 2 and between_switches(check._residuals).failed:
-                plain = (
-                    k for k in neighbours(model, hinted) if additions(k) == len(k.effects) == 1
+                simple = (
+                    k for k in neighbours(model, hinted) if k.kinetics.size == 2 and k.effects
                 )
-                if self._screen_next(plain):
+                if not model.effects and self._screen_next(simple):
                     continue
                 return
             if self._screen_next(neighbours(model, hinted)):
@@ -176,7 +176,9 @@ class Search:
         before = len(self.tried)
         for model in waiting:
             if _cost(model) <= 2 * _cost(waiting[0]) and self._has_room():
-                self.screen(model, self.ranked[0])
+                # A model with no wander has to show only that it beats the others without one.
+                like = (k for k in self.ranked if model.wander or not k.target.model.wander)
+                self.screen(model, next(like, None))
         return len(self.tried) > before
 
     def _has_room(self) -> bool:
@@ -193,7 +195,11 @@ class Search:
         if ideal in self.tried and additions(model) >= additions(best):
             return False
         if model.wander and model.detector.is_slow:  # the slowest of all, and so the last resort
-            return bool(best.wander or best.detector.is_slow) and not leader.best_check.passed
+            bare, *singles = (
+                self.tried.get("+".join([live.name, *own])) for own in ([], *zip(model.effects))
+            )
+            wins = (k and bare and self.score(k) > self.score(bare) for k in singles)
+            return all(wins) and not leader.best_check.passed
         if not model.wander or live.size == 2 or (best.wander and live == best.kinetics.live):
             return True
         plain = model.changed(wander=None)
