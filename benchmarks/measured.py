@@ -13,6 +13,12 @@ READING = {
     "particles/trace4.pt3": {"bin_width": "10 ms"},
     "particles/*.csv": {},
 }
+HARD = {
+    "five_levels.txt": {},
+    "isms_bleach_step.txt": {"column": "Dem-Dexc", "unit": "a.u.", "bin_width": 0.05},
+    "filtered_patch_excerpt.csv": {"time_unit": "s", "unit": "pA"},
+    "double_dot_software_clock.csv": {},
+}
 
 
 def traces():
@@ -23,3 +29,12 @@ def traces():
             name = file.stem.removeprefix("Point_A2_").partition("(")[0].removesuffix(" trace")
             found[f"{pattern.partition('/')[0]} {name}"] = bl.read(file, **options)
     return found
+
+
+def harder():
+    """Ten quantum dots, and excerpts on which a search is slow, or a check easily misled."""
+    if not FOLDER.is_dir():
+        return {}
+    dots = bl.read_many(FOLDER / "camera" / "quantum_dots.xls", unit="a.u.")
+    found = {f"dot {place}": dot for place, dot in enumerate(dots)}
+    return found | {name: bl.read(FOLDER / "hard" / name, **own) for name, own in HARD.items()}

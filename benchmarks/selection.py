@@ -86,7 +86,7 @@ def one_measured(name, trace):
     (row,) = table[table["chosen"]].itertuples()
     on = (each.derived()["median"]["on_fraction"] for each in (two_states, analysis.posterior))
     cells = (name, table["check"][0], f"`{row.model}`", f"{row.gain:.0f}", analysis.verdict)
-    cells += (*(f"{100 * each:.1f}" for each in on), f"{took:.0f}")
+    cells += (*(f"{100 * each:.1f}" for each in on), f"{took:.1f}")
     print(f"| {' | '.join(cells)} |", analysis, sep="\n", flush=True)
     return analysis.verdict, took
 
@@ -96,11 +96,14 @@ def on_measured():
         print(f"There are no measured traces in {measured.FOLDER}. Set BLINKLIB_DATA.")
         return
     (imports,) = seconds(partial(subprocess.run, [sys.executable, "-c", IMPORTS]), repeat=3)
-    work = (delayed(one_measured)(*each) for each in traces.items())
-    verdicts, times = zip(*Parallel(-1)(work), strict=True)
-    print(dict(Counter(verdicts)), f"in {sum(times):.0f} s; the imports take {imports:.1f} s")
-    report(f"Of {len(traces)} measured traces, unexplained", verdicts.count("unexplained"), most=4)
-    report("The median one, on one core, against the imports", np.median(times) / imports, most=2)
+    work = (one_measured(*each) for each in (traces | quietly(measured.harder)).items())
+    verdicts, times = zip(*work, strict=True)
+    counted = verdicts[: len(traces)]
+    print(dict(Counter(counted)), f"in {sum(times):.0f} s; the imports take {imports:.1f} s")
+    report(f"Of {len(traces)} count traces, unexplained", counted.count("unexplained"), most=4)
+    report(
+        f"The median of all {len(times)}, against the imports", np.median(times) / imports, most=2
+    )
     report("    the slowest", max(times) / imports, most=10)
 
 
@@ -113,11 +116,13 @@ def clean():
 
 
 if __name__ == "__main__":
-    os.environ |= {"BLINKLIB_THREADS": "1", "BLINKLIB_PROGRESS": "0"}
+    os.environ["BLINKLIB_PROGRESS"] = "0"
     parts = sys.argv[2:] or ["simulated", "measured"]
+    if "measured" in parts:
+        on_measured()
+    os.environ["BLINKLIB_THREADS"] = "1"  # from here on, the traces go side by side
     if cases := [case for case in CASES if case in parts or "simulated" in parts]:
         simulated(cases, int(sys.argv[1]) if sys.argv[1:] else 40)
     if "measured" in parts:
         clean()
-        on_measured()
     sys.exit(f"Missed: {'; '.join(missed)}" if missed else 0)

@@ -162,9 +162,9 @@ def expected(posterior: Posterior, target: Target, pressed: dict[str, str]) -> d
 
 def never_seen(posterior: Posterior) -> dict[str, str]:
     """What describes a level so far beyond clipped readings that it was only extrapolated."""
-    model, point = posterior.model, posterior._at_mode(as_list(posterior.trace)[0].bin_width)
-    if not model.detector.analog:
+    if not (model := posterior.model).detector.analog:
         return {}
+    point = posterior._at_mode(as_list(posterior.trace)[0].bin_width)
     levels = model.kinetics.levels(point)[0]
     reach = _SEEN * np.sqrt(model.detector.moments(levels, point)[1])
     hidden = levels[
