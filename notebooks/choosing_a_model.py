@@ -89,8 +89,8 @@ leaders = steps[steps["gain"] > steps["gain"].cummax().shift(fill_value=-10) + 5
 pd.concat([leaders, steps[steps["chosen"]]])[["gain"]].drop_duplicates().round(-1)
 
 # %% [markdown]
-# Excess noise or a third level gains much at first, since either can stand in for the real
-# effects. They lose to the effects themselves. This is the result:
+# Excess noise gains much at first, since it can stand in for part of the real
+# effects. It loses to the effects themselves. This is the result:
 
 # %%
 posterior = selection.posterior

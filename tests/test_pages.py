@@ -64,7 +64,8 @@ def test_a_thumbnail_shows_when_a_dim_trace_bleached_and_its_gap():
 @pytest.mark.parametrize("name", [*KINETICS, *(f"continuous+{each}" for each in EFFECTS)])
 def test_a_report_explains_its_own_model_and_no_other(name):
     model = bl.models.as_model(name)
-    assert len(model.describe().split("\n\n")) == 1 + len(model.effects)
+    normal_noise = "noise_on" in model.parameters  # a baseline is for analog traces alone
+    assert len(model.describe().split("\n\n")) == 1 + len(model.effects) + normal_noise
     for parameter in ("p_on", "spikes", "noise", "noise_on"):
         assert (f"`{parameter}`" in model.describe()) == (parameter in model.parameters)
 
