@@ -118,6 +118,12 @@ class Search:
             # The hints can miss, so a model that still fails gets all its neighbours.
             if not check.passed and self._screen_next(neighbours(model, EVERYTHING)):
                 continue
+            # A wander may stand in for more levels than a model with one can have.
+            plain = next((k for k in self.ranked if not k.target.model.wander), best)
+            if not check.passed and plain is not best and plain.peaks:
+                levels = neighbours(plain.target.model, hints(plain.best_check) & {"histogram"})
+                if self._screen_next(k for k in levels if k.effects == plain.target.model.effects):
+                    continue
             # Once it is sampled, its full check may show more than the first look did.
             if best.is_sampled:
                 return
