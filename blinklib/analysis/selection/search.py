@@ -55,10 +55,8 @@ class Search:
         self.exhausted = False  # whether a bound ended it
         self.explores = False  # whether it may add models of its own
         self.is_steady = False  # whether steady light ended it
-        self._nuisances, self._needed = (
-            nuisances,
-            set[str](),
-        )  # and those that have proved to matter
+        self._nuisances = nuisances
+        self._needed: set[str] = set()  # the nuisances that have proved to matter
         self._steady: dict[tuple[str, ...], SteadyLight] = {}  # by effects
         self._waiting: dict[str, Model] = {}  # by name: all that have been proposed
         self._raised: dict[str, dict[str, Prior]] = {}  # by kinetics
