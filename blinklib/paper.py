@@ -28,6 +28,10 @@ _TRACES: dict[str, tuple[str, int, Mapping[str, float]]] = {
     "1c": ("continuous", 2_000, {"rate_on": 3, "rate_off": 2, "fluorescence": 12, "background": 3}),
 }
 _MAP_BINS, _MAP_LEVELS = 10_000, {"fluorescence": 10, "background": 3}
+# The top of each of the paper's axes, and the highest true value of that kind in trace 1c.
+_AXES = {"rate_on": (8, 3), "rate_off": (8, 3), "fluorescence": (18, 12), "background": (18, 12)}
+# The part of a whole axis's values that resolves a posterior. Trace 1c's background has that many.
+_NARROWEST = 0.3
 
 
 def trace(
@@ -72,6 +76,9 @@ def grid_axes(
 ) -> dict[str, Floats]:
     """The axes of Figs 7 and 10: rates from 0 to 8 and levels from 0 to 18 per bin.
 
+    They are made for trace 1c. An axis grows in step with a true value that is higher than any of
+    its kind there.
+
     Parameters
     ----------
     trace : Trace
@@ -80,7 +87,8 @@ def grid_axes(
     size : int, default 70
         The values on each whole axis.
     whole : bool, default True
-        If False, the axes keep their steps, but only the part where `fit` finds any mass.
+        If False, the axes keep their steps, but only the part where `fit` finds any mass. A part
+        that is too narrow for those steps gets finer ones.
 
     Returns
     -------
@@ -92,20 +100,22 @@ def grid_axes(
     >>> bl.paper.grid_axes(bl.paper.trace("1c"), "continuous", size=5)["rate_on"]
     array([0., 2., 4., 6., 8.])
     """
-    size = whole_number("size", size, 4)
-    tops = {"rate_on": 8, "rate_off": 8, "fluorescence": 18, "background": 18}
+    size, truth = whole_number("size", size, 4), getattr(trace, "truth", {})
+    tops = {name: top * max(truth.get(name, 0) / true, 1) for name, (top, true) in _AXES.items()}
     axes = {name: np.linspace(0, top, size) for name, top in tops.items()}
-    if not whole:
-        ranges: dict[str, Any] = {name: (0, top) for name, top in tops.items()}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", BlinkWarning)  # the grid will raise the same warnings
-            posterior = fit(trace, model, **ranges)
-        for name, axis in axes.items():
-            low, median, high = posterior.quantile(name, [0.001, 0.5, 0.999])
-            first, last = np.searchsorted(
-                axis, [1.5 * low - 0.5 * median, 1.5 * high - 0.5 * median]
-            )
-            axes[name] = axis[max(first - 2, 0) : last + 2]
+    if whole:
+        return axes
+    ranges: dict[str, Any] = {name: (0, top) for name, top in tops.items()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BlinkWarning)  # the grid will raise the same warnings
+        posterior = fit(trace, model, **ranges)
+    fewest = max(round(_NARROWEST * size), 4)
+    for name, axis in axes.items():
+        low, median, high = posterior.quantile(name, [0.001, 0.5, 0.999])
+        ends = np.clip([1.5 * low - 0.5 * median, 1.5 * high - 0.5 * median], 0, tops[name])
+        first, last = np.searchsorted(axis, ends)
+        part = axis[max(first - 2, 0) : last + 2]
+        axes[name] = part if len(part) >= fewest else np.linspace(ends[0], ends[1], fewest)
     return axes
 
 

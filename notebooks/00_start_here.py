@@ -17,9 +17,31 @@
 # %% [markdown]
 # # Start here
 #
-# A blinking emitter jumps between a bright state and a dark one. This workbook finds how often,
-# with error bars, straight from the photon counts: there is no threshold to choose. The method is
-# that of Geordy et al., *New J. Phys.* **21**, 063001 (2019).
+# How often does a blinking emitter switch? This workbook finds the rates, with error bars and no
+# threshold, by the method of Geordy et al., *New J. Phys.* **21**, 063001 (2019).
+#
+# **For your own data**, name a file in a notebook's first cell, and choose *Run → Run All Cells*.
+#
+# | Question | Notebook |
+# |:--|:--|
+# | Does my emitter blink, and how fast? A full report. | [analyse](analyse.ipynb) |
+# | Which model suits my trace, and does it matter? | [choosing_a_model](choosing_a_model.ipynb) |
+# | Are two states enough, or is my scheme better? | [beyond_two_states](beyond_two_states.ipynb) |
+# | What are the exponents of my power laws? | [power_law](power_law.ipynb) |
+# | How well can I read out a state in one short shot? | [readout](readout.ipynb) |
+# | How does a rate depend on laser power, in a folder of results? | [series](series.ipynb) |
+# | How long must I measure, and with which bins? | [planning](planning.ipynb) |
+#
+# **The paper, in order:** [1. blinking traces](01_blinking_traces.ipynb),
+# [2. the inference](02_single_step_inference.ipynb),
+# [3. thresholds](03_threshold_comparison.ipynb),
+# [4. switching within a bin](04_ctmc_inference.ipynb),
+# [5. the limits of a single step](05_single_step_applicability.ipynb),
+# [6. sub-steps](06_subinterval_convergence.ipynb),
+# [7. the states](07_state_inference.ipynb).
+#
+# **More simulations:** [what changes with a camera](camera.ipynb), and
+# [whether the error bars are right](calibration.ipynb).
 #
 # ## From a trace to its rates
 #
@@ -47,32 +69,6 @@ print(analysis)
 # %% [markdown]
 # `rate_on` is the rate of switching from off to on, and `rate_off` is the way back. `bl.analyse`
 # gives them only if the trace clearly blinks, and if it finds a model that describes the trace.
-#
-# ## For your own data
-#
-# In each notebook, change the values in the first cell and choose *Run → Run All Cells*.
-#
-# | Question | Notebook |
-# |:--|:--|
-# | What are the rates of my emitter? A full report. | [analyse](analyse.ipynb) |
-# | How long must I measure, and with which bins? | [planning](planning.ipynb) |
-# | Which model suits my trace? | [choosing_a_model](choosing_a_model.ipynb) |
-# | Are two states enough? | [beyond_two_states](beyond_two_states.ipynb) |
-# | What if the on and off times follow a power law? | [power_law](power_law.ipynb) |
-# | What if I film with a camera? | [camera](camera.ipynb) |
-# | How well can I read out a state in one short shot? | [readout](readout.ipynb) |
-# | How does a rate depend on laser power? | [series](series.ipynb) |
-# | Are the error bars right? | [calibration](calibration.ipynb) |
-#
-# ## The paper, in order
-#
-# 1. [What does blinking look like, and what is the model?](01_blinking_traces.ipynb)
-# 2. [How does the inference work?](02_single_step_inference.ipynb)
-# 3. [How wrong is a threshold?](03_threshold_comparison.ipynb)
-# 4. [What if the emitter switches faster than my bins?](04_ctmc_inference.ipynb)
-# 5. [When is an ordinary hidden Markov model enough?](05_single_step_applicability.ipynb)
-# 6. [Do sub-steps mend it?](06_subinterval_convergence.ipynb)
-# 7. [When was the emitter on?](07_state_inference.ipynb)
 #
 # The file list shows each notebook twice, as `.ipynb` and as `.py`. Open either one: saving it
 # updates the other.

@@ -26,8 +26,8 @@
 seed = 0  # of the simulations
 truth = {}  # changes to the true values of trace 1a, such as {"fluorescence": 25}
 n_bins = None  # its length; None keeps 10,000
-thresholds = [15, 16, 17, 18, 19, 20, 21, 22, 23, 24]  # in counts per bin, as in the paper
-reasonable = [17, 21]  # the first and last threshold that the paper calls reasonable
+thresholds = None  # in counts per bin; None takes the paper's 15 to 24, moved with the levels
+reasonable = None  # the first and last that look reasonable; None takes the paper's 17 and 21
 binnings = [8, 9, 10, 11, 12]  # numbers of bins in the histograms of durations
 repeats = 8  # fresh traces for testing the claims; the full size is 50
 figure_folder = None  # where to save the figure; None saves nothing
@@ -76,6 +76,20 @@ plt.show()
 # %% [markdown]
 # ## Every choice gives another answer
 #
+# The paper's thresholds suit levels of 10 and 30 counts. For other levels we keep their places
+# between the two.
+
+
+# %%
+def moved(counts):
+    places = (np.array(counts) - 10) / 20
+    return np.rint(trace.truth["background"] + places * trace.truth["fluorescence"]).astype(int)
+
+
+thresholds = moved(range(15, 25)) if thresholds is None else thresholds
+reasonable = moved([17, 21]) if reasonable is None else reasonable
+
+# %% [markdown]
 # We run the method for each threshold and each binning. At the outer thresholds a histogram may
 # collapse into its first bar, which the library warns of. Here that is the point, so we carry on.
 
@@ -250,7 +264,7 @@ claims
 #
 # Things to try:
 #
-# - Set `truth = {"fluorescence": 60}`, `thresholds = [30, 35, 40]` and `reasonable = [30, 40]`. The
-#   noise no longer crosses the threshold. What scatter is left comes from the binning.
+# - Set `truth = {"fluorescence": 60}`. The thresholds move up with the on level, and the noise
+#   hardly ever crosses them. What scatter is left comes from the binning.
 # - Set `n_bins = 3000`. The regions grow and still hold the truth. Do they grow enough to reach the
 #   thresholds' results?

@@ -26,7 +26,7 @@
 seed = 0  # of the simulations
 truth = {}  # changes to the true values of trace 1c, such as {"rate_on": 1}
 n_bins = None  # its length; None keeps 2,000
-grid_size = 70  # values on each axis, over rates from 0 to 8 and levels from 0 to 18
+grid_size = 70  # values on each axis of the grid
 whole_grid = False  # True computes all the points, as the paper does; False skips the empty part
 repeats = 10  # fresh traces for testing the claims; the full size is 100
 figure_folder = None  # where to save the figure; None saves nothing
@@ -36,7 +36,7 @@ import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.special import i0, i1
+from scipy.special import i0, i1, roots_sh_legendre
 from scipy.stats import poisson
 
 import blinklib as bl
@@ -48,7 +48,7 @@ model = bl.Continuous()
 # %% [markdown]
 # ## The trace
 #
-# Its true values and its length are this workbook's choice. The grid is the paper's.
+# Its true values and its length are this workbook's choice.
 
 # %%
 trace = bl.paper.trace("1c", seed=seed, n_bins=n_bins, **truth)
@@ -97,7 +97,8 @@ def densities(f, a, b):
 long = bl.paper.trace("1c", seed=seed, n_bins=300_000, **truth)
 start, end, share = long.states[:-1], long.states[1:], long.on_fraction[:-1]
 a, b, added, dark = trace.truth.values()
-f, names = (np.arange(2000) + 0.5) / 2000, ("off", "on")
+f, df = roots_sh_legendre(400)  # points and weights for integrals from 0 to 1
+names = ("off", "on")
 
 # %%
 figure, axes = plt.subplots(1, 4, figsize=(7.2, 2.2), sharey=True)
@@ -118,10 +119,9 @@ print(
 # Integrating the densities against the Poisson distribution gives the library's table.
 
 # %%
-counts = np.arange(50)
-by_hand = np.tensordot(
-    poisson.pmf(counts[:, None], dark + f * added), densities(f, a, b), (1, 2)
-) / len(f)
+counts = np.arange(poisson.isf(1e-12, dark + added) + 1)
+emission = poisson.pmf(counts[:, None], dark + f * added)  # [count, f]
+by_hand = np.tensordot(emission, densities(f, a, b) * df, (1, 2))
 by_hand[:, 0, 0] += np.exp(-a) * poisson.pmf(counts, dark)
 by_hand[:, 1, 1] += np.exp(-b) * poisson.pmf(counts, dark + added)
 assert np.abs(by_hand - model.bin_probabilities(counts, **trace.truth)).max() < 1e-6
@@ -129,8 +129,10 @@ assert np.abs(by_hand - model.bin_probabilities(counts, **trace.truth)).max() < 
 # %% [markdown]
 # ## The posterior
 #
-# The paper's grid has 70 values on each of four axes, 24 million points. Nearly all of them hold no
-# mass, so unless `whole_grid` is set we keep its steps and skip those.
+# The paper's grid has 70 values on each of four axes, 24 million points. Its rates run from 0 to 8
+# and its levels from 0 to 18, and we stretch an axis if `truth` needs more. Nearly all the points
+# hold no mass, so unless `whole_grid` is set we keep the steps and skip those. (If that leaves an
+# axis too few values, its steps are made finer.)
 
 # %%
 axes = bl.paper.grid_axes(trace, model, grid_size, whole=whole_grid)
@@ -142,7 +144,7 @@ grid
 # priors, and draw it over the grid's result.
 
 # %%
-priors = {"rate_on": (0, 8), "rate_off": (0, 8), "fluorescence": (0, 18), "background": (0, 18)}
+priors = {name: (0, axis[-1]) for name, axis in bl.paper.grid_axes(trace, model).items()}
 fitted = bl.fit(trace, model, **priors)
 gap = max(
     np.abs(np.subtract(fitted.interval(name), grid.interval(name))).max()
@@ -186,9 +188,7 @@ def distances(rate):
     exact = model.bin_probabilities(counts, rate_on=rate, rate_off=rate, **levels)
     single = bl.SingleStep().bin_probabilities(counts, p_on=chance, p_off=chance, **levels)
     first_order = single.copy()
-    first_order[:, 0, 1] = first_order[:, 1, 0] = chance * poisson.pmf(
-        counts[:, None], dark + f * added
-    ).mean(axis=1)
+    first_order[:, 0, 1] = first_order[:, 1, 0] = chance * emission @ df
     return [np.abs(table - exact).sum() / 4 for table in (single, first_order)]
 
 
@@ -224,7 +224,8 @@ claims["The rates of 1c can be inferred (Fig. 7)"] = (
     f"the 90% region holds it for {held} of {repeats} fresh traces"
 )
 claims["A grid of 70 values an axis will do"] = (
-    f"its 95% intervals and fit's differ by under {np.ceil(50 * gap) / 50:.0%} of their width"
+    f"with {' × '.join(str(len(axis)) for axis in axes.values())} points, its 95% intervals and "
+    f"fit's differ by under {np.ceil(50 * gap) / 50:.0%} of their width"
 )
 claims["For slow rates the model becomes the single-step one"] = (
     f"their distance falls as the rate to the power {powers[0]:.2f}"
@@ -242,6 +243,8 @@ claims
 #
 # Things to try:
 #
-# - Set `n_bins = 10_000`. The ridge becomes thinner than the grid's steps: the contours turn
-#   ragged, and the table warns of it. `bl.fit` has no such trouble.
+# - Set `n_bins = 10_000`. The ridge becomes thinner than the paper's steps, so the grid takes finer
+#   ones. With `whole_grid` it cannot: the contours then turn ragged, and the table warns of it.
 # - Set `truth = {"rate_on": 7, "rate_off": 6}`. The data then give only lower limits.
+# - Set `truth = {"fluorescence": 45}`. A brighter emitter shows the blur better, and the ridge
+#   shortens.

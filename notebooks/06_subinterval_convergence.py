@@ -89,7 +89,8 @@ def by_halving(d, counts, rate_on, rate_off, fluorescence, background):
 
 # %%
 trace_1c = bl.paper.trace("1c", seed=seed, **truth_1c)
-counts, depths = np.arange(60), 2 ** np.arange(11)
+brightest = trace_1c.truth["background"] + trace_1c.truth["fluorescence"]
+counts, depths = np.arange(poisson.isf(1e-12, brightest) + 1), 2 ** np.arange(11)
 tables = [bl.MultiStep(d).bin_probabilities(counts, **trace_1c.truth) for d in depths]
 for d, table in zip(depths, tables, strict=True):
     assert np.allclose(table, by_halving(d, counts, **trace_1c.truth), rtol=1e-9, atol=1e-200)
@@ -136,7 +137,7 @@ def errors(d, rates, seeds=seed):
     )
 
 
-rates = np.append(bl.paper.map_rates(map_size), faster_rates)
+rates = np.append(bl.paper.map_rates(map_size), sorted(faster_rates))
 curves = {d: errors(d, rates) for d in (1, 2, 4, 8)}
 posteriors = {d: fit(trace, bl.MultiStep(d)) for d in curves}
 
@@ -282,4 +283,4 @@ claims
 # Things to try:
 #
 # - Set `faster_rates = [4, 6, 8]`, to see all four curves become parallel.
-# - Set `truth_1c = {"rate_on": 0.6, "rate_off": 0.4}`. Is 16 enough there? And is the grid?
+# - Set `truth_1c = {"rate_on": 0.6, "rate_off": 0.4}`. Are 16 sub-steps enough there?

@@ -74,7 +74,9 @@ model = bl.SingleStep()
 trace = bl.simulate(model, n_bins, seed=seed, **truth)
 levels = {name: truth[name] for name in ("fluorescence", "background")}
 odds = np.log(truth["p_off"] / truth["p_on"])
-threshold = (truth["fluorescence"] + odds) / np.log(1 + truth["fluorescence"] / truth["background"])
+with np.errstate(divide="ignore"):  # with no background, a single photon shows the on state
+    contrast = np.log1p(np.divide(truth["fluorescence"], truth["background"]))
+threshold = (truth["fluorescence"] + odds) / contrast
 bl.plot.trace(trace).axhline(threshold, color="C3", linestyle=":", linewidth=1.8)
 plt.show()
 
@@ -136,7 +138,7 @@ def mean_scores(length):
 
 
 # %%
-table = pd.DataFrame({length: mean_scores(length) for length in lengths}).T
+table = pd.DataFrame({length: mean_scores(length) for length in sorted(lengths)}).T
 ax = table.drop(columns="width").plot(
     style=["o:", "s-", "^--"], color=["C3", "C0", "C2"], logx=True, figsize=(4.4, 2.8)
 )
@@ -183,7 +185,7 @@ changes = [
     np.count_nonzero(np.diff(path))
     for path in (trace.counts > threshold, states.on_probability > 0.5, trace.states)
 ]
-span = f"from {lengths[0]:,} to {lengths[-1]:,} bins"
+span = f"from {min(lengths):,} to {max(lengths):,} bins"
 claims = bl.paper.Claims()
 claims["Inference beats the threshold"] = (
     f"{here['inference']:.1f}% of the bins are wrong, against {here['threshold']:.1f}%; "
@@ -215,7 +217,7 @@ claims
 #
 # Things to try:
 #
-# - Lower `fluorescence` in `truth` to 2. The threshold gives noise, while the probability still
+# - Set `truth["fluorescence"] = 2`. The threshold gives noise, while the probability still
 #   follows the long periods.
 # - Set `truth_1c = {"fluorescence": 200}`. A bright emitter's count fixes the share of each bin
 #   closely.

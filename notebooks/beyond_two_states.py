@@ -21,10 +21,15 @@
 #
 # A posterior is exact only if its model describes the emitter. If it does not, the fit still
 # returns numbers, with small error bars. How can we tell, and what do we do then?
+#
+# Set `data` and `scheme` to test a scheme on your own trace. The text describes the simulated one.
 
 # %% tags=["parameters"]
-seed = 0  # of the simulation
+data = None  # a file such as "nv.csv"; None simulates the scheme with the values below
+options = {}  # what the file does not say, such as {"bin_width": "1 ms"} or {"column": 1}
 scheme = "dark1 <-> bright <-> dark2"  # the states, and the arrows between them
+rival = "dark1 <-> dark2 <-> bright"  # another scheme, to compare it with
+seed = 0  # of the simulation
 truth = {  # per second: a rate for each arrow, and a count rate for each level
     "rate_dark1_bright": 10,
     "rate_dark2_bright": 200,
@@ -69,8 +74,12 @@ bl.plot.scheme(model)
 plt.show()
 
 # %%
-trace = bl.simulate(model, n_bins, bin_width=bin_width, seed=seed, **truth)
-bl.plot.trace(trace.between(None, 2000 * trace.bin_width))
+if data is None:
+    trace = bl.simulate(model, n_bins, bin_width=bin_width, seed=seed, **truth)
+else:
+    trace, truth = bl.read(data, **options), {}
+print(*trace.notes, sep="\n")
+bl.plot.trace(trace.between(None, trace.times[:2001][-1]))
 plt.show()
 
 # %% [markdown]
@@ -112,27 +121,27 @@ bl.plot.save(figure, figure_folder, "check_of_two_states")
 # priors, so it rewards a further state only if the data need it.
 
 # %%
-three = bl.fit(trace, model)
-three
+posterior = bl.fit(trace, model)
+posterior
 
 # %%
-bl.compare([two, three]).round(0)
+bl.compare([two, posterior]).round(0)
 
 # %% [markdown]
 # A lead of 5 in the log evidence is already strong. But the best of two models could still be
 # wrong, so we check this one too.
 
 # %%
-mended = bl.check(three)
+mended = bl.check(posterior)
 print(mended)
 figure = bl.plot.check(mended)
 bl.plot.save(figure, figure_folder, "check_of_three_states")
 
 # %%
 for name, value in truth.items():
-    low, high = three.interval(name)
+    low, high = posterior.interval(name)
     lies = "lies" if low <= value <= high else "does not lie"
-    found = "has no interval" if name in three.limits else f"{lies} in its 95% interval"
+    found = "has no interval" if name in posterior.limits else f"{lies} in its 95% interval"
     print(f"{name} = {value} {found}")
 
 # %% [markdown]
@@ -143,10 +152,10 @@ for name, value in truth.items():
 # and their evidences differ only through the priors. The arrows have to come from the physics.
 
 # %%
-traps = bl.fit(trace, "scheme:dark1 <-> dark2 <-> bright")
-bl.plot.scheme(traps)
+other = bl.fit(trace, bl.Scheme(rival))
+bl.plot.scheme(other)
 plt.show()
-bl.compare([three, traps]).round(0)
+bl.compare([posterior, other]).round(0)
 
 # %% [markdown]
 # ## Conclusion
@@ -158,6 +167,6 @@ bl.compare([three, traps]).round(0)
 #
 # Things to try:
 #
-# - Set `rate_dark2_bright` to 30. How close can two lifetimes be before they look like one?
+# - Set `truth["rate_dark2_bright"] = 30`. How close can two lifetimes be before they look like one?
 # - Set `n_bins = 2000`. The check has less to go on: passing means that nothing was found, and not
 #   that nothing is there.

@@ -30,6 +30,7 @@
 # %% tags=["parameters"]
 repeats = 6  # traces of each kind
 seed = 0  # of the simulations
+model = "continuous"  # that the first three methods fit; the traces are always continuous
 regimes = {  # bins; then the ranges of rate_on, rate_off, fluorescence and background, per bin
     "clear": [10_000, [0.005, 0.05], [0.005, 0.05], [10, 30], [1, 5]],
     "high background": [10_000, [0.005, 0.05], [0.005, 0.05], [10, 30], [60, 100]],
@@ -78,7 +79,7 @@ SHARES = np.concatenate([[0.5], (1 - LEVELS) / 2, (1 + LEVELS) / 2])
 
 # %%
 def by_fit(trace, **priors):
-    posterior = bl.fit(trace, **priors)
+    posterior = bl.fit(trace, model, **priors)
     return {name: posterior.quantile(name, SHARES) for name in NAMES}
 
 
@@ -212,5 +213,6 @@ assert p_values.min() > 0.01 / p_values.size, "The intervals do not hold the tru
 #
 # Things to try:
 #
-# - Add a regime like your own emitter, with its length and brightness.
-# - In `by_fit`, fit `"multi-step:2"`. With enough repeats the test fails on the fast traces.
+# - Add a regime like your own emitter, with its length and brightness, as in
+#   `regimes["mine"] = [5000, [0.01, 0.1], [0.1, 0.5], [3, 6], [0.5, 1]]`.
+# - Set `model = "multi-step:2"`. With enough repeats the test fails on the fast traces.

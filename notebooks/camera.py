@@ -22,19 +22,22 @@
 # A camera gives no photon counts. Its readings have an offset, a gain and read-out noise, and it
 # films many emitters at once. Can we still get each emitter's rates with no threshold and no
 # calibration? And what happens when they switch about as fast as the frames come?
+#
+# All films here are simulated, so that the answers can be held against the truth. For a film of
+# your own, use [analyse](analyse.ipynb).
 
 # %% tags=["parameters"]
 seed = 0  # of the simulations
 n_spots = 12  # emitters in the field of view
 n_frames = 2000  # the film's length
-frame_time = 0.04  # in seconds
+frame_time = "40 ms"  # from one frame to the next
 truth = {"rate_on": 2.0, "rate_off": 3.0}  # of a typical emitter, per second
 spread = 0.3  # how much the logarithm of a rate differs from emitter to emitter
 camera = {"fluorescence": 400, "background": 500, "noise_off": 40, "noise_on": 70}  # in ADU
 speeds = [0.03, 0.1, 0.3, 1.0]  # rates to compare the methods at, in switches per frame
 repeats = 3  # films at each speed
 photons = 5  # in a bright frame of the EMCCD
-weakest = 150  # the fewest photons that the table of localisations keeps
+weakest = 0.375  # the part of the full brightness below which a localisation is not kept
 figure_folder = None  # where to save the figures; None saves nothing
 
 # %%
@@ -50,6 +53,7 @@ import blinklib as bl
 
 plt.style.use(bl.plot.STYLE)
 rng = np.random.default_rng(seed)
+frame_time = bl.Trace([0], frame_time).bin_width  # in seconds, however it was written
 
 # %% [markdown]
 # ## The model
@@ -180,16 +184,22 @@ emccd = {"gain": 30, "offset": 500, "read_noise": 8}
 emccd |= {"fluorescence": 0.9 * 30 * photons, "background": 500 + 0.1 * 30 * photons}
 clock = {"bin_width": frame_time, "exposure": frame_time / 2}
 dim = bl.simulate("continuous+emccd", n_frames, seed=rng, **clock, **truth, **emccd)
-found = bl.analyse(dim)
-print(f"The search finds {found.posterior.model.name}, and the verdict is {found.verdict}.")
+
 
 # %%
+def analysed(film, truth):
+    with warnings.catch_warnings(action="ignore", category=bl.BlinkWarning):  # the verdict is shown
+        analysis = bl.analyse(film)
+    print(f"The search finds {analysis.posterior.model.name}. The verdict is {analysis.verdict}.")
+    for name, row in analysis.answer().loc[["rate_on", "rate_off"]].iterrows():
+        found = f"{row['low']:.2g} to {row['high']:.2g}" if row["median"] > 0 else "no value"
+        print(f"{name} is {truth[name]:g} /s. It finds {found}.")
+    return analysis
+
+
+found = analysed(dim, truth)
 normal = bl.find_mode(dim, "continuous")
-for name, row in found.answer().loc[list(truth)].iterrows():
-    print(
-        f"{name} is {truth[name]:g} /s. It finds {row['low']:.1f} to {row['high']:.1f}, "
-        f"where normal noise would give {normal[name]:.0f}."
-    )
+print("Normal noise would give {rate_on:.2g} and {rate_off:.2g}.".format(**normal))
 
 # %%
 ax = bl.plot.histogram(found.posterior)
@@ -207,14 +217,10 @@ rare = truth | {"rate_on": truth["rate_on"] / 5} | camera | {"background": 0}
 film = bl.simulate("continuous", 2 * n_frames, bin_width=frame_time, analog=True, seed=rng, **rare)
 rows = pd.DataFrame({"frame": np.arange(len(film)), "photons": film.values.round()})
 with tempfile.TemporaryDirectory() as folder:
-    rows.query("photons >= @weakest").to_csv(Path(folder) / "site.csv", index=False)
+    kept = rows[rows["photons"] >= weakest * camera["fluorescence"]]
+    kept.to_csv(Path(folder) / "site.csv", index=False)
     site = bl.read(Path(folder) / "site.csv", bin_width=frame_time, absent="dark")
-
-# %%
-with warnings.catch_warnings(action="ignore", category=bl.BlinkWarning):  # of the unseen level
-    answer = bl.analyse(site).answer()
-for name, row in answer.loc[list(truth)].iterrows():
-    print(f"{name} is {rare[name]:g} /s. It finds {row['low']:.1f} to {row['high']:.1f}.")
+localised = analysed(site, rare)
 
 # %% [markdown]
 # ## Conclusion
@@ -230,7 +236,8 @@ for name, row in answer.loc[list(truth)].iterrows():
 #
 # Things to try:
 #
-# - Add 10,000 to the `background`. The rates stay the same.
-# - Double both noises. The threshold now finds switches that never happened.
+# - Set `camera["background"] = 10_500`. The rates stay the same.
+# - Set `camera["noise_off"] = 80` and `camera["noise_on"] = 140`. The threshold now finds switches
+#   that never happened.
 # - Set `photons = 200`. Normal noise then gives nearly the right rates too.
 # - Set `spread = 0`. The fitted rates still scatter, but the population's `spread` reaches zero.

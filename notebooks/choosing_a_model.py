@@ -22,8 +22,12 @@
 # A measured emitter is seldom ideal: the focus drifts, and sooner or later the molecule bleaches.
 # Two plain states then fail the check. Which model should take their place, and does the choice
 # change the numbers that we publish?
+#
+# Set `data` to ask that of your own trace. The text describes the simulated one.
 
 # %% tags=["parameters"]
+data = None  # a file such as "nv.csv"; None simulates a trace with the values below
+options = {}  # what the file does not say, such as {"bin_width": "1 ms"} or {"column": 1}
 seed = 0  # of the simulation
 n_bins = 6000  # the trace's length
 bin_width = "10 ms"  # of each bin
@@ -33,7 +37,6 @@ bleaching = {"rate_bleach": 0.02, "level_bleached": 150}  # after 50 s on averag
 figure_folder = None  # where to save the figures; None saves nothing
 
 # %%
-import textwrap
 import warnings
 
 import matplotlib.pyplot as plt
@@ -51,9 +54,13 @@ warnings.simplefilter("ignore", bl.BlinkWarning)  # each table shows its own war
 # from either state the emitter can pass into a third, which it never leaves.
 
 # %%
-true_model = bl.Continuous() + bl.Drift() + bl.Bleaching()
-truth = blinking | drift | bleaching
-trace = bl.simulate(true_model, n_bins, bin_width=bin_width, seed=seed, **truth)
+if data is None:
+    true_model = bl.Continuous() + bl.Drift() + bl.Bleaching()
+    truth = blinking | drift | bleaching
+    trace = bl.simulate(true_model, n_bins, bin_width=bin_width, seed=seed, **truth)
+else:
+    trace = bl.read(data, **options)
+print(*trace.notes, sep="\n")
 bl.plot.trace(trace)
 plt.show()
 
@@ -70,9 +77,9 @@ bl.check(plain)
 # %% [markdown]
 # ## The search, step by step
 #
-# `bl.select_model` starts from those two states. It looks at what they leave unexplained, and tries
-# each addition that this points to. The judge is the *evidence*, the likelihood averaged over the
-# priors:
+# `bl.analyse` searches with `bl.select_model`, which starts from those two states. It looks at what
+# they leave unexplained, and tries each addition that this points to. The judge is the *evidence*,
+# the likelihood averaged over the priors:
 #
 # $$Z = \int P(\text{counts} \mid \theta)\, P(\theta)\, d\theta .$$
 #
@@ -83,10 +90,11 @@ bl.check(plain)
 # their gains in $\ln Z$ to the nearest ten:
 
 # %% tags=["nbval-ignore-output"]
-selection = bl.select_model(trace)
+analysis = bl.analyse(trace)
+selection = analysis.selection
 steps = selection.table.set_index("model")
 leaders = steps[steps["gain"] > steps["gain"].cummax().shift(fill_value=-10) + 5]
-pd.concat([leaders, steps[steps["chosen"]]])[["gain"]].drop_duplicates().round(-1)
+steps.loc[steps.index.isin(leaders.index) | steps["chosen"], ["gain"]].round(-1)
 
 # %% [markdown]
 # Excess noise gains much at first, since it can stand in for part of the real
@@ -94,7 +102,7 @@ pd.concat([leaders, steps[steps["chosen"]]])[["gain"]].drop_duplicates().round(-
 
 # %%
 posterior = selection.posterior
-print(posterior.model.name)
+print(f"The model is {posterior.model.name}, and the verdict is {analysis.verdict}.")
 print(selection.check)
 
 # %% [markdown]
@@ -102,36 +110,35 @@ print(selection.check)
 # wandered. Neither was fitted away beforehand, so their uncertainty is part of every interval.
 
 # %%
-figure = bl.plot.states(bl.infer_states(posterior))
+figure = bl.plot.states(analysis.states)
 bl.plot.save(figure, figure_folder, "drift_and_bleaching")
 
 # %% [markdown]
 # ## Did it matter?
 #
-# `derived()` has the same rows for every model, so we can set the two fits side by side.
+# `derived()` has the same rows for every model, so we can set the plain fit beside the answer.
+# These are 95% intervals, in seconds if the trace has a bin width. A time that the trace does not
+# determine is left empty.
 
 # %% tags=["nbval-ignore-output"]
-rows = {"mean_on_time": 1 / blinking["rate_off"], "mean_off_time": 1 / blinking["rate_on"]}
-table = pd.DataFrame({"true": rows})
-for fit in (plain, posterior):
-    for end in ("low", "high"):
-        table[f"{fit.model.name}, {end}"] = fit.derived()[end]
-table.T.round(2)
+times, intervals = ["mean_on_time", "mean_off_time"], {}
+for name, rows in {"two plain states": plain.derived(), "chosen model": analysis.answer()}.items():
+    intervals[name] = rows.query("limit == ''").reindex(times)[["low", "high"]]
+pd.concat(intervals, axis=1).map(lambda time: "" if pd.isna(time) else f"{time:.3g}")
 
 # %% [markdown]
-# Those are 95% intervals in seconds. `selection.conclusion` puts the comparison into a sentence,
-# which `bl.analyse` also has in its headline.
+# The analysis puts that comparison into words, along with its answer.
 
 # %% tags=["nbval-ignore-output"]
-verdict = next(part for part in selection.conclusion.split(". ") if part.startswith("The choice"))
-print(textwrap.fill(verdict, 90))
+print(analysis)
 
 # %%
-for name in ("rate_on", "rate_off"):
-    low, high = posterior.interval(name)
-    print(
-        f"The interval of {name} {'holds' if low <= truth[name] <= high else 'misses'} the truth."
-    )
+if data is None:
+    for time, rate in zip(times, ("rate_off", "rate_on"), strict=True):
+        low, high = intervals["chosen model"].loc[time]
+        found = "holds it" if low <= 1 / truth[rate] <= high else "misses it"
+        found = "there is no interval" if pd.isna(low) else f"the interval {found}"
+        print(f"The true {time} is {1 / truth[rate]:.3g} s, and {found}.")
 
 # %% [markdown]
 # ## Conclusion
@@ -142,6 +149,7 @@ for name in ("rate_on", "rate_off"):
 #
 # Things to try:
 #
-# - Set `rate_bleach` to 0, and print `selection`. How far does the drift alone move the rates?
-# - Set `drift` to 0 as well. The search should stay with two states, and end within a second.
+# - Set `bleaching["rate_bleach"] = 0`. How far does the drift alone move the rates?
+# - Set both `bleaching["rate_bleach"] = 0` and `drift["drift"] = 0`. The search should stay with
+#   two states.
 # - Set `n_bins = 600`. With so few switches, does the evidence still call for the drift?

@@ -23,11 +23,15 @@
 # density falls as $t^{-m}$. The exponent $m$ is usually read off a histogram of the times that a
 # threshold finds. Can we get it from the counts instead, with an error bar? And how much does the
 # usual answer depend on the threshold and the bins?
+#
+# Set `data` to ask that of your own trace. The text describes the simulated one.
 
 # %% tags=["parameters"]
+data = None  # a file such as "dot.csv"; None simulates a trace with the values below
+options = {}  # what the file does not say, such as {"bin_width": "1 ms"} or {"column": 1}
 seed = 0  # of the simulation
 n_bins = 30_000  # the trace's length
-bin_width = 0.01  # in seconds
+bin_width = "10 ms"  # of each bin
 off_law = {"exponent_off": 1.5, "onset_off": 0.01, "cutoff_off": 10.0}  # times in seconds
 on_law = {"exponent_on": 1.7, "onset_on": 0.01, "cutoff_on": 10.0}  # times in seconds
 levels = {"fluorescence": 800, "background": 200}  # in counts per second
@@ -44,7 +48,6 @@ from scipy import stats
 import blinklib as bl
 
 plt.style.use(bl.plot.STYLE)
-truth = off_law | on_law | levels
 
 # %% [markdown]
 # ## A power law is a mixture of exponentials
@@ -67,7 +70,7 @@ exponent, onset, cutoff = (off_law[f"{name}_off"] for name in ("exponent", "onse
 times = np.geomspace(onset / 10, 3 * cutoff, 200)
 survival = (1 + times / onset) ** (1 - exponent) * np.exp(-times / cutoff)
 
-rates = 3 / onset / 5.0 ** np.arange(8)[::-1]
+rates = 3 / onset / 5.0 ** np.arange(np.log(cutoff / onset) / np.log(5) + 3)[::-1]
 edges = [0, *np.sqrt(rates[1:] * rates[:-1]), np.inf]
 chances = np.diff(stats.gamma.cdf(edges, exponent - 1, scale=1 / onset))
 terms = chances * np.exp(-np.outer(times, rates + 1 / cutoff))
@@ -88,10 +91,19 @@ bl.plot.save(figure, figure_folder, "power_law_mixture")
 # stand beside visits of many seconds, in the whole trace (a) as in a twentieth of it (b).
 
 # %%
-trace = bl.simulate("power-law", n_bins, bin_width=bin_width, seed=seed, **truth)
+if data is None:
+    truth = off_law | on_law | levels
+    trace = bl.simulate("power-law", n_bins, bin_width=bin_width, seed=seed, **truth)
+else:
+    trace, truth = bl.read(data, **options), {}
+if trace.bin_width is None:
+    raise bl.InputError(f'{data} gives no bin width. Set options = {{"bin_width": "1 ms"}}, say.')
+print(*trace.notes, sep="\n")
+
+# %%
 figure, (whole, part) = plt.subplots(2, figsize=(7, 3.6))
 bl.plot.trace(trace, ax=whole)
-bl.plot.trace(trace.between(None, trace.duration / 20), ax=part)
+bl.plot.trace(trace.between(None, trace.times[len(trace) // 20]), ax=part)
 bl.plot.letter(whole, part)
 
 # %% [markdown]
@@ -119,6 +131,8 @@ print(bl.check(posterior))
 def slope(durations, width):
     """The exponent, by a straight line through a histogram whose classes double in width."""
     lengths = np.rint(durations / width)
+    if len(np.unique(np.floor(np.log2(lengths)))) < 2:  # a line needs two classes
+        return np.nan
     edges = 2.0 ** np.arange(int(np.log2(lengths.max())) + 2)
     numbers = np.histogram(lengths, edges)[0]
     middles, density = np.sqrt(edges[:-1] * (edges[1:] - 1)), numbers / np.diff(edges)
@@ -126,39 +140,50 @@ def slope(durations, width):
 
 
 # %%
-rows = {}
+rows, known = {}, truth or posterior.summary()["median"]
 for factor in factors:
     longer = trace.rebin(factor)
     for height in heights:
-        threshold = (levels["background"] + height * levels["fluorescence"]) * longer.bin_width
+        level = known["background"] + height * known["fluorescence"]
+        threshold = level if trace.analog else level * longer.exposure  # a count rate, or a reading
         on, off = bl.threshold.dwell_times(longer, threshold)
         rows[factor, height] = [slope(each, longer.bin_width) for each in (off, on)]
 usual = pd.DataFrame(rows, index=["exponent_off", "exponent_on"]).T
 
 # %% [markdown]
 # The points are the thresholds' answers. Each band is the 95% interval of one fit, which is level
-# since the fit has no threshold.
+# since the fit has no threshold. A fit that gives only a limit has no band.
 
 # %%
 figure, axes = plt.subplots(1, 2, figsize=(7, 3), sharey=True)
 for ax, name in zip(axes, usual, strict=True):
     for place, factor in enumerate(factors):
-        look = {"color": f"C{place}", "label": f"{1000 * factor * bin_width:g} ms bins"}
+        look = {"color": f"C{place}", "label": f"{1000 * factor * trace.bin_width:g} ms bins"}
         ax.plot(usual[name][factor], marker="osD^"[place % 4], markersize=4, **look)
-        ax.axhspan(*posteriors[factor].interval(name), color=look["color"], alpha=0.2, linewidth=0)
-    ax.axhline(truth[name], color="#D7191C", linewidth=1, label="true")
+        if name not in posteriors[factor].limits:
+            ax.axhspan(*posteriors[factor].interval(name), color=look["color"], alpha=0.2, lw=0)
+    if truth:
+        ax.axhline(truth[name], color="#D7191C", linewidth=1, label="true")
     ax.set(xlabel="threshold (0 is off, 1 is on)", ylabel=f"exponent of the {name[9:]} times")
 figure.legend(*ax.get_legend_handles_labels(), loc="outside upper right", ncols=5)
 bl.plot.letter(*axes)
 bl.plot.save(figure, figure_folder, "power_law_exponents")
 
+
 # %%
+def in_words(posterior, name):
+    if name in posterior.limits:
+        return "gives only a limit"
+    low, high = posterior.interval(name)
+    if not truth:
+        return f"gives {low:.2f} to {high:.2f}"
+    return f"{'holds' if low <= truth[name] <= high else 'misses'} the true {truth[name]:g}"
+
+
 for name, found in usual.items():
-    print(f"{name} is {truth[name]:g}. Thresholds give {found.min():.1f} to {found.max():.1f}.")
-    for factor, each in posteriors.items():
-        low, high = each.interval(name)
-        holds = "holds" if low <= truth[name] <= high else "misses"
-        print(f"    In {1000 * factor * bin_width:g} ms bins, the fit's 95% interval {holds} it.")
+    print(f"For {name}, thresholds give {found.min():.1f} to {found.max():.1f}.")
+    for each in posteriors.values():
+        print(f"    In {1000 * each.trace.bin_width:g} ms bins, the fit {in_words(each, name)}.")
 
 # %% [markdown]
 # ## Conclusion
@@ -176,6 +201,7 @@ for name, found in usual.items():
 #
 # Things to try:
 #
-# - Set `cutoff_off` to 1 s, well within the trace. The table then gives it a narrow interval.
-# - Halve the `fluorescence`. The thresholds find more false switches, and the intervals still hold
-#   the truth.
+# - Set `off_law["cutoff_off"] = 1`, well within the trace. The table then gives it a narrow
+#   interval.
+# - Set `levels["fluorescence"] = 400`. The thresholds find more false switches, and the intervals
+#   still hold the truth.

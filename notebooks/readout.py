@@ -23,16 +23,20 @@
 # photons that arrive. In too short a window too few arrive. In too long a one the light itself
 # switches the state. Which window is best, and how often is the answer right? Both follow from the
 # rates, and those follow from the shots that an experiment records anyway.
+#
+# Set `data` to use your own shots. The text describes the simulated ones.
 
 # %% tags=["parameters"]
+data = None  # a file of counts with a shot in each row; None simulates with the values below
+options = {}  # what the file does not say, such as {"bin_width": "1 ms"} or {"split": "columns"}
 seed = 0  # of the simulation
 n_shots = 2000  # how often the emitter is prepared and read
 n_bins = 5  # in each shot
-bin_width = 0.001  # in seconds
+bin_width = "1 ms"  # of each bin
 truth = {"rate_on": 20, "rate_off": 100, "fluorescence": 20_000, "background": 1000}  # per second
 prepared_on = 0.75  # the probability that the preparation leaves the emitter on
-step = 1e-4  # the time resolution of the planned readout, in seconds
-n_steps = 12  # the longest window to consider, in such steps
+step = None  # the time resolution of the planned readout, such as "0.1 ms"; None suits the levels
+n_steps = 15  # the longest window to consider, in such steps
 n_draws = 200  # from the posterior, for the intervals
 figure_folder = None  # where to save the figure; None saves nothing
 
@@ -41,6 +45,7 @@ import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import blinklib as bl
@@ -51,15 +56,21 @@ rng = np.random.default_rng(seed)
 # %% [markdown]
 # ## The shots
 #
-# Each shot is a trace of its own, since the preparation wipes out what came before. For a file with
-# a shot in each row, use `bl.read_many(file, split="rows", bin_width=bin_width)`.
+# Each shot is a trace of its own, since the preparation wipes out what came before.
 
 # %%
-setting = {"bin_width": bin_width, "initial": [1 - prepared_on, prepared_on], "seed": rng}
-shots = [bl.simulate("continuous", n_bins, **setting, **truth) for _ in range(n_shots)]
+if data is None:
+    setting = {"bin_width": bin_width, "initial": [1 - prepared_on, prepared_on], "seed": rng}
+    shots = [bl.simulate("continuous", n_bins, **setting, **truth) for _ in range(n_shots)]
+else:
+    shots = bl.read_many(data, **{"split": "rows"} | options)
+    print(f"{len(shots):,} shots, of which the first has {len(shots[0])} bins.")
+if shots[0].bin_width is None:
+    raise bl.InputError(f'{data} gives no bin width. Set options = {{"bin_width": "1 ms"}}, say.')
 
+# %%
 figure, ax = plt.subplots(figsize=(7, 1.9))
-image = ax.imshow(np.transpose([shot.counts for shot in shots[:100]]), aspect="auto")
+image = ax.imshow(pd.DataFrame([pd.Series(shot.counts) for shot in shots[:100]]).T, aspect="auto")
 ax.set(xlabel="shot", ylabel="bin")
 bar = figure.colorbar(image, label="counts per bin")
 
@@ -93,7 +104,7 @@ print(bl.check(posterior, pooled=True))
 # %%
 def table(values, duration):
     """R for a bin of that many seconds, indexed [count, start, end]."""
-    per_bin = {name: values[name] * duration for name in truth}
+    per_bin = {name: values[name] * duration for name in bl.Continuous().parameters}
     highest = stats.poisson.isf(1e-9, per_bin["background"] + per_bin["fluorescence"])
     return bl.Continuous().bin_probabilities(np.arange(highest + 1), **per_bin)
 
@@ -136,11 +147,22 @@ def record_errors(values):
 # %% [markdown]
 # ## The best window
 #
+# Unless `step` is given, we take the time in which the two levels draw about two standard
+# deviations apart, $1 / (\sqrt{\mu + \lambda} - \sqrt{\mu})^2$. The best window is some such steps.
+
+# %%
+medians = posterior.summary()["median"]
+if step is None:
+    dark, bright = medians["background"], medians["background"] + medians["fluorescence"]
+    step = f"{1 / (np.sqrt(bright) - np.sqrt(dark)) ** 2:.0e}"  # to one digit
+step = bl.Trace([0], step).bin_width  # in seconds, however it was written
+windows = step * np.arange(1, n_steps + 1)
+
+# %% [markdown]
 # We choose each window's threshold at the posterior's median, as an experiment must choose one.
 # Then we work out both errors for many draws from the posterior, which gives their intervals.
 
 # %%
-windows, medians = step * np.arange(1, n_steps + 1), posterior.summary()["median"]
 thresholds = [threshold_errors(medians, window).argmin() for window in windows]
 
 
@@ -151,7 +173,6 @@ def both_errors(values):
 
 draws = posterior.sample(n_draws, seed=seed).to_dict("records")
 low, middle, high = np.quantile([both_errors(draw) for draw in draws], [0.025, 0.5, 0.975], axis=0)
-true = np.array(both_errors(truth))
 
 # %%
 figure, ax = plt.subplots(figsize=(4.8, 3.4))
@@ -159,7 +180,9 @@ for way, (label, style) in enumerate([("count threshold", "-"), ("whole record",
     (line,) = ax.semilogy(1000 * windows, 100 * middle[way], style, label=label)
     band = 100 * low[way], 100 * high[way]
     ax.fill_between(1000 * windows, *band, color=line.get_color(), alpha=0.25, linewidth=0)
-ax.plot(1000 * windows, 100 * true.T, ".", color="#D7191C", markersize=3)[0].set_label("true")
+if data is None:
+    true = np.array(both_errors(truth))
+    ax.plot(1000 * windows, 100 * true.T, ".", color="#D7191C", markersize=3)[0].set_label("true")
 ax.set(xlabel="readout window (ms)", ylabel="readout error $1 - F$ (%)")
 ax.yaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5)))
 ax.yaxis.set(major_formatter="{x:g}", minor_formatter=plt.NullFormatter())
@@ -176,8 +199,11 @@ rules = f"More than {thresholds[best[0]]} counts", "The whole record"
 for way, (rule, k) in enumerate(zip(rules, best, strict=True)):
     print(
         f"{rule} in {1000 * windows[k]:g} ms: fidelity {1 - middle[way, k]:.1%} "
-        f"({1 - high[way, k]:.1%} to {1 - low[way, k]:.1%}), and truly {1 - true[way, k]:.1%}."
+        f"({1 - high[way, k]:.1%} to {1 - low[way, k]:.1%})"
+        + (f", and truly {1 - true[way, k]:.1%}." if data is None else ".")
     )
+if max(best) == n_steps - 1:
+    print("That is the longest window tried, so a longer one may do better. Raise n_steps or step.")
 
 # %% [markdown]
 # ## Conclusion
@@ -194,4 +220,5 @@ for way, (rule, k) in enumerate(zip(rules, best, strict=True)):
 #
 # - Set `prepared_on = 1 / 6`, the long-run value. The warning goes, and the two fits agree.
 # - Set `n_shots = 200`. The best windows hardly move, and the intervals are three times as wide.
-# - Double the `fluorescence`. The best window shrinks, and the error falls by almost half.
+# - Set `truth["fluorescence"] = 40_000`. The best window shrinks, and the error falls by almost
+#   half.

@@ -137,47 +137,63 @@ def test_an_edit_reaches_both_files_of_the_pair(lab, page, tmp_path):
     assert claims != outputs((tmp_path / "unchanged" / f"{NAME}.ipynb").read_bytes())[1]
 
 
-def test_a_slider_redraws_the_picture_and_a_saved_notebook_shows_no_error(lab, page, tmp_path):
+def test_the_start_shows_every_link_at_once(lab, page, tmp_path):
+    folder, url = lab
+    page.goto(url)
+    wait_until_open(page, "00_start_here.ipynb")
+    page.screenshot(path=tmp_path / "start.png")
+    view = page.locator(".jp-Notebook:visible").bounding_box()
+    for other in {path.name for path in folder.glob("*.ipynb")} - {"00_start_here.ipynb"}:
+        link = page.locator(f".jp-Notebook a[href*='/{other}']").first.bounding_box()
+        assert link["y"] + link["height"] < view["y"] + view["height"], other
+
+
+def test_the_sliders_work_before_and_after_a_reload(lab, page, tmp_path):
     folder, url = lab
     page.set_viewport_size({"width": 1280, "height": 1000})
     page.goto(url)
     wait_until_open(page, "00_start_here.ipynb")
-    page.screenshot(path=tmp_path / "start.png")
     page.locator(".jp-Notebook a", has_text="planning").click()
-    wait_until_open(page, "planning.ipynb")
+    cell = page.locator(".jp-CodeCell", has_text="display(widgets.VBox")
+    picture, answer = cell.locator("img"), cell.locator(".widget-html b")
 
-    def scroll_to_the_sliders():
+    def show_the_sliders():
+        wait_until_open(page, "planning.ipynb")
         page.evaluate(
             """const notebook = jupyterapp.shell.currentWidget.content;
-            const is_it = cell => cell.model.sharedModel.source.startsWith("display(panel");
+            const is_it = cell => cell.model.sharedModel.source.startsWith("panel =");
             notebook.scrollToItem(notebook.widgets.findIndex(is_it), "start").then(() => null)"""
         )
+        picture.wait_for()
 
-    scroll_to_the_sliders()
-    cell = page.locator(".jp-CodeCell", has_text="shown = display(")
-    picture = cell.locator("img")
-    picture.wait_for()
+    def seconds_after_moving(label, value):
+        before = picture.get_attribute("src"), answer.inner_text()
+        cell.locator(".widget-slider", has_text=label).locator(".widget-readout").fill(value)
+        page.keyboard.press("Enter")
+        wait_for(lambda: answer.inner_text() != before[1], "the new time")
+        assert picture.get_attribute("src") != before[0]
+        return float(answer.inner_text().split()[-2].replace(",", ""))
+
+    show_the_sliders()
     assert page.get_by_text("Error displaying widget").count() == 0
-
     command(page, "notebook:run-all-cells")
-    scroll_to_the_sliders()
-    before = picture.get_attribute("src")
-    page.locator(".widget-slider", has_text="number of bins").locator(".widget-readout").fill(
-        "5000"
-    )
-    page.keyboard.press("Enter")
-    wait_for(lambda: picture.get_attribute("src") != before, "the new picture")
+    show_the_sliders()
+    seconds_after_moving("switch-on rate", "1")
+    # An error of 5% takes 400 on and off periods, and slow ones are nearly all seen.
+    assert seconds_after_moving("switch-off rate", "1") == pytest.approx(800, rel=0.1)
     page.screenshot(path=tmp_path / "sliders.png")
     command(page, "docmanager:save")
-    saved = folder / "planning.ipynb"
-    wait_for(lambda: "In 10 s, the errors" in saved.read_text(encoding="utf-8"), "the saving")
+
+    page.reload()
+    show_the_sliders()
+    assert seconds_after_moving("switch-off rate", "0.25") == pytest.approx(2000, rel=0.1)
+    command(page, "docmanager:save")
+    assert answer.inner_text() in (folder / "planning.ipynb").read_text(encoding="utf-8")
 
     page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
     page.reload()
-    wait_until_open(page, "planning.ipynb")
-    scroll_to_the_sliders()
-    page.locator(".widget-slider").first.wait_for()
-    picture.wait_for()
+    show_the_sliders()
+    answer.wait_for()
     page.screenshot(path=tmp_path / "reopened.png")
     assert page.get_by_text("Error displaying widget").count() == 0
 

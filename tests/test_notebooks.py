@@ -5,14 +5,12 @@ import re
 import shutil
 import subprocess
 import sys
-import warnings
 
 import jupytext
-import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
 import pytest
-from oracles import master_equation
+from in_process import run_here
 from runs import contents, write_trace
 
 import blinklib as bl
@@ -121,31 +119,6 @@ def test_the_diagonal_is_the_map_s_own_and_every_trace_differs():
     assert abs(np.corrcoef(first[:100], second[:100])[0, 1]) < 0.4
 
 
-def run_here(name, **changes):
-    """A notebook's variables after a run in this process, which spares the start of a kernel."""
-    values = {}
-    with plt.rc_context(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*non-interactive")
-        try:
-            for cell in jupytext.read(NOTEBOOKS / f"{name}.py").cells:
-                if cell.cell_type == "code":
-                    exec(cell.source, values)
-                    values |= changes if "parameters" in cell.metadata.get("tags", ()) else {}
-        finally:
-            plt.close("all")
-    return values
-
-
-def test_other_thresholds_and_a_brighter_emitter_keep_the_table_and_the_regions():
-    changes = {"truth": {"fluorescence": 60}, "thresholds": [40, 30], "repeats": 1}
-    found = run_here("03_threshold_comparison", **changes)
-    assert len(found["plausible"].dropna()) == 10
-    ax = found["axes"]["c"]
-    outline = ax.collections[1].get_paths()[0].vertices
-    assert (ax.viewLim.min < outline.min(axis=0)).all()
-    assert (outline.max(axis=0) < ax.viewLim.max).all()
-
-
 def test_reusing_out_leaves_nothing_of_the_last_file(tmp_path, monkeypatch):
     monkeypatch.setenv("BLINKLIB_ADVICE", "parameters")  # the notebook would set it for good
     write_trace(tmp_path / "a.csv", 0, 600)
@@ -164,26 +137,6 @@ def test_reusing_out_leaves_nothing_of_the_last_file(tmp_path, monkeypatch):
 def test_a_series_with_no_column_names_the_law_that_needs_none():
     with pytest.raises(bl.InputError, match='law = "constant"'):
         run_here("series", column=None)
-
-
-def test_the_planned_length_gives_the_planned_scatter():
-    found = run_here("planning", precision=0.1, repeats=1)
-    length, truth = round(found["needed"] / 0.002), found["truth"]
-    traces = (
-        bl.simulate("continuous", length, bin_width=0.002, seed=n, **truth) for n in range(60)
-    )
-    scatter = np.std([np.log(bl.find_mode(each, "continuous")["rate_off"]) for each in traces])
-    assert scatter == pytest.approx(0.1, rel=0.25)  # 60 traces give it to 9%
-
-
-def test_the_readout_s_errors_against_every_record():
-    found = run_here("readout", n_shots=200, n_steps=4, n_draws=2)
-    table = master_equation(20, **{name: 1e-4 * value for name, value in found["truth"].items()})
-    records = np.einsum("aij,bjk,ckl,dlm->abcdi", table, table, table, table, optimize=True)
-    assert found["true"][1, -1] == pytest.approx(records.min(axis=-1).sum() / 2, rel=1e-3)
-    said_on = np.indices(records.shape[:-1]).sum(axis=0) > found["thresholds"][-1]
-    wrong = np.where(said_on, records[..., 0], records[..., 1])
-    assert found["true"][0, -1] == pytest.approx(wrong.sum() / 2, rel=1e-6)
 
 
 def test_the_start_links_every_notebook():
