@@ -14,10 +14,9 @@
 #     name: python3
 # ---
 
-# %% [markdown]
-# # Switching rates of a blinking emitter
-
 # %% [markdown] tags=["notebook-only"]
+# # Switching rates of a blinking emitter
+#
 # Does your emitter blink, and how fast? Set `data` to its file, run all cells, and find
 # [the answer](#The-answer) below.
 #
@@ -52,13 +51,13 @@ loaded = None  # a list of bl.Trace that are in memory already, in place of read
 
 # %%
 import os
-import textwrap
 import warnings
+from html import escape
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from IPython.display import Image, Markdown, display
+from IPython.display import HTML, Image, Markdown, display
 from matplotlib.ticker import EngFormatter
 
 import blinklib as bl
@@ -70,12 +69,18 @@ os.environ.setdefault("BLINKLIB_ADVICE", "parameters")  # advice names those of 
 MOST_SHOWN = 4  # of traces that are fitted together
 
 
+def say(text, *items):
+    """A paragraph and a list, as they are. Markdown would obey the signs in a file's name."""
+    bullets = "".join(f"<li>{escape(item)}</li>" for item in items)
+    display(HTML(f"<p>{escape(text)}</p><ul>{bullets}</ul>"))
+
+
 def show(name, figure, about):
+    plt.close(figure)
     if out is None:
-        plt.show()
+        display(figure, metadata={"image/png": {"alt": about}})
     else:  # the file is shown, since drawing takes longer than anything else here
         bl.plot.save(figure, out, name)
-        plt.close(figure)
         file, width = Path(out, f"{name}.png").expanduser(), round(110 * figure.get_figwidth())
         display(Image(file.read_bytes(), width=width, alt=about))
 
@@ -125,10 +130,10 @@ def cut(trace):
 traces = [cut(each) for each in traces]
 trace = traces if together else traces[0]
 
-# %% [markdown]
+# %% [markdown] tags=["notebook-only"]
 # ## The answer
 
-# %%
+# %% tags=["answer"]
 settings = {"on": on, "initial": initial, "default_priors": default_priors, "seed": seed}
 analysis = bl.analyse(trace, model, **settings, **bl.parse_priors(prior))
 posterior, check = analysis.posterior, analysis.check
@@ -139,15 +144,6 @@ analysis
 
 # %% [markdown]
 # ## The trace, and how it was read
-
-# %%
-if split is not None and data is not None:
-    print("From", ", ".join(Path(file).name for file in files[:MOST_SHOWN]))
-if len(traces) > MOST_SHOWN:
-    print(f"All {len(traces):,} traces are fitted together. The first {MOST_SHOWN} are shown.")
-shown = traces[:MOST_SHOWN]
-for each in shown:
-    print(repr(each)[1:-1], *each.notes, sep="\n- ")
 
 
 # %%
@@ -160,6 +156,7 @@ def in_fuller_bins(trace):
 
 
 # %%
+shown = traces[:MOST_SHOWN]
 layout = []  # each trace beside its histogram, and under a long one a close-up
 for i, each in enumerate(shown):
     layout += [[f"whole {i}", f"histogram {i}"]] + [[f"close-up {i}"] * 2] * (len(each) > 2000)
@@ -174,8 +171,17 @@ for i, each in enumerate(shown):
     beside.xaxis.set_major_formatter(EngFormatter(sep=""))
     if ax := axes.get(f"close-up {i}"):
         bl.plot.trace(each, ax=ax, close_up=True).set_title("close-up of the shaded stretch")
-        whole.axvspan(*ax.get_xlim(), color="C1", alpha=0.35, zorder=2.05)
-show("trace", figure, "The trace against time, and its histogram")
+        whole.axvspan(*ax.get_xlim(), color="black", alpha=0.15, lw=0, zorder=2.05)
+about = f"{whole.get_ylabel()} against {whole.get_xlabel()}, beside a histogram of the values"
+show("trace", figure, f"The measured trace: {about}.")
+
+# %%
+if split is not None and data is not None:
+    say(f"From {', '.join(Path(file).name for file in files[:MOST_SHOWN])}.")
+if len(traces) > MOST_SHOWN:
+    say(f"All {len(traces):,} traces are fitted together. The first {MOST_SHOWN} are shown.")
+for each in shown:
+    say(repr(each)[1:-1], *each.notes)
 
 # %% [markdown]
 # ## The model
@@ -189,20 +195,23 @@ if analysis.verdict != "blinks":
     warning = f"**The verdict is *{analysis.verdict}*, so do not quote the values below.**"
     display(Markdown(warning))
 if posterior.model.name.startswith(("states", "scheme")):
-    show("scheme", bl.plot.scheme(posterior).figure, "The states, with the rates on their arrows")
+    about = (
+        "A diagram of the states and their arrows, with the levels and rates of the table below."
+    )
+    show("scheme", bl.plot.scheme(posterior).figure, about)
 posterior
 
 # %%
-if analysis.selection:
-    display(Markdown("A search chose that model."))
-    print(textwrap.fill(analysis.selection.conclusion, 90))
-    display(analysis.selection.table.drop(columns="log_evidence").round({"gain": 1}))
-
-# %% [markdown]
-# The priors were:
-
-# %%
-print(posterior.describe_priors())
+if search := analysis.selection:
+    say(f"A search chose that model. {search.conclusion}")
+    best = search.table.nlargest(5, "log_evidence").set_index("model").rename_axis(None)
+    best["log_evidence"] -= posterior.log_evidence
+    time = "s" if traces[0].bin_width else "bins"
+    headings = {"log_evidence": "log evidence, against the chosen"}
+    headings |= {f"mean_{side}_time": f"mean {side} time ({time})" for side in ("on", "off")}
+    best = best[list(headings)].rename(columns=headings)
+    table = best.to_html(float_format="{:.3g}".format, na_rep="", border=0)
+    display(HTML(f"<p>The best models, of the {len(search.table)} tried:</p>{table}"))
 
 # %% [markdown]
 # ## Credible regions and marginals
@@ -213,7 +222,8 @@ print(posterior.describe_priors())
 
 # %%
 if posterior.names:
-    show("posterior", bl.plot.posterior(posterior), "Credible regions and marginals")
+    about = f"Credible regions, and the posterior densities of {', '.join(posterior.names)}."
+    show("posterior", bl.plot.posterior(posterior), about)
 
 # %% [markdown]
 # ## Does the model describe the trace?
@@ -224,13 +234,13 @@ if posterior.names:
 check
 
 # %% [markdown]
-# Here are the data
-# (points and bars) against the model (lines and band): (a) the histogram, (b) how long the trace
-# remembers its past, (c) the dwell times in one likely path, and (d) what the model leaves
-# unexplained, against time.
+# Here are the data (points and bars) against the model (lines and band): (a) the histogram, (b)
+# how long the trace remembers its past, (c) the dwell times in one likely path, and (d) what the
+# model leaves unexplained, against time.
 
 # %%
-show("check", bl.plot.check(check), "The data against the model")
+about = "The histogram, autocorrelation, dwell times and residuals, each beside the model's."
+show("check", bl.plot.check(check), f"{about} The check {'passed' if check.passed else 'failed'}.")
 
 # %% [markdown]
 # ## The states
@@ -242,15 +252,17 @@ show("check", bl.plot.check(check), "The data against the model")
 # %%
 drawn = analysis.states[0] if together else analysis.states
 if together:
-    print(f"The figure shows the first trace ({drawn.trace.name}).")
+    say(f"The figure shows the first trace ({drawn.trace.name}).")
 switches, n_bins = np.flatnonzero(np.diff(drawn.probabilities.argmax(axis=1))), len(drawn.trace)
 dwell = n_bins / (len(switches) + 1)  # in bins
 length = int(max(np.clip(20 * dwell, 100, 1500), 8 * dwell))
 first = max(min(switches[0] - length // 10, n_bins - length), 0) if len(switches) else 0
 edges = np.append(drawn.trace.times, np.inf)[[first, min(first + length, n_bins)]]
-show("states", bl.plot.states(drawn, start=edges[0], stop=edges[1]), "The inferred states")
+about = "against time, and under it the inferred fraction of each bin that was spent on."
+figure = bl.plot.states(drawn, start=edges[0], stop=edges[1])
+show("states", figure, f"{min(length, n_bins):,} bins of the trace {about}")
 if {"drift", "baseline", "bleaching"} & {*posterior.model.name.split("+")} and length < n_bins:
-    show("course", bl.plot.states(drawn), "The inferred states and brightness of the whole trace")
+    show("course", bl.plot.states(drawn), f"The whole trace {about}")
 
 # %%
 is_plain = posterior.model.name in ("continuous", "continuous+counter")
@@ -265,10 +277,7 @@ if analysis.verdict == "blinks" and not is_plain:  # these take seconds
 # ## For a paper's methods
 
 # %%
-print(textwrap.fill(analysis.describe(), 90))
-
-# %%
-print(f"Analysed with blinklib {bl.__version__}, seed {seed}.")
+say(analysis.describe())
 
 # %% [markdown] tags=["notebook-only"]
 # ## Things to try

@@ -1,6 +1,7 @@
 """The time scale at which a trace's blinking is easiest to see. It needs no model."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from ..arrays import Floats, Ints
 from ..trace import Trace
@@ -8,6 +9,8 @@ from ..trace import Trace
 # Fewer points than this give too rough a correlation, and too coarse a picture.
 _FEWEST_POINTS = 200
 _POINTS_IN_A_CLOSE_UP = 400
+# A change that takes more points than this would not look like blinking in a close-up.
+_SLOWEST = _POINTS_IN_A_CLOSE_UP // 2
 # Beyond this correlation the noise no longer hides the levels, and longer bins only lose detail.
 _CLEAR = 0.8
 
@@ -33,9 +36,8 @@ def clearest_factor(values: Floats) -> int:
     """
     best, chosen, factor = 0.0, 1, 1
     while len(values) >= _FEWEST_POINTS and best < _CLEAR:
-        likeness = _neighbour_correlation(values)
-        # Four standard errors: pure noise should not seem to have a time scale.
-        if likeness > max(best, 4 / np.sqrt(len(values))):
+        likeness = _likeness(_swings(values))
+        if likeness > best:
             best, chosen = likeness, factor
         elif best:
             break
@@ -44,22 +46,25 @@ def clearest_factor(values: Floats) -> int:
 
 
 def close_up(values: Floats, factor: int) -> slice:
-    """The bins of a stretch that varies more than most, and is a few hundred joined bins long."""
-    joined = means(values, np.arange(0, len(values), factor))
-    n_stretches = max(len(joined) // _POINTS_IN_A_CLOSE_UP, 1)
-    stretches = joined[: n_stretches * _POINTS_IN_A_CLOSE_UP].reshape(n_stretches, -1)
-    seen = np.count_nonzero(~np.isnan(stretches), axis=1)
-    (full,) = np.nonzero(seen >= seen.max() / 2)
-    spread = np.ma.masked_invalid(stretches[full]).std(axis=1).filled(0)
-    # Not the very largest spread, which a spike would win.
-    place = int(full[np.argsort(spread, kind="stable")[len(full) * 3 // 4]])
+    """The bins of the stretch with the most switching, a few hundred joined bins long."""
+    swings = _swings(means(values, np.arange(0, len(values), factor)))
+    # A spike adds nothing to the products of neighbours, and is shown only if there is no more.
+    activity = swings * (np.roll(swings, 1) if _likeness(swings) else swings)
+    # Weights that fall towards the ends put a lone flash in the middle.
+    middle = gaussian_filter1d(activity, _POINTS_IN_A_CLOSE_UP / 8, mode="constant").argmax()
     length = factor * _POINTS_IN_A_CLOSE_UP
-    return slice(place * length, min((place + 1) * length, len(values)))
+    first = max(min(factor * int(middle) - length // 2, len(values) - length), 0)
+    return slice(first, min(first + length, len(values)))
 
 
-def _neighbour_correlation(values: Floats) -> float:
-    seen = values[~np.isnan(values)]
-    if len(seen) < 2 or not np.ptp(seen):
-        return 0.0
-    deviations = seen - seen.mean()
-    return float(deviations[1:] @ deviations[:-1] / (deviations @ deviations))
+def _swings(values: Floats) -> Floats:
+    """The values less their running mean, which takes out any drift. Missing ones give zero."""
+    seen = ~np.isnan(values)
+    sums, sizes = (uniform_filter1d(k, _SLOWEST) for k in (np.nan_to_num(values), seen * 1.0))
+    return np.where(seen, values - sums / sizes.clip(0.5 / _SLOWEST), 0)
+
+
+def _likeness(swings: Floats) -> float:
+    """The correlation of neighbours, or 0 within four standard errors, as noise would give."""
+    correlation = float(swings[1:] @ swings[:-1] / (swings @ swings or 1))
+    return correlation * (correlation**2 * np.count_nonzero(swings) > 16 and correlation > 0)

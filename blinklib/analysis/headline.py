@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from ..models import Model, PowerLaw, SingleStep
 from ..posterior.estimates import Row, cells
 from ..posterior.table import in_handy_unit
@@ -14,25 +15,58 @@ OPENINGS = {
     "unclear": "It is unclear how this emitter blinks, or whether it does.",
     "unexplained": "This trace is unexplained: the model does not describe it.",
 }
+LABELS = {
+    "on_fraction": "share of time on",
+    "switches": "switches",
+    "mean_on_time": "mean on time",
+    "mean_off_time": "mean off time",
+    "rate_on": "switch-on rate",
+    "rate_off": "switch-off rate",
+    "fluorescence": "fluorescence (on less off)",
+    "background": "background (while off)",
+}
+_WARNINGS = {
+    "prior_limit": "a prior limits a value",
+    "few_switches": "a rate rests on few switches",
+    "no_blinking": "there is no clear blinking",
+    "no_power_law": "the power law is not needed",
+    "spare_state": "a state is not needed",
+    "equal_levels": "two levels cannot be told apart",
+    "inseparable_rates": "some rates cannot be told apart",
+    "two_numberings": "two states may swap roles",
+    "not_converged": "the fit did not converge",
+    "coarse_grid": "the grid is too coarse",
+    "digitiser": "the digitiser is too coarse",
+    "unlike_traces": "the traces differ",
+    "wrong_start": "the traces do not start as assumed",
+}
+
+
+def warning_in_words(code: str) -> str:
+    return _WARNINGS.get(code, code.replace("_", " "))
 
 
 def rows(answer: pd.DataFrame) -> dict[str, Row]:
-    """For each row that has any number: its name, median, interval and unit, as text."""
+    """For each row that has any number: its label, median, interval and unit, as text."""
     found: dict[str, Row] = {}
     for name, row in answer.iterrows():
         values = row[["low", "median", "high"]].to_numpy(float)
-        if np.isnan(values).all() and not row["limit"]:
-            continue
-        middle = np.nanmean(values[np.isfinite(values)]) if np.isfinite(values).any() else 1.0
-        has_median = not np.isnan(values[1])
-        values[1] = values[1] if has_median else middle
-        values, unit = in_handy_unit(name, values, row["unit"])
-        # The open end of a limit says nothing of how far to round it.
-        median, _, interval = cells(np.where(np.isfinite(values), values, values[1]), row["limit"])
-        if name == "switches":
-            median, interval = f"{values[1]:,.0f}", f"{values[0]:,.0f} to {values[2]:,.0f}"
-        found[name] = (name, median if has_median or row["limit"] else "", interval, unit)
+        if row["limit"] or not np.isnan(values).all():
+            found[name] = (LABELS.get(name, name), *texts(name, values, row["unit"], row["limit"]))
     return found
+
+
+def texts(name: str, values: Floats, unit: str, limit: str) -> tuple[str, str, str]:
+    """The median, the interval and the unit, from the low, middle and high value."""
+    is_finite, has_median = np.isfinite(values), not np.isnan(values[1])
+    middle = values[1] if has_median else values[is_finite].mean() if is_finite.any() else 1.0
+    # The open end of a limit says nothing of how far to round it.
+    values, unit = in_handy_unit(name, np.where(is_finite, values, middle), unit)
+    median, _, interval = cells(values, limit)
+    if name == "switches":
+        low, middle, high = (f"{each:,.0f}" for each in values)
+        median, interval = (f"> {low}", "") if limit else (middle, f"{low} to {high}")
+    return median if has_median or limit else "", interval, unit
 
 
 def numbers_in_words(answer: pd.DataFrame) -> list[str]:
@@ -58,7 +92,7 @@ def numbers_in_words(answer: pd.DataFrame) -> list[str]:
             sentences.append(f"{words} it stays {listed(times)}.")
     if not answer["limit"]["switches"]:
         count = float(f"{answer['median']['switches']:.2g}")
-        sentences.append(f"It switches about {count:,.0f} times in this trace.")
+        sentences.append(f"It switches about {count:,.0f} times in all.")
     return sentences
 
 

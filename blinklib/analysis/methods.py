@@ -1,5 +1,7 @@
 """A posterior in words, for the methods section of a paper."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,10 +9,12 @@ import numpy as np
 from ..findings import Finding
 from ..inference.nested import MARGIN
 from ..models import Kinetics, Model, PowerLaw, Start
+from ..models.kinetics.network import Network
 from ..posterior.posterior import Posterior
 from ..trace import Trace, as_list, joined
-from ..units import listed, time_text
+from ..units import NUMBERS, listed, roughly, time_text
 from .checking import Check, check_together
+from .headline import warning_in_words
 from .selection import Selection
 from .verdict import Verdict
 
@@ -33,6 +37,9 @@ _LIMITS = {
     "upper": "The data give only an upper limit for",
     "none": "The data do not determine",
 }
+_CUT = re.compile(r"Only the stretch |The stretch |Every \d+ bins were ")
+_LONG_NUMBER = re.compile(r"[0.]*[1-9](\.?\d){4,}(e[-+]\d+)?")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def paragraph(posterior: Posterior, check: Check | None = None) -> str:
@@ -41,21 +48,22 @@ def paragraph(posterior: Posterior, check: Check | None = None) -> str:
     sentences = [
         f"We analysed {_data(traces)} with blinklib {posterior._version}, by Bayesian inference on "
         f"a hidden Markov model that needs no threshold ({_PAPER}).",
+        _cuts(traces),
         *["The traces share all parameters."] * (len(traces) > 1),
-        f'In the model, "{model.name}", the emitter {_kinetics(model.kinetics.live)}.',
+        f"In the model, the emitter {_kinetics(model.kinetics.live)}.",
         posterior._split_in_words(),
         _readings(model, joined(traces)),
         _start(model, posterior.initial),
-        *_priors(posterior.describe_priors().splitlines()),
+        *_priors(posterior),
         _METHODS[posterior.method] + f" (seed {seed})" * (seed is not None) + ".",
     ]
     if posterior.method != "known values":
         sentences.append("Values are posterior medians with equal-tailed 95% credible intervals.")
     for kind, words in _LIMITS.items():
         if names := [name for name, limit in posterior.limits.items() if limit == kind]:
-            sentences.append(f"{words} {listed(names)}.")
-    if codes := [f'"{code}"' for code in posterior.warnings]:
-        sentences.append(f"The fit gave the warning{'s' * (len(codes) > 1)} {listed(codes)}.")
+            sentences.append(f"{words} {_named(model, names)}.")
+    if warnings := [f"that {warning_in_words(code)}" for code in posterior.warnings]:
+        sentences.append(f"The fit warned {listed(warnings)}.")
     return " ".join(filter(None, [*sentences, _check(check or check_together(posterior, 0))]))
 
 
@@ -64,8 +72,10 @@ def steps(selection: Selection | None, notes: Sequence[Finding], verdict: Verdic
     sentences = [each.text for each in notes]
     if selection:
         sentences.append(
-            f"A search chose the model by its evidence, and each addition to two plain states had "
-            f"to raise the log evidence by {MARGIN}."
+            f"A search among {len(selection.table)} candidates chose the model, and each addition "
+            f"to two plain states had to raise the log evidence by {MARGIN}."
+            if len(selection.table) > 1
+            else "A search began with this model, and nothing in the trace pointed to another."
         )
     if verdict.word == "blinks":
         sentences.append(
@@ -90,6 +100,15 @@ def _data(traces: list[Trace]) -> str:
     return f"{sum(map(len, traces)):,} bins of {kind}" + f" ({', '.join(details)})" * bool(details)
 
 
+def _cuts(traces: list[Trace]) -> str:
+    """What was cut from the traces or joined in them, as their notes have it."""
+    cuts = Counter(note for each in traces for note in set(each.notes) if _CUT.match(note))
+    shared = [note for note in dict.fromkeys(traces[0].notes) if cuts[note] == len(traces)]
+    if n := sum(any(0 < cuts[note] < len(traces) for note in each.notes) for each in traces):
+        shared.append(f"In {n:,} of the traces, stretches of their own were cut.")
+    return " ".join(shared)
+
+
 def _kinetics(kinetics: Kinetics) -> str:
     if (steps := getattr(kinetics, "steps", np.inf)) < np.inf:
         when = "only between bins" if steps == 1 else f"after any of {steps:,} sub-steps of a bin"
@@ -103,8 +122,10 @@ def _kinetics(kinetics: Kinetics) -> str:
         )
     among = "between an off and an on state"
     if kinetics.states != ("off", "on"):
-        among = f"among {kinetics.size} states at {max(kinetics.ranks) + 1} levels of brightness"
-    return f"switches {among} at constant rates, any number of times within a bin"
+        among = (
+            f"among {NUMBERS[kinetics.size]} states at {NUMBERS[max(kinetics.ranks) + 1]} levels"
+        )
+    return f"switches {among}, at constant rates, any number of times within a bin"
 
 
 def _readings(model: Model, trace: Trace) -> str:
@@ -140,19 +161,36 @@ def _start(model: Model, initial: Start) -> str:
     return "A trace starts in the stationary distribution."
 
 
-def _priors(lines: list[str]) -> list[str]:
+def _priors(posterior: Posterior) -> list[str]:
     """Parameters with equal priors are named together."""
     names: dict[str, list[str]] = {}
-    for name, _, prior in (line.partition(": ") for line in lines):
+    for name, _, prior in (k.partition(": ") for k in posterior.describe_priors().splitlines()):
         names.setdefault(prior, []).append(name)
     free, known = [], []
     for prior, own in names.items():
         if (value := prior.removeprefix("known to be ")) != prior:
-            known.append(" = ".join([*own, value]))
-        else:
-            free.append(f"{prior} for {listed(own)}")
+            known.append(f"{_named(posterior.model, own)} at {_typeset(value)}")
+        else:  # the ends of a default prior follow from the data, and are seldom round
+            ends = _LONG_NUMBER.sub(lambda number: roughly(float(number[0])), prior)
+            free.append(f"{_typeset(ends)} for {_named(posterior.model, own)}")
     sentences = [f"The priors were {'; '.join(free)}."] * bool(free)
     return sentences + ([f"We fixed {listed(known)}."] if known else [])
+
+
+def _typeset(text: str) -> str:
+    """With 2e-07 as 2 × 10⁻⁷."""
+    text = re.sub(r"e([-+]\d+)", lambda k: " × 10" + str(int(k[1])).translate(_RAISED), text)
+    return re.sub(r"(?<![\d.])1 × ", "", text)
+
+
+def _named(model: Model, names: list[str]) -> str:
+    """Parameters by their labels, and a scheme's rates or levels at once if none is missing."""
+    live, words = model.kinetics.live, {name: f"the {model.defined[name].words}" for name in names}
+    if isinstance(live, Network):
+        for kind, own in (("switching rates", live.transitions), ("levels", live.level_names)):
+            if words.keys() >= {*own}:
+                words |= dict.fromkeys(own, f"all {kind}")
+    return listed(list(dict.fromkeys(words.values())))
 
 
 def _check(check: Check) -> str:

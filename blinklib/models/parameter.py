@@ -1,5 +1,6 @@
 """What is known of a parameter before any data. Ranges are per bin."""
 
+import re
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
@@ -47,6 +48,11 @@ class Parameter:
     describes: str = ""  # the size of its effect, without which it could be anything
     exposed: float = 1.0  # for a level, the part of a bin in which light is collected
     difference: bool = False  # between levels, so that an offset of the readings leaves it alone
+
+    @property
+    def words(self) -> str:
+        """How a sentence names it: by its label, without the symbol."""
+        return re.sub(r" \$.*", "", re.sub(r"\$.*\{(on|off)}\$", r"while \1", self.label))
 
     @property
     def possible(self) -> tuple[float, float]:

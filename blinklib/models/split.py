@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, Points
 from ..errors import InputError, shown, suggest
-from ..units import listed
+from ..units import NUMBERS
 from .kinetics.base import Kinetics
 from .kinetics.notation import level_of
 from .model import Model, Start
@@ -57,13 +57,16 @@ def split_in_words(kinetics: Kinetics, best: list[int]) -> str:
     """Which levels are on, and any other of the ``best`` splits. Two levels need no words."""
     if max(kinetics.ranks) < 2:
         return ""
-    names = [each.name for each in kinetics.definitions if each.name not in kinetics.transitions]
-    if len(names) != max(kinetics.ranks) + 1:  # a kinetics may tie its levels together
-        names = [f"level {rank}" for rank in range(max(kinetics.ranks) + 1)]
-    on = kinetics.lowest_on or 1
-    words = f"On means {listed(names[on:])}, and off means {listed(names[:on])}."
+    on, n = kinetics.lowest_on or 1, max(kinetics.ranks) + 1
+
+    def levels(ranks: range, end: str) -> str:
+        which = f"{NUMBERS[len(ranks)]} {end} levels" if len(ranks) > 1 else f"{end} level"
+        return f"the {which} ({kinetics.level_in_words(*ranks)})"
+
+    words = f"On means {levels(range(on, n), 'highest')}, and off {levels(range(on), 'lowest')}."
     if on == best[0] and best[1:] and _named_split(kinetics) is None:
-        words += f" Counting only from {names[best[1]]} as on would suit the trace about as well."
+        fewer = levels(range(best[1], n), "highest")
+        words += f" Counting only {fewer} as on would suit the trace about as well."
     return words
 
 

@@ -13,8 +13,10 @@ from ..analysis.checking import Check
 from ..analysis.checking.residuals import lasting
 from ..errors import InputError, shown
 from ..trace import as_list
-from ._style import BLUE, ORANGE, STATE_COLOURS, letter, styled
+from ._style import BLUE, ORANGE, letter, state_colours, styled
 from ._trace import check_panels, draw_histogram
+
+_MARKERS = "so^vD<>P"  # one for each of up to eight states, since their tints are alike
 
 
 @styled
@@ -99,18 +101,12 @@ def _unexplained(ax: Any, check: Check) -> None:
 def _dwells(ax: Any, check: Check) -> None:
     residuals = check._residuals
     unit, kinetics, lowest = residuals.trace.bin_width, residuals.model.kinetics, 0.3
-    for state, colour in enumerate(STATE_COLOURS[: len(kinetics.live.states)]):
+    for state, colour in enumerate(state_colours(kinetics)[: len(kinetics.live.states)]):
         values, fractions = lasting(residuals.paths[0], state)
         if len(values):
             lowest = min(lowest, fractions[-1])
-            ax.loglog(
-                values * (unit or 1),
-                fractions,
-                ".",
-                color=colour,
-                markersize=3,
-                label=residuals.model.kinetics.in_words(state),
-            )
+            marker, name = _MARKERS[state], kinetics.in_words(state)
+            ax.loglog(values * (unit or 1), fractions, marker, color=colour, ms=2, label=name)
             times = np.geomspace(1, 1.5 * values[-1])
             ax.loglog(
                 times * (unit or 1), residuals.survival(state, times - 1), color=colour, alpha=0.6

@@ -10,7 +10,7 @@ from ..errors import InputError, random_generator, shown
 from ..inference.states import States
 from ..posterior.posterior import Posterior
 from ..trace import as_list
-from ._style import BLUE, GREY, ORANGE, panel, styled
+from ._style import GREY, OFF, ON, panel, styled
 
 
 @styled
@@ -62,7 +62,7 @@ def dwell_times(
         return ax
     floor = 0.3 / max(one.n_periods + 1 for one in found.values())
     for on, (times, data, (median, low, high), _) in sorted(found.items(), reverse=True):
-        name, colour, marker = ("on", BLUE, "o") if on else ("off", ORANGE, "s")
+        name, colour, marker = ("on", ON, "o") if on else ("off", OFF, "s")
         ax.plot(times, np.where(data > 0, data, np.nan), marker, ms=3, color=colour, label=name)
         ax.plot(times, np.where(median > 0, median, np.nan), color=colour, lw=0.8)
         ends = np.maximum([low, high], floor / 10)

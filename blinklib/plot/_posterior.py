@@ -8,7 +8,6 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
@@ -19,11 +18,12 @@ from ..errors import InputError, credibility
 from ..models.parameter import Dimension
 from ..posterior.posterior import Posterior, as_posterior
 from ..trace import as_list
-from ._style import BLUE, RED, letter, panel, styled, unit_label
+from ._style import BLUE, RED, letter, panel, styled, tint, unit_label
 
 Truth = Mapping[str, float] | None
 
 _LIMITS = {"lower": "lower limit only", "upper": "upper limit only", "none": "not determined"}
+_LONGEST_LABEL = 16  # in letters, that leaves room for a unit under a marginal
 
 
 @styled
@@ -71,10 +71,7 @@ def regions(
     levels = sorted({credibility(level) for level in levels}, reverse=True)
     # On a grid that is far too coarse, several levels can fall on one height.
     cuts = np.interp(levels, masses[::-1], heights[::-1]) * (1 + 1e-9 * np.arange(len(levels)))
-    shades = [
-        tuple(1 - depth * (1 - np.array(to_rgb(color))))
-        for depth in np.linspace(0.18, 0.7, len(levels))
-    ]
+    shades = [tint(color, depth) for depth in np.linspace(0.18, 0.7, len(levels))]
     ax = panel(ax, 3.6, 3.4)
     top = 2 * density.max()
     ax.contourf(*axes, density.T, [*cuts, top], colors=shades)
@@ -266,4 +263,5 @@ def _frame(
 def axis_label(posterior: Posterior, name: str) -> str:
     parameter = posterior.model.defined[name]
     unit = "" if parameter.dimension is Dimension.PROBABILITY else unit_label(posterior.unit(name))
-    return parameter.label + f" ({unit})" * bool(unit)
+    joint = "\n" if len(parameter.words) > _LONGEST_LABEL else " "
+    return parameter.label + f"{joint}({unit})" * bool(unit)

@@ -15,7 +15,7 @@ from ..posterior.estimates import SHOWN, cells
 from ..posterior.posterior import Posterior
 from ..sampling.weights import quantile
 from ..trace import as_list
-from ._style import GREY, ORANGE, panel, styled, unit_label
+from ._style import GREY, panel, state_colours, styled, unit_label
 
 # In inches: between the states of one row, and between the levels.
 _COLUMN, _ROW = 1.9, 1.3
@@ -27,7 +27,7 @@ _MOST_POINTS = 10**6
 
 @styled
 def scheme(source: Posterior | Model | str, *, ax: Axes | None = None) -> Axes:
-    """Draw the states and the arrows between them, with the brighter states in a stronger colour.
+    """Draw the states and the arrows between them, with those that are on in green.
 
     Parameters
     ----------
@@ -60,11 +60,9 @@ def scheme(source: Posterior | Model | str, *, ax: Axes | None = None) -> Axes:
     ax.set_axis_off()
 
     boxes = []
-    for state, (place, rank) in enumerate(zip(places, ranks, strict=True)):
-        # From white for the lowest level to orange for the highest.
-        glow = 0.75 * rank / ranks.max()
-        box = {"boxstyle": "round,pad=0.5", "facecolor": (ORANGE, glow), "edgecolor": GREY}
-        name, level = kinetics.in_words(state), _label(model, posterior, "levels", (rank,))
+    for state, (place, colour) in enumerate(zip(places, state_colours(kinetics), strict=True)):
+        box = {"boxstyle": "round,pad=0.5", "facecolor": (colour, 0.35), "edgecolor": colour}
+        name, level = kinetics.in_words(state), _label(model, posterior, "levels", (ranks[state],))
         text = ax.text(
             place[0], place[1], f"{name}\n{level}", ha="center", va="center", bbox=box, size=8
         )

@@ -11,7 +11,7 @@ from ..errors import InputError, shown
 from ..inference.states import States, by_bin
 from ..models import Drift
 from ..trace import Trace
-from ._style import BLUE, GREY, RED, STATE_COLOURS, styled
+from ._style import BLUE, ON, RED, state_colours, styled
 from ._trace import check_panels, draw_counts, steps
 
 # Beyond this many bins the band would be a blur.
@@ -58,7 +58,7 @@ def states(
     for part, one in zip(figure.subfigures(len(each), squeeze=False).flat, each, strict=True):
         upper, *others = part.subplots(rows, sharex=True)
         bins, stretch = one.trace._stretch(start, stop)[0], one.trace.between(start, stop)
-        draw_counts(upper, stretch, GREY)
+        draw_counts(upper, stretch, BLUE)
         for ax, draw in zip(others, panels, strict=True):
             draw(ax, one, bins, stretch)
         others[-1].set_xlabel(upper.get_xlabel())
@@ -71,13 +71,11 @@ def states(
 def _draw_fraction(ax: Axes, states: States, bins: slice, part: Trace) -> None:
     whole_bins = states.posterior.model.has_probabilities
     label = "probability of on" if whole_bins else "fraction of bin on"
-    ax.plot(*steps(part, states.on_fraction[bins]), color=BLUE, linewidth=0.9, label="inferred")
+    ax.plot(*steps(part, states.on_fraction[bins]), color=ON, linewidth=0.9, label="inferred")
     if len(part) <= _MOST_WITH_BAND:
         if not whole_bins:
             (times, low), (_, high) = (steps(part, end) for end in states._interval(0.95, bins))
-            ax.fill_between(
-                times, low, high, color=BLUE, alpha=0.22, linewidth=0, label="95% interval"
-            )
+            ax.fill_between(times, low, high, color=ON, alpha=0.22, lw=0, label="95% interval")
         if (truth := getattr(states.trace, "on_fraction", None)) is not None:
             middles = part.times + part.duration / len(part) / 2
             ax.plot(
@@ -102,7 +100,7 @@ def _draw_each(ax: Axes, states: States, bins: slice, part: Trace) -> None:
         step="post",
         linewidth=0,
         labels=map(states.posterior.model.kinetics.in_words, range(means.shape[1])),
-        colors=STATE_COLOURS,
+        colors=state_colours(states.posterior.model.kinetics),
     )
     _finish(ax, "probability")
 

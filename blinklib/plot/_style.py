@@ -10,15 +10,17 @@ from typing import ParamSpec, TypeVar
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from ..files import PathLike, as_path, replacing
+from ..models import Kinetics
 
 STYLE = str(Path(__file__).with_name("blinklib.mplstyle"))
 
 BLUE, ORANGE, GREY, RED = "#0072B2", "#E69F00", "#707070", "#D7191C"
-# One for each of up to eight states.
-STATE_COLOURS = (GREY, BLUE, ORANGE, "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+# Blue is for data, orange for the model and red for the truth. These two are for states alone.
+ON, OFF = "#009E73", "#505050"
 
 Arguments = ParamSpec("Arguments")
 Drawn = TypeVar("Drawn")
@@ -40,6 +42,20 @@ def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
 def panel(ax: Axes | None, width: float, height: float) -> Axes:
     """The user's axes, or new ones of this size in inches."""
     return plt.subplots(figsize=(width, height))[1] if ax is None else ax
+
+
+def tint(color: str, depth: float) -> tuple[float, ...]:
+    """From white at a depth of 0 to the colour itself at 1."""
+    return tuple(1 - depth * (1 - each) for each in to_rgb(color))
+
+
+def state_colours(kinetics: Kinetics) -> list[tuple[float, ...]]:
+    """For each state that users see: a tint of the colour of its side, on or off."""
+    sides = [ON if on else OFF for on in kinetics.is_on[kinetics.members.argmax(axis=0)]]
+    return [
+        tint(side, 1 - sides[:i].count(side) / (sides.count(side) + 0.3))
+        for i, side in enumerate(sides)
+    ]
 
 
 def unit_label(unit: str) -> str:

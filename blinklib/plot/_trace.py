@@ -8,7 +8,6 @@ from typing import Any, Literal
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from numpy.typing import NDArray
 
 from ..analysis.close_up import clearest_factor, close_up, means, readings
@@ -20,7 +19,7 @@ from ..models.summary import Summary
 from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces
 from ..units import time_text
-from ._style import BLUE, GREY, ORANGE, panel, styled
+from ._style import BLUE, GREY, ORANGE, panel, styled, tint
 
 # More bins than this cannot be told apart in print.
 _MOST_DRAWN = 4000
@@ -47,8 +46,8 @@ def trace(
     color : str, optional
         Any matplotlib colour.
     close_up : bool, default False
-        Draw only a stretch that is short enough to show single switches. If the trace is dim, its
-        bins are averaged until the levels stand out from the noise.
+        Draw only the liveliest stretch, short enough to show single switches. If the trace is dim,
+        its bins are averaged until the levels stand out from the noise.
 
     Returns
     -------
@@ -177,8 +176,7 @@ def draw_counts(ax: Axes, trace: Trace, color: str) -> None:
     if len(trace) <= _MOST_PLAIN:
         ax.plot(*steps(trace, values), color=color, linewidth=0.7 if len(trace) <= 1000 else 0.3)
     else:
-        pale = 1 - 0.3 * (1 - np.array(to_rgb(color)))
-        ax.plot(*steps(trace, values), color=tuple(pale), linewidth=0.3)
+        ax.plot(*steps(trace, values), color=tint(color, 0.35), linewidth=0.3)
         factor = max(clearest_factor(values), -(-len(values) // _MOST_MEANS))
         _draw_means(ax, trace, values, slice(0, len(values)), factor, color)
     if not trace.analog:
@@ -188,7 +186,7 @@ def draw_counts(ax: Axes, trace: Trace, color: str) -> None:
 
 def _draw_close_up(ax: Axes, trace: Trace, color: str) -> None:
     values = readings(trace)
-    factor = clearest_factor(values)
+    factor = min(clearest_factor(values), max(len(values) // _MOST_MEANS, 1))
     _draw_means(ax, trace, values, close_up(values, factor), factor, color)
     _label(ax, trace)
 

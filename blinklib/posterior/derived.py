@@ -137,8 +137,10 @@ def _quantities(
     times, levels = width * kinetics.mean_times(points), kinetics.levels(points)
     levels = levels / (1.0 if trace.analog else trace.exposure or width)
     each_state = {
-        f"mean_time_{state}": Quantity(values, Dimension.TIME, f"mean time in {state}")
-        for state, values in zip(kinetics.states, times.T, strict=True)
+        f"mean_time_{state}": Quantity(
+            times[:, i], Dimension.TIME, f"mean time in {kinetics.in_words(i)}"
+        )
+        for i, state in enumerate(kinetics.states)
     }
     if not kinetics.paths.all():  # a state is left for good, so the long run says nothing
         return each_state

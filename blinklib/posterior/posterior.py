@@ -310,7 +310,8 @@ class Posterior(Estimates):
     def _shown(self) -> tuple[str, list[Row]]:
         traces = as_list(self.trace)
         rows = table.derived_rows(self._quantities, traces[0])
-        return table.title(self.model, traces), self._rows() + rows
+        own = [(self.model.kinetics.live.heading(name), *rest) for name, *rest in self._rows()]
+        return table.title(self.model, traces), own + rows
 
     @cached_property
     def _quantities(self) -> dict[str, Quantity]:

@@ -79,7 +79,11 @@ class _ThisPython(KernelSpecManager):
         }
         # Otherwise it remarks on its debugger, its transport, and the interrupt that ends it.
         launch = ["-Xfrozen_modules=off", "-m", "ipykernel_launcher", "--log-level=CRITICAL"]
-        first = f"import gc; gc.set_threshold({OBJECTS_BETWEEN_COLLECTIONS})"
+        first = (
+            f"import gc, warnings; gc.set_threshold({OBJECTS_BETWEEN_COLLECTIONS}); "
+            # A warning would otherwise put the path of its module into the page.
+            "warnings.formatwarning = lambda text, kind, *_: f'{kind.__name__}: {text}\\n'"
+        )
         command = [sys.executable, *launch, "-c", first, "-f", "{connection_file}"]
         return KernelSpec(argv=command, language="python", env=settings)
 

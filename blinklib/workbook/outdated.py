@@ -5,7 +5,15 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-OUTDATED = "outdated"
+from ..files import replacing
+
+OUTDATED, REPORT = "outdated", "report.html"
+_WAY_BACK = b'<a href="../index.html">'
+_NOTICE = (
+    b'<strong style="display: block; background: #fde2dc; padding: .6em .9em; margin: .5em 0">'
+    b"This report is outdated: a later analysis has taken its place.</strong>"
+    b'<a href="../../index.html">'
+)
 
 
 def numbered(name: str) -> Iterator[str]:
@@ -27,3 +35,10 @@ def move_into(target: Path, paths: Iterable[Path]) -> None:
             if not os.listdir(target):
                 target.rmdir()
             raise
+
+
+def mark_report(folder: Path) -> None:
+    """Let a report that was set aside in this folder say so, and mend its way back."""
+    if (folder / REPORT).is_file() and _WAY_BACK in (page := (folder / REPORT).read_bytes()):
+        with replacing(folder / REPORT) as file:
+            file.write(page.replace(_WAY_BACK, _NOTICE))

@@ -16,11 +16,10 @@ from ..errors import InputError, shown
 from ..files import PathLike, as_path, digest, replacing, scratch_folder
 from ..inference.states import States
 from ..posterior.posterior import Posterior, as_posterior
-from .outdated import move_into, next_outdated
+from .outdated import REPORT, mark_report, move_into, next_outdated
 from .spreadsheet import write_csv
 
 ANSWER, CONCLUSION, POSTERIOR = "answer.csv", "conclusion.txt", "posterior.npz"
-REPORT = "report.html"
 _TABLES = ("summary", "derived", "states", "check", "selection")
 _FIGURES = ("trace", "scheme", "posterior", "check", "states", "course", "time_scales")
 _DATA_FILES = (*(f"{name}.csv" for name in _TABLES), ANSWER, CONCLUSION, POSTERIOR)
@@ -107,7 +106,8 @@ def _replace_posterior(folder: Path, posterior: Posterior, earlier: tuple[str, .
     with scratch_folder(folder) as scratch:
         posterior.save(scratch / POSTERIOR)  # first, since it may refuse the model
         if digest(folder / POSTERIOR) not in ("", digest(scratch / POSTERIOR)):
-            move_into(next_outdated(folder), [folder / name for name in earlier])
+            move_into(aside := next_outdated(folder), [folder / name for name in earlier])
+            mark_report(aside)
         (scratch / POSTERIOR).replace(folder / POSTERIOR)
 
 

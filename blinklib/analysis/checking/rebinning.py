@@ -67,7 +67,7 @@ def bin_width(posterior: Posterior, residuals: Residuals) -> Result:
         change, scale = after[i] / before[i] - 1, parameter.scale(per)
         unit = f" {parameter.unit(trace.bin_width)}".rstrip()
         seen = (
-            f"In bins {factor} times as long, {parameter.name} goes from "
+            f"In bins {factor} times as long, the {parameter.words} goes from "
             f"{roughly(before[i] / scale)} to {roughly(after[i] / scale)}{unit}, by {change:+.0%}."
         )
         seen += " True rates do not depend on the bins." * bool(abs(change) > 0.1)

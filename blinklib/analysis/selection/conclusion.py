@@ -59,8 +59,8 @@ def conclusion(chosen: Candidate, search: Search) -> str:
         sentences = [f"The model is {model.name}, with {whole}: {why}."]
     else:
         sentences = [
-            f"The model is {model.name}, with {whole}. Its log evidence is "
-            f"{abs(lead):.1f} {'below' if lead < 0 else 'above'} that of {first.name}.",
+            f"The model is {model.name}, with {whole}. Its log evidence is {abs(lead):.1f} "
+            f"{'below' if lead < 0 else 'above'} that of {in_words(first.target.model)}.",
             influence(chosen, first),
         ]
     sentences += [f"It allows for {each.words}." for each in model.added if each.is_nuisance]
@@ -114,9 +114,9 @@ def influence(best: Candidate, first: Candidate) -> str:
     both = "rates" if chosen.model.kinetics.live.size == 2 else "mean times"
     opening = f"Allowing for {in_words(chosen.model)}"
     if additions(plain.model):
-        opening = f"Choosing it over {plain.model.name}"
+        opening = f"Choosing it over {in_words(plain.model)}"
     if (before["limit"] != "").any():
-        return f"The choice matters: with {plain.model.name}, the mean times are not determined."
+        return f"The choice matters: {in_words(plain.model)} would leave the mean times open."
     if (after["limit"] != "").any():
         return (
             f"The choice matters: with it the trace gives only a limit for "
@@ -124,7 +124,7 @@ def influence(best: Candidate, first: Candidate) -> str:
         )
     changes = after["median"] / before["median"] - 1
     within = bool(((after["median"] - before["median"]).abs() < after["sd"]).all())
-    verdict = "The choice matters"
+    verdict = "The choice may matter" if within else "The choice matters"
     if (largest := changes.abs().max()) < _HELD:
         verdict = "The choice hardly matters" if within else "The choice matters a little"
         moved = f"both {both} by under {np.floor(100 * largest) + 1:.0f}%"
@@ -137,10 +137,11 @@ def influence(best: Candidate, first: Candidate) -> str:
 def _by(change: float) -> str:
     if abs(change) < 0.01:
         return "by under 1%"
+    way = "up" if change > 0 else "down"
     if -0.5 < change < 1:
-        return f"by {change:+.0%}"
+        return f"{way} by {abs(change):.0%}"
     factor = float(f"{max(1 + change, 1 / (1 + change)):.2g}")
-    return f"{'up' if change > 0 else 'down'} {factor:g}-fold"
+    return f"{way} {factor:g}-fold"
 
 
 def _held(chosen: Candidate, others: list[Candidate]) -> list[str]:

@@ -13,6 +13,7 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints, Points
 from ...errors import InputError
 from ...kernels.occupation import brightness_weights
+from ...units import listed
 from ..nodes import Nodes, quadrature
 from ..parameter import Dimension, Parameter
 from ..summary import Summary
@@ -130,10 +131,18 @@ class Kinetics(ABC):
         """``[from, to]`` among the shown states: whether any way leads there."""
         return jumps.reachable(self.members.T @ self.rates(self.typical_point) @ self.members > 0)
 
-    def in_words(self, state: int) -> str:
-        """A state as a sentence or a legend names it."""
-        name = self.states[state]
-        return f"state {name}" if name.isdecimal() else name
+    def in_words(self, *states: int) -> str:
+        """One state or several, as a sentence or a legend names them."""
+        names = [self.states[state] for state in states]
+        return f"state{'s' * (len(names) > 1)} " * names[0].isdecimal() + listed(names)
+
+    def level_in_words(self, *ranks: int) -> str:
+        """Levels go by the names of their states, whose numbers may differ from their own."""
+        return self.in_words(*np.unique(self.shown[np.isin(self.ranks, ranks)]))
+
+    def heading(self, name: str) -> str:
+        """A parameter as a table names it."""
+        return name
 
     def exit_rates(self, points: Points) -> Floats:
         """``[..., state]``"""

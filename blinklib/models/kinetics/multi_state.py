@@ -55,6 +55,11 @@ class MultiState(Network):
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.ranks if ',' in self.name else len(self.ranks)})"
 
+    def heading(self, name: str) -> str:
+        if name in self.level_names and len(self.level_names) < len(self.states):
+            return f"{name} ({self.level_in_words(self.level_names.index(name))})"
+        return name
+
     def without(self, state: int) -> Kinetics:
         ranks = np.unique(np.delete(self.ranks, state), return_inverse=True)[1]
         return MultiState(ranks.tolist()) if ranks.any() else Steady()

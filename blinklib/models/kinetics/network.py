@@ -43,14 +43,14 @@ class Network(Counted):
             Parameter(rate, Dimension.RATE, f"rate {states[i]} → {states[j]}")
             for (i, j), rate in arrows.items()
         )
-        heights = [Parameter(f"level_{each}", Dimension.LEVEL, f"level {each}") for each in levels]
+        vars(self).update(name=name, states=tuple(states), ranks=tuple(ranks), arrows=arrows)
+        heights = {
+            f"level_{each}": f"level of {self.level_in_words(rank)}"
+            for rank, each in enumerate(levels)
+        }
         vars(self).update(
-            name=name,
-            definitions=(*rates, *heights),
-            states=tuple(states),
-            ranks=tuple(ranks),
-            arrows=arrows,
-            level_names=tuple(each.name for each in heights),
+            definitions=(*rates, *(Parameter(k, Dimension.LEVEL, v) for k, v in heights.items())),
+            level_names=tuple(heights),
         )
 
     @abstractmethod

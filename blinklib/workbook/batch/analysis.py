@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ...analysis.analysing import Analysis, analyse
 from ...analysis.checking import check_together
+from ...analysis.headline import model_in_words
 from ...errors import InputError, NotebookError, collected_warnings
 from ...files import digest, new_folder
 from ...findings import for_the_command_line
@@ -15,7 +16,7 @@ from .jobs import Job
 from .reading import read_traces
 from .record import Record
 from .row import result_row
-from .thumbnail import outline
+from .thumbnail import outlines
 
 # A group may have a warning for each of thousands of files, and its message is one cell.
 _MOST_WARNINGS = 10
@@ -45,8 +46,10 @@ def analysed(job: Job, planned: Record, reports: bool, scratch: Path) -> Outcome
     row, units = result_row(made, posterior)
     files = {path.name: digest(path) for path in sorted(made.iterdir())}
     row = {"message": _message(warnings), **row}
-    picture = outline(as_list(posterior.trace)[0])
-    return replace(planned, data=data, files=files, row=row, units=units, picture=picture), made
+    picture, envelope = outlines(as_list(posterior.trace)[0])
+    record = replace(planned, data=data, files=files, row=row, units=units)
+    words = model_in_words(posterior.model)
+    return replace(record, picture=picture, envelope=envelope, model=words), made
 
 
 def _cut(job: Job, traces: list[Trace]) -> Trace | list[Trace]:

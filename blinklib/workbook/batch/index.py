@@ -6,9 +6,10 @@ from typing import Any
 from urllib.parse import quote
 
 import jinja2
+import numpy as np
 
-from ...units import roughly, rounded
-from ..results import REPORT
+from ...analysis.headline import LABELS, texts
+from ..outdated import REPORT
 from . import overview, thumbnail
 from .headings import sets_option
 from .record import ENDS, Record
@@ -19,6 +20,7 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     undefined=jinja2.StrictUndefined,
 )
+_COLUMNS = ("on_fraction", "switches", "mean_on_time", "mean_off_time", "rate_on", "rate_off")
 
 
 def page(records: Sequence[Record]) -> str:
@@ -36,6 +38,7 @@ def page(records: Sequence[Record]) -> str:
         folder=folder,
         shared=shared,
         rows=rows,
+        headings=[LABELS[name] for name in _COLUMNS],
         width=thumbnail.WIDTH,
         height=thumbnail.HEIGHT,
     )
@@ -49,10 +52,10 @@ def _shared_folder(paths: list[str]) -> str:
 
 
 def _settings(record: Record) -> list[str]:
-    """The options, and the model also if it is the default or was chosen for the user."""
+    """The options, and the model of a result that an earlier release made."""
     options = record.row.get("options", "").split("; ")
-    model = f"model={record.row['model']}" if record.row.get("model") else ""
-    return list(dict.fromkeys(filter(None, [model, *options])))
+    model = [] if record.model or not record.ok else [f"model={record.row.get('model')}"]
+    return list(dict.fromkeys(filter(None, [*model, *options])))
 
 
 def _row(record: Record, name: str, labels: list[str], settings: list[str]) -> dict[str, Any]:
@@ -68,26 +71,17 @@ def _row(record: Record, name: str, labels: list[str], settings: list[str]) -> d
         "notes": notes,
         "verdict": overview.verdict(record),
         "remarks": overview.remarks(record),
-        "picture": record.picture,
-        "numbers": [
-            (each, *_in_words(record.row, each, unit))
-            for each, unit in record.units.items()
-            if any(record.row.get(each + end) is not None for end in ENDS)
-        ],
+        "record": record,
+        "numbers": [_cell(record, name) for name in _COLUMNS],
     }
 
 
-def _in_words(row: dict[str, Any], name: str, unit: str) -> tuple[str, str, str]:
-    """The value, its unit, and what stands below them."""
-    median, low, high = (row[name + end] for end in ENDS)
-    if median is None and low is not None and high is not None:
-        return f"{roughly(low)} to {roughly(high)}", unit, ""
-    if median is None:
-        limit = f"> {roughly(low)}" if low else f"< {roughly(high)}" if high else ""
-        return (limit, unit, "") if limit else ("not determined", "", "")
-    if name == "switches":
-        return f"{median:,.0f}", "", ""
-    if low == high:
-        return f"{median:g}", unit, "known"
-    median, low, high = (rounded(each, (high - low) / 4) for each in (median, low, high))
-    return median, unit, f"{low} to {high}"
+def _cell(record: Record, name: str) -> tuple[str, str]:
+    """A value with its unit, and the interval below them."""
+    median, low, high = (record.row.get(name + end) for end in ENDS)
+    if low is None and high is None:
+        return "not determined" * (overview.verdict(record) == "blinks"), ""
+    limit = "upper" if low is None else "lower" if high is None else ""
+    values, unit = np.array([low, median, high], float), record.units.get(name, "")
+    value, interval, unit = texts(name, values, unit, limit)
+    return f"{value or interval} {unit}".replace(" %", "%"), interval if value else ""

@@ -1,6 +1,7 @@
 """What each result is made from: a file, one trace of a file, or a group of files."""
 
 import hashlib
+import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -38,6 +39,7 @@ class Job:
     notebook: Template | None = None  # the user's own
     group_name: str = TOGETHER
     part: Part | None = None
+    rerun_files: tuple[str, ...] = ()  # as its report names them, for a run in the result's folder
 
     @property
     def name(self) -> str:
@@ -68,9 +70,12 @@ class Job:
         digests = [digest(file) for file in self.files]
         return fingerprint(*digests) if len(digests) > 1 else "".join(digests)
 
-    def for_worker(self) -> "Job":
-        """A worker may have another current folder."""
-        return replace(self, files=tuple(file.absolute() for file in self.files))
+    def for_worker(self, out: Path) -> "Job":
+        """A worker may have another current folder. A report names no folder that was not typed."""
+        here, out = Path.cwd().resolve(), out.resolve()
+        back = Path(os.path.relpath(here, out / "result") if out.is_relative_to(here) else "")
+        named = tuple((back / file).as_posix() for file in self.files)
+        return replace(self, files=tuple(file.absolute() for file in self.files), rerun_files=named)
 
 
 def grouped(jobs: Sequence[Job]) -> list[Job]:

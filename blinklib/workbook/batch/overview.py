@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ...analysis.headline import warning_in_words
 from ..spreadsheet import printable
 from .record import ENDS, Record
 
@@ -73,8 +74,11 @@ def remarks(record: Record) -> list[str]:
     has_numbers = any(record.row.get(name) is not None for name in record.units)
     found = [
         record.row["message"],
-        has_numbers and ", ".join(codes).replace("_", " "),
-        check != "passed" and verdict(record) not in ("steady", "unclear") and f"check {check}",
+        verdict(record) == "unclear" and not has_numbers and "steady light explains it as well",
+        has_numbers and ", ".join(map(warning_in_words, codes)),
+        verdict(record) not in ("steady", "unclear")
+        and check != "passed"
+        and f"check failed: {', '.join(check.split()[1:]).replace('_', ' ')}",
     ]
     return [each for each in found if each]
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from ...files import digest
 from ...version import __version__
-from ..outdated import OUTDATED
-from ..results import POSTERIOR, REPORT, is_data_file
+from ..outdated import OUTDATED, REPORT
+from ..results import POSTERIOR, is_data_file
 from ..template import packaged
 from .headings import sets_option
 from .jobs import Job, fingerprint
@@ -44,7 +44,7 @@ def plan(jobs: Sequence[Job], store: Store, reports: bool) -> list[Record]:
         if _holds(record, job, out / record.folder, reports):
             store.amend(record)
         else:  # the last result keeps its row until there is a new one
-            record = replace(record, data="", source="", files={}, row={}, units={}, picture="")
+            record = Record(record.folder, job.name, *identity, record.members, labels)
         planned.append(record)
     ledger.rows = list(dict.fromkeys([*ledger.rows, *(record.folder for record in planned)]))
     return planned

@@ -32,7 +32,9 @@ class Record:
     files: dict[str, str] = field(default_factory=dict)  # the digest of each that was written
     row: dict[str, Any] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)  # of the quantities that the index shows
-    picture: str = ""  # of the trace, as an SVG path
+    picture: str = ""  # of the trace's running mean, as an SVG path
+    envelope: str = ""  # of its extremes, likewise
+    model: str = ""  # in words
 
     def __post_init__(self) -> None:
         # Files are moved by these names, so none may lead out of the folder.

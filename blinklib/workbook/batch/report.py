@@ -1,5 +1,6 @@
 """A job through the analysis notebook, which writes its results and becomes its report."""
 
+import os
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -7,12 +8,13 @@ from typing import Any
 import nbformat
 from nbconvert import HTMLExporter
 from nbconvert.preprocessors import TagRemovePreprocessor
+from papermill.parameterize import parameterize_notebook
 
 from ...files import replacing, scratch_folder
 from ...trace import Trace
 from ..notebook import execute, write_notebook
-from ..results import REPORT
-from ..template import packaged
+from ..outdated import REPORT
+from ..template import Template, packaged
 from .jobs import Job
 from .spool import Spooled, spool
 
@@ -22,32 +24,33 @@ def write_report(job: Job, traces: list[Trace], warnings: list[str], folder: Pat
 
     It empties the list of traces, since the kernel needs the memory.
     """
-    template = job.notebook or packaged()
-    declared = template.parameters
-    parameters = {name: value for name, value in _parameters(job).items() if name in declared}
+    template, n_traces = job.notebook or packaged(), len(traces)
     notebook = nbformat.reads(template.text, as_version=4)
     with scratch_folder(folder.parent) as scratch:
         # The user's notebook reads for itself, since an edit may be about how to read.
         if job.files and not job.notebook:
             _hand_over(notebook, spool(traces, scratch))
         traces.clear()
+        parameters = _parameters(job, template, [str(file) for file in job.files])
         report = execute(
             notebook, template.name, parameters, folder, job.title, may_be_killed=not job.notebook
         )
     # Without that cell, the report reads the file when somebody runs it again.
     report.cells = [cell for cell in report.cells if "handover" not in cell.metadata["tags"]]
+    report = parameterize_notebook(report, _parameters(job, template, list(job.rerun_files)))
     write_notebook(report, folder / "report.ipynb")
-    resources = {"metadata": {"name": job.title}, "warnings": warnings}
+    resources = {"metadata": {"name": job.title}, "warnings": warnings, "n_traces": n_traces}
+    resources["files"] = sorted(os.listdir(folder))
     page, _ = _exporter().from_notebook_node(report, resources)
     with replacing(folder / REPORT) as file:
         file.write(page.encode(errors="replace"))
 
 
-def _parameters(job: Job) -> dict[str, Any]:
-    files = [str(file) for file in job.files]
+def _parameters(job: Job, template: Template, files: list[str]) -> dict[str, Any]:
     data = files if len(files) > 1 else next(iter(files), None)
-    own = {"data": data, "out": ".", "trace_name": job.trace or None}
-    return own | vars(job.options)
+    every = {"data": data, "out": ".", "trace_name": job.trace or None} | vars(job.options)
+    declared = template.parameters
+    return {name: value for name, value in every.items() if name in declared}
 
 
 def _hand_over(notebook: Any, traces: Spooled) -> None:
@@ -63,6 +66,7 @@ def _hand_over(notebook: Any, traces: Spooled) -> None:
 def _exporter() -> Any:
     """A worker keeps it, since it compiles its templates."""
     return HTMLExporter(
+        template_name="basic",
         template_file=str(Path(__file__).with_name("pages") / "report.html.j2"),
         preprocessors=[TagRemovePreprocessor(remove_cell_tags={"notebook-only"}, enabled=True)],
         exclude_input=True,

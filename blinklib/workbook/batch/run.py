@@ -34,10 +34,10 @@ def run(
         cluster = scheduler is not None and stack.enter_context(on_a_cluster(scheduler, at_once))
         store = stack.enter_context(opened(out, terminal.moved))
         workers = cluster or stack.enter_context(on_this_machine(at_once))
-        jobs, unsplit = _split(jobs, workers, store.scratch)
+        jobs, unsplit = _split(jobs, workers, store)
         records = plan(jobs, store, reports)
         tasks = {
-            number: partial(analysed, job.for_worker(), records[number], reports)
+            number: partial(analysed, job.for_worker(out), records[number], reports)
             for number, job in enumerate(jobs)
             if not records[number].row and number not in unsplit
         }
@@ -60,15 +60,15 @@ def run(
 
 
 def _split(
-    jobs: Sequence[Job], workers: Workers, scratch: Path
+    jobs: Sequence[Job], workers: Workers, store: Store
 ) -> tuple[list[Job], dict[int, Failure]]:
     """A job for each trace of a file that is to be split, and the numbers of those that failed."""
     tasks = {
-        number: partial(parts_of, job.for_worker())
+        number: partial(parts_of, job.for_worker(store.out))
         for number, job in enumerate(jobs)
         if job.options.split and not job.group
     }
-    found, expanded, failures = dict(workers.map(tasks, scratch)), list[Job](), {}
+    found, expanded, failures = dict(workers.map(tasks, store.scratch)), list[Job](), {}
     for number, job in enumerate(jobs):
         parts = found.get(number)
         if isinstance(parts, Failure):

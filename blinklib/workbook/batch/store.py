@@ -13,7 +13,7 @@ from filelock import Timeout
 
 from ...errors import InputError
 from ...files import digest, new_folder, replacing
-from ..outdated import move_into, next_outdated
+from ..outdated import mark_report, move_into, next_outdated
 from ..results import is_data_file
 from ..spreadsheet import write_csv
 from . import index, overview
@@ -126,6 +126,7 @@ class Store:
             # The user's other files stay where they are.
             move_into(outgoing, [folder / name for name in arriving])
             if outgoing.exists():
+                mark_report(outgoing)
                 self.moved(what, outgoing.rename(next_outdated(folder)))
             move_into(folder, [incoming / name for name in (*arriving, RECORD)])
         with suppress(FileNotFoundError):

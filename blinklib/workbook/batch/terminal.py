@@ -8,8 +8,8 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ...parallel import bars_wanted
-from ..outdated import OUTDATED
-from ..results import CONCLUSION, REPORT
+from ..outdated import OUTDATED, REPORT
+from ..results import CONCLUSION
 from . import overview
 from .ledger import INDEX, TABLE
 from .record import Record
