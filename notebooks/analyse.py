@@ -57,7 +57,8 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from IPython.display import HTML, Image, Markdown, display
+from IPython import get_ipython
+from IPython.display import HTML, Image, Javascript, Markdown, display
 from matplotlib.ticker import EngFormatter
 
 import blinklib as bl
@@ -69,10 +70,20 @@ os.environ.setdefault("BLINKLIB_ADVICE", "parameters")  # advice names those of 
 MOST_SHOWN = 4  # of traces that are fitted together
 
 
+def refuse(shell, *error, **options):
+    """A wrong path or option gets its message alone, in view: Run All has scrolled to the end."""
+    shell.showtraceback(error, exception_only=True)
+    display(Javascript("setTimeout(() => element.scrollIntoView({block: 'center'}), 500)"))
+
+
+if get_ipython():
+    get_ipython().set_custom_exc((bl.InputError,), refuse)
+
+
 def say(text, *items):
     """A paragraph and a list, as they are. Markdown would obey the signs in a file's name."""
     bullets = "".join(f"<li>{escape(item)}</li>" for item in items)
-    display(HTML(f"<p>{escape(text)}</p><ul>{bullets}</ul>"))
+    display(HTML(f"<p>{escape(text)}</p><ul>{bullets}</ul>".replace("_", "_<wbr>")))
 
 
 def show(name, figure, about):

@@ -128,8 +128,8 @@ def test_the_paragraph_states_the_data_the_priors_and_the_verdict(tmp_path):
     text = posterior.describe()
     for part in (
         "2,000 bins of simulated photon counts (bin width 10 ms, 100 of the bins missing",
-        "flat from 0 to 50 /s for rate_on and rate_off",
-        "background = 100 counts/s",
+        "flat from 0 to 50 /s for the switch-on rate and the switch-off rate",
+        "fixed the background at 100 counts/s",
         "(seed 7)",
         "passed goodness-of-fit",
         "New J. Phys. 21, 063001",

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -56,8 +57,8 @@ def test_a_folder_opens_unchanged_and_can_be_added_to(stored):
     # Earlier releases look here, and refuse the folder.
     assert json.loads(LEDGER.read_text().splitlines()[0])["format_version"] == 3
     page = Path("results/index.html").read_text(encoding="utf-8")
-    assert page.count("<var>background</var>") == (table()["status"] == "ok").sum()
-    assert page.count("<span>counts/") >= page.count("<var>background</var>")
+    rates = re.findall(r'data-label="switch-on rate">([\d.]+) /', page)
+    assert list(map(float, rates)) == pytest.approx(table()["rate_on"].dropna().tolist(), rel=0.05)
 
 
 @pytest.mark.parametrize("stored", FOLDERS[1:2], indirect=True)

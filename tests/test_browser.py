@@ -198,7 +198,49 @@ def test_the_sliders_work_before_and_after_a_reload(lab, page, tmp_path):
     assert page.get_by_text("Error displaying widget").count() == 0
 
 
-def test_the_index_fits_a_laptop_and_a_report_leads_back(page, tmp_path, monkeypatch):
+def test_a_wrong_path_is_a_short_message_that_stays_in_view(lab, page, tmp_path):
+    page.goto(lab[1])
+    wait_until_open(page, "00_start_here.ipynb")
+    page.evaluate(
+        "jupyterapp.commands.execute('docmanager:open', {path: 'analyse.ipynb'}).then(() => null)"
+    )
+    wait_until_open(page, "analyse.ipynb")
+    page.locator(".cm-line:visible", has_text="data = None").click()
+    page.keyboard.press("Home")
+    page.keyboard.press("Shift+End")
+    page.keyboard.type('data = "nv.csv"')
+    command(page, "notebook:run-all-cells")
+    message = page.locator(".jp-OutputArea-output", has_text="nv.csv: It cannot be read")
+    message.wait_for(state="attached")
+    page.wait_for_timeout(3000)  # for all scrolling to end
+    page.screenshot(path=tmp_path / "wrong_path.png")
+    box = message.bounding_box()
+    assert 0 < box["y"] < box["y"] + box["height"] < LAPTOP["height"]
+    assert len(message.inner_text().splitlines()) < 5
+
+
+# The words of the page that are parted over two lines, though they have no hyphen or the like.
+BROKEN_WORDS = """() => {
+    const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), broken = [];
+    while (texts.nextNode())
+        for (const word of texts.currentNode.data.matchAll(/[A-Za-z0-9]+/g)) {
+            const range = new Range();
+            range.setStart(texts.currentNode, word.index);
+            range.setEnd(texts.currentNode, word.index + word[0].length);
+            if (range.getClientRects().length > 1) broken.push(word[0]);
+        }
+    return broken;
+}"""
+
+
+def assert_it_fits(page):
+    for width in (360, 700, LAPTOP["width"]):
+        page.set_viewport_size(LAPTOP | {"width": width})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate(BROKEN_WORDS) == []
+
+
+def test_the_pages_fit_any_window_and_a_report_leads_back(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     folder = Path("a_long_name_for_the_folder_of_one_day", "and_one_for_the_sample")
     for n in (1, 2):
@@ -208,14 +250,13 @@ def test_the_index_fits_a_laptop_and_a_report_leads_back(page, tmp_path, monkeyp
     main(["analyse", first])
     main(["analyse", second, str(folder / "bad.csv"), "--model", "states:3", "--no-notebooks"])
     page.goto((tmp_path / "results" / "index.html").as_uri())
-    page.screenshot(path=tmp_path / "index.png")
-    assert page.evaluate("document.documentElement.scrollWidth") <= LAPTOP["width"]
+    assert_it_fits(page)
     reason = page.get_by_text("-14 is not a photon count").bounding_box()
     assert reason["y"] + reason["height"] < LAPTOP["height"]
 
     page.get_by_role("link", name="quantum_dot_1").click()
-    page.screenshot(path=tmp_path / "report.png")
-    for words in ("There is no warning", "mean off time"):
+    assert_it_fits(page)
+    for words in ("This emitter blinks", "one bright and one dark state", "mean off time"):
         assert page.get_by_text(words).first.bounding_box()["y"] < LAPTOP["height"]
     page.get_by_role("link", name="All results").click()
     assert page.title() == "Switching rates"
@@ -224,6 +265,5 @@ def test_the_index_fits_a_laptop_and_a_report_leads_back(page, tmp_path, monkeyp
     many = [replace(entries[n % 3], name=f"dot_{n}.csv", key=str(n)) for n in range(1000)]
     (tmp_path / "many.html").write_text(index.page(many), encoding="utf-8")
     page.goto((tmp_path / "many.html").as_uri())
-    assert page.evaluate("document.documentElement.scrollWidth") <= LAPTOP["width"]
-    page.get_by_label("Hide the rows that are ok").check()
-    assert page.locator("td.file:visible").count() == 666
+    page.get_by_label("Hide those that blink").check()
+    assert page.locator("td.file:visible").count() == 333

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -90,14 +91,14 @@ def test_writes_a_report(run):
     }
     assert expected <= {path.name for path in folder.iterdir()}
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert page.count("<img") == 4
+    assert page.count("<img") == len(set(re.findall(r'<img alt="([^"]{50,})"', page))) == 4
     assert "&lt;b&gt;APD" in page
     assert "<b>APD" not in page
     assert "<script" not in page
     order = [
         'href="../index.html"',
         "This emitter blinks.",
-        "mean_off_time",
+        "mean off time",
         "<img",
         "Check passed",
     ]

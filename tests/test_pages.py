@@ -9,7 +9,8 @@ import jupytext
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from runs import TRUTH, batch, in_this_process, write_trace
+from matplotlib.colors import to_hex
+from runs import TRUTH, batch, in_this_process, table, write_trace
 
 import blinklib as bl
 from blinklib.models import EFFECTS, KINETICS
@@ -40,25 +41,92 @@ def test_the_index_drops_the_shared_folder_and_says_why_beside_the_verdict(tmp_p
     batch("day/run_10", "day/run_11", "--seed", "2")
     page = Path("results/index.html").read_text(encoding="utf-8")
     about, good, steady = map(text_of, ("<body" + each for each in page.split("<tr class")))
-    assert re.search(r"files are in day.\. All rows have model=continuous; seed=2", about)
-    assert re.search(r">run_10.dot\.csvblinks", good)
+    assert re.search(r"files are in day.\. All rows have seed=2", about)
+    assert re.search(r">run_10.dot\.csvblinksone bright and one dark state", good)
     assert steady.strip().endswith("dot.csvsteady")
-    assert re.search(r"rate_on[\d.]+ /s.*background[\d.]+ counts/s", good)
+    row = table().iloc[0]
+    cells = re.findall(r'data-label="([^"]*)">([\d.]+)', page)
+    assert {label: float(value) for label, value in cells} == pytest.approx(
+        {
+            "share of time on": 100 * row["on_fraction"],
+            "switches": row["switches"],
+            "mean on time": 1000 * row["mean_on_time"],
+            "mean off time": 1000 * row["mean_off_time"],
+            "switch-on rate": row["rate_on"],
+            "switch-off rate": row["rate_off"],
+        },
+        rel=0.01,
+    )
     assert page.count("<svg") == 2
     assert not re.search(r"<script|<img|https?:", page)
 
     record, text = read_ledger(Path("results")).listed[0], '"><script>'
-    texts = {"name": text, "trace": text, "picture": text, "labels": {text: text}}
+    texts = {"name": text, "trace": text, "picture": text, "envelope": text, "model": text}
+    texts |= {"labels": {text: text}}
     assert "<script" not in index.page([replace(record, units={"rate_on": text}, **texts)])
 
 
 def test_a_thumbnail_shows_when_a_dim_trace_bleached_and_its_gap():
     counts = np.random.default_rng(0).poisson(np.repeat([0.3, 0.03], 150_000))
-    path = thumbnail.outline(bl.Trace(counts).without(200_000, 240_000))
-    x, top, length = np.array(re.findall(r"M(\d+) (\d+)v(\d+)", path), int).T
-    assert (top + length)[x < 74].max() < thumbnail.HEIGHT / 2 < top[x > 76].min()
+    x, top, length = strokes(thumbnail.outlines(bl.Trace(counts).without(200_000, 240_000))[0])
+    assert (top + length)[x < 74].max() < top[x > 76].min() - thumbnail.HEIGHT / 4
     assert not set(x) & set(range(101, 119))
-    assert thumbnail.outline(bl.Trace([0])).startswith("M0 0v1M1")
+    assert thumbnail.outlines(bl.Trace([0]))[0].startswith("M0 0v1M1")
+
+
+def strokes(path):
+    return np.array(re.findall(r"M(\d+) (\d+)v(\d+)", path), int).T
+
+
+@pytest.mark.parametrize(("first", "n_frames"), [(130, 12), (1800, 3), (2995, 1)])
+def test_the_pictures_of_a_wandering_film_show_its_only_flash(first, n_frames):
+    readings = np.random.default_rng(0).normal(np.linspace(320, 220, 3000), 50)
+    readings[first : first + n_frames] += 1000
+    film = bl.Trace(readings, analog=True)
+    x, top, _ = strokes(thumbnail.outlines(film)[1])
+    flash = x[top < thumbnail.HEIGHT / 2]
+    assert 0 < len(flash) <= 3
+    assert flash == pytest.approx(first / 3000 * thumbnail.WIDTH, abs=2)
+    times, heights = bl.plot.trace(film, close_up=True).lines[0].get_data()
+    plt.close("all")
+    assert times[0] <= first < times[-1] <= times[0] + 3000 / 2
+    assert heights.max() > 700
+
+
+def test_on_has_one_colour_and_a_level_goes_by_its_states():
+    truth = {"rate_02": 0.02, "rate_12": 1, "rate_20": 0.05, "rate_21": 0.1, "level_0": 2}
+    trace = bl.simulate("states:0,0,1", 2000, seed=0, level_1=20, **truth)
+    posterior = bl.fit(trace, "states:0,0,1", **truth)
+    assert "level_0 (states 0 and 1)" in str(posterior)
+    assert "level_1 (state 2)" in str(posterior)
+    assert bl.plot.marginals(posterior)[0].get_xlabel() == "level of state 2 (counts/bin)"
+
+    def labelled(artists, label):
+        return next(each for each in artists if each.get_label() == label)
+
+    _, fraction, each = bl.plot.states(bl.infer_states(posterior)).axes
+    colours = [
+        bl.plot.scheme(posterior).texts[2].get_bbox_patch().get_facecolor(),
+        labelled(fraction.lines, "inferred").get_color(),
+        labelled(each.collections, "state 2").get_facecolor()[0],
+        labelled(bl.plot.check(bl.check(posterior)).axes[2].lines, "state 2").get_color(),
+        labelled(bl.plot.dwell_times(posterior).lines, "on").get_color(),
+    ]
+    off = labelled(each.collections, "state 0").get_facecolor()[0]
+    plt.close("all")
+    assert len(set(map(to_hex, colours))) == 1
+    assert to_hex(off) != to_hex(colours[0])
+
+
+def test_the_methods_name_the_cuts_and_the_search_with_no_code_or_raw_float():
+    whole = bl.simulate("continuous", 6000, bin_width="5 ms", seed=0, **TRUTH)
+    analysis = bl.analyse(whole.without(2, 2.5).between(1, 28).rebin(2), background=200)
+    text = analysis.describe()
+    for part in ("2 to 2.5 s was left out", "1 to 28 s was kept", "Every 2 bins", "A search"):
+        assert part in text
+    assert not re.search(r'[_"$]|\de[-+]\d|[1-9]\d{3}[1-9]', text.replace("063001", ""))
+    both = bl.fit([whole.without(0, 1).rebin(2), whole.rebin(2)], **TRUTH).describe()
+    assert "Every 2 bins were summed into one. In 1 of the traces, stretches" in both
 
 
 @pytest.mark.parametrize("name", [*KINETICS, *(f"continuous+{each}" for each in EFFECTS)])

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from dataclasses import fields
 from pathlib import Path
 
@@ -56,11 +57,21 @@ def test_an_edited_copy_is_run_on_request(done):
     assert main(own) == main(own) == 0
     assert (n_missing(), len(done)) == (100, 2)
     assert table()["options"][0] == "notebook=analyse.ipynb"
-    assert Path("results/a/outdated/report.html").exists()
+    for page, is_outdated in (("a/report.html", False), ("a/outdated/report.html", True)):
+        text = (path := Path("results", page)).read_text(encoding="utf-8")
+        assert ("This report is outdated" in text) == is_outdated
+        back, *links = re.findall(r'href="([^"#]+)"', text)
+        assert (path.parent / back).samefile("results/index.html")
+        assert {"trace.pdf", "answer.csv", "states.csv", "report.ipynb"} <= {*links}
+        assert all((path.parent / link).is_file() for link in links)
 
     edited(Path("mine/analyse.ipynb"), CUT, "trace = tracse[0]\n")
     assert main(own) == 1
     assert "analyse.ipynb stopped with NameError" in table()["message"][0]
+
+    assert batch("gone.csv", "data/gone.csv") == 1
+    files = (path for path in Path("results").rglob("*") if path.is_file())
+    assert [path for path in files if os.fsencode(Path.cwd()) in path.read_bytes()] == []
 
 
 def test_new_output_is_no_edit_but_a_changed_cell_is(tmp_path):
@@ -143,6 +154,6 @@ def test_reports_of_a_split_file_need_one_reading_and_run_again(together, done, 
     report = jupytext.read(folders[0] / "report.ipynb")
     (injected,) = (c for c in report.cells if "injected-parameters" in c.metadata.get("tags", ()))
     exec(injected.source, {}, parameters := {})
-    (again := Path("again")).mkdir()
+    (again := Path("results/again")).mkdir()
     run_notebook(folders[0] / "report.ipynb", parameters, again, "")
     assert plain[0].items() < contents(again).items()

@@ -50,7 +50,7 @@ def test_analog_levels_are_split_as_they_are():
 def test_of_two_good_splits_the_lower_is_taken_and_the_other_named():
     posterior = known(**RATES, level_low=4, level_mid=35, level_high=100)
     assert posterior.derived()["median"]["on_fraction"] == pytest.approx(7 / 9)
-    assert "Counting only from level_high as on" in " ".join(str(posterior).split())
+    assert "Counting only the highest level (high) as on" in " ".join(str(posterior).split())
 
 
 def test_names_decide():
@@ -83,7 +83,7 @@ def test_states_dwell_times_files_and_words_use_the_same_split(tmp_path):
         periods.query("on")["duration"].sum() / 3000,
     ):
         assert fraction == pytest.approx(is_high.mean(), abs=0.01)
-    words = "On means level_high, and off means level_low and level_mid."
+    words = "On means the highest level (high), and off the two lowest levels (low and mid)."
     assert words in posterior.describe()
     assert words in " ".join(str(bl.load(tmp_path / "posterior.npz")).split())
 

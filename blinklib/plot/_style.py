@@ -10,7 +10,7 @@ from typing import ParamSpec, TypeVar
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
 from ..files import PathLike, as_path, replacing
@@ -44,12 +44,13 @@ def panel(ax: Axes | None, width: float, height: float) -> Axes:
     return plt.subplots(figsize=(width, height))[1] if ax is None else ax
 
 
-def tint(color: str, depth: float) -> tuple[float, ...]:
+def tint(color: str, depth: float) -> str:
     """From white at a depth of 0 to the colour itself at 1."""
-    return tuple(1 - depth * (1 - each) for each in to_rgb(color))
+    red, green, blue = (1 - depth * (1 - each) for each in to_rgb(color))
+    return to_hex((red, green, blue))
 
 
-def state_colours(kinetics: Kinetics) -> list[tuple[float, ...]]:
+def state_colours(kinetics: Kinetics) -> list[str]:
     """For each state that users see: a tint of the colour of its side, on or off."""
     sides = [ON if on else OFF for on in kinetics.is_on[kinetics.members.argmax(axis=0)]]
     return [
