@@ -320,7 +320,7 @@ def test_stretches_are_left_out_on_the_file_s_own_clock(done):
 
 def test_a_missing_file_s_message_says_where_it_looked(done, tmp_path):
     assert batch("lost.csv") == 1
-    assert f"from {tmp_path}:" in table()["message"][0]
+    assert "from the current folder:" in table()["message"][0]
     with pytest.raises(bl.InputError, match=re.escape(f"from {tmp_path}:")):
         bl.read("lost.csv")
 

@@ -65,7 +65,7 @@ def test_says_when_and_what_to_do():
 def test_rates_that_depend_on_the_bins():
     fast = TWO_DARK | {"rate_12": 1.0, "rate_21": 0.1, "level_0": 0.3, "level_1": 3}
     table = checked(bl.simulate("states:0,0,1", 50_000, seed=0, **fast)).table
-    assert re.search(r"rate_\w+ goes from .* by -\d+%. True rates", table["message"]["bin_width"])
+    assert re.search(r"rate goes from .* by -\d+%. True rates", table["message"]["bin_width"])
 
 
 @pytest.mark.parametrize("model", ["single-step", "multi-step:2"])
