@@ -231,7 +231,9 @@ def test_links(tmp_path):
     assert_clean(bl.read(path, column="data/counts"))
     assert_clean(bl.read(path, column="raw/y"))
     write_hdf5(path, {"counts": COUNTS, "time": h5py.ExternalLink("b.h5", "t")})
-    with pytest.warns(bl.BlinkWarning, match="'time' are not understood, so gaps"):
+    with pytest.warns(
+        bl.BlinkWarning, match="'time' .a link to another file.* are not understood, so gaps"
+    ):
         bl.read(path)
     write_hdf5(path, {"pixel": [3, 4, 5], "counts": h5py.ExternalLink("b.h5", "c")})
     with pytest.raises(bl.InputError, match="link to another file"):

@@ -211,7 +211,12 @@ def test_waits_are_not_taken_for_arrival_times_in_no_order(saved):
     times = TICKS * 1e-7
     with pytest.raises(bl.InputError, match=r"waits between photons.*cumsum"):
         bl.read(saved(csv(a=np.diff(times))), time_unit="s")
-    shuffled = saved(csv(a=np.random.default_rng(0).permutation(times)))
+    mixed = np.random.default_rng(0).permutation(times)
+    with pytest.raises(bl.InputError, match="sort arrival times"):
+        bl.read(saved(csv(a=mixed)), time_unit="s")
+    with pytest.raises(bl.InputError, match=r"looks like waits between photons.*cumsum"):
+        bl.read(saved(csv(time=np.diff(times))), time_unit="s")
+    shuffled = saved(csv(time=mixed))
     counts = bl.read(shuffled, time_unit="s", bin_width=0.01).counts
     assert counts.tolist() == np.bincount(TICKS // 10**5)[: len(counts)].tolist()
 

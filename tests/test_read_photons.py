@@ -267,9 +267,11 @@ def photon_hdf5(path, detectors, specs=None, stamps=TICKS):
 
 def test_photon_hdf5_with_two_numbers_for_each_detector(tmp_path):
     pairs = np.array([[0, 7], [1, 0], [1, 7]], "u1")[CHANNELS]
-    trace = bl.read(photon_hdf5(tmp_path, pairs), bin_width=0.01, channel=1)
-    assert trace.counts.tolist() == expected(1)
-    assert "(0, 7), (1, 0), (1, 7)" in trace.notes[-1]
+    with pytest.raises(bl.InputError, match=r"shape \(4000, 2\).*Number the detectors"):
+        bl.read(photon_hdf5(tmp_path, pairs))
+
+
+def test_photon_hdf5_from_matlab(tmp_path):
     for detectors, stamps in ((CHANNELS[:, None], TICKS), (CHANNELS[None], TICKS[None])):
         path = photon_hdf5(tmp_path, detectors, stamps=stamps)
         assert bl.read(path, bin_width=0.01, channel=2).counts.tolist() == expected(2)

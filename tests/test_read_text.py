@@ -134,10 +134,12 @@ def test_units_survive_any_encoding(read, encoding):
     assert repr(read(text.encode(encoding))).endswith("400 bins of 10 ms, analog, in µA>")
 
 
-@pytest.mark.parametrize("heading", ["counts/s", "signal"])
-def test_rates_allow_for_their_printed_digits(read, heading):
-    trace = read(rows(lambda i, c: f"{3 * i},{c / 0.003:.1f}", f"time (ms),{heading}\n"))
-    assert trace.counts.tolist() == CLEAN.tolist()
+def test_rates_allow_for_their_printed_digits(read):
+    body = rows(lambda i, c: f"{3 * i},{c / 0.003:.1f}")
+    assert read(f"time (ms),counts/s\n{body}").counts.tolist() == CLEAN.tolist()
+    with pytest.raises(bl.InputError, match=r'line 3: 666.7 is not .*unit="counts/s"'):
+        read(f"time (ms),signal\n{body}")
+    assert read(f"time (ms),signal\n{body}", unit="counts/s").counts.tolist() == CLEAN.tolist()
 
 
 @pytest.mark.parametrize(("mean", "n_bins"), [(2, 400), (2000, 30), (2000, 400)])
@@ -324,7 +326,7 @@ def test_a_cut_or_garbled_file_never_crashes(read, name, end, edits):
 
 
 def test_pieces_of_whole_and_of_decimal_numbers_join(tmp_path, monkeypatch):
-    monkeypatch.setattr("blinklib.readers.body._PIECE", 200)
+    monkeypatch.setattr("blinklib.readers.text._PIECE", 200)
     counts = np.random.default_rng(0).poisson(5, 400)
     cells = [*map(str, counts[:300]), "", *(f"{count}.0" for count in counts[301:])]
     rows = "".join(f"{i},{cell}\n" for i, cell in enumerate(cells))

@@ -1,20 +1,21 @@
 """Traces from the files that labs save."""
 
-from __future__ import annotations
-
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, shown, warn
 from ..files import PathLike, as_path
 from ..trace import Trace
 from ..units import width_in_seconds
-from .analog import is_analog
 from .counts import checked_unit
 from .formats import ENDINGS, opened
+from .headings import is_analog
 from .options import Options, check_number_of_traces, checked_absent, checked_time_unit
-from .splitting import each_trace, only_trace
+from .photons import Photons, tagged_traces
+from .splitting import table_traces
+from .table import Doubt
 
 __all__ = ["ENDINGS", "checked_absent", "checked_time_unit", "is_analog", "read", "read_many"]
 
@@ -86,12 +87,8 @@ def read(
     >>> bl.read("dot.csv")
     <Trace 'dot.csv': 5 bins of 10 ms (1 missing), 24 photons>
     """
-    path = as_path(path)
-    options = _options(column, bin_width, time_unit, unit, channel, absent, exposure)
-    with opened(path, column) as ((_, content, left),):
-        trace, warnings = only_trace(content, replace(options, column=left))
-    for warning in warnings:
-        warn(f"{path.name}: {warning}")
+    options = Options(column, bin_width, time_unit, unit, channel, absent, exposure)
+    (trace,) = _traces(path := as_path(path), None, options)
     return trace._with(name=path.name)
 
 
@@ -141,35 +138,42 @@ def read_many(
     >>> bl.read_many("dots.csv")
     [<Trace 'A': 3 bins of 10 ms, 15 photons>, <Trace 'B': 3 bins of 10 ms, 21 photons>]
     """
-    path = as_path(path)
-    options = _options(column, bin_width, time_unit, unit, channel, absent, exposure)
+    options = Options(column, bin_width, time_unit, unit, channel, absent, exposure)
     if not (isinstance(split, str) and split.strip()):
         raise InputError(
             f'split={shown(split)} is not known. Give "columns", "rows", or the heading of a '
             "column of labels."
         )
+    return _traces(as_path(path), split, options)
+
+
+def _traces(path: Path, split: str | None, options: Options) -> list[Trace]:
+    options = replace(
+        options,
+        width=width_in_seconds(options.width),
+        time_unit=checked_time_unit(options.time_unit),
+        unit=checked_unit(options.unit),
+        absent=checked_absent(options.absent),
+    )
     traces: dict[str, Trace] = {}
-    warnings = Counter[str]()
-    with opened(path, column, split) as parts:
-        for part, content, left in parts:
-            own = replace(options, column=left)
-            for label, reading in each_trace(content, split, own, is_spot=bool(part)):
+    doubts = Counter[str]()
+    with opened(path, options.column, split) as parts:
+        for part, content, column in parts:
+            own = replace(options, column=column)
+            if isinstance(content, Photons):
+                found = tagged_traces(content, own, split, is_spot=bool(part))
+            else:
+                found = table_traces(content, own, split)
+            for label, trace in found:
                 name = "!".join(filter(None, (part, label)))
                 while name in traces:
                     name += "'"
-                traces[name] = reading.trace._with(name=name)
-                warnings.update(reading.warnings)
+                notes = sorted(dict.fromkeys(trace.notes), key=lambda n: isinstance(n, Doubt))
+                traces[name] = trace._with(name=name, notes=tuple(map(str, notes)))
+                doubts.update(note for note in notes if isinstance(note, Doubt))
             check_number_of_traces(len(traces))
-    for warning, _ in warnings.most_common(_MOST_WARNINGS):
-        warn(f"{path.name}: {warning}")
-    if (more := len(warnings) - _MOST_WARNINGS) > 0:
+    for doubt, _ in doubts.most_common(_MOST_WARNINGS):
+        warn(f"{path.name}: {doubt}")
+    if (more := len(doubts) - _MOST_WARNINGS) > 0:
         warn(f"{path.name}: There are {more:,} more warnings, in the notes of the traces.")
     return list(traces.values())
-
-
-def _options(
-    column: Any, bin_width: Any, time_unit: Any, unit: Any, channel: Any, absent: Any, exposure: Any
-) -> Options:
-    width, time_unit = width_in_seconds(bin_width), checked_time_unit(time_unit)
-    unit, absent = checked_unit(unit), checked_absent(absent)
-    return Options(column, width, time_unit, unit, channel, absent, exposure)

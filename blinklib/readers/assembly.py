@@ -1,7 +1,7 @@
-"""Which of a file's arrays belong together: those of one length, with the clocks near them."""
+"""Which of a file's arrays form a table: those of one length, with the clocks near them."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -10,47 +10,63 @@ import numpy as np
 
 from ..errors import InputError, shown
 from .containers import Stored
+from .headings import LIGHT, meaning
 from .options import as_keys, check_number_of_traces
 from .settings import is_setting
-from .table import Table
+from .table import Doubt, Table
 from .vectors import as_table, oriented
 
 _FEW = 10  # so few numbers, such as a position or the settings, are no rival to a trace
-_NARROW = 64  # a 2-D array with more columns may be an image, and is one trace only if it is named
 
 
 def array_tables(
-    stored: list[Stored], column: Any, split: str | None
-) -> Iterator[tuple[Table, Any]]:
+    found: Iterable[Stored], column: Any, split: str | None
+) -> Iterator[tuple[str, Table, Any]]:
     """Tables of the arrays that ``column`` allows, each with what is left to choose from it."""
-    keys = [] if column is None else as_keys(column)
-    split = split if split in ("columns", "rows") else None
-    stored = _without_aliases(stored, keys)
+    stored, keys = list(found), [] if column is None else as_keys(column)
+    way = split if split in ("columns", "rows") else None
     named = list(dict.fromkeys(array for key in keys for array in _named(stored, key)))
-    data = _data(named, stored, split)
-    check_number_of_traces(len(data))
-    clocks = _clocks(stored, data)
-    groups = [(*kin, list(own)) for kin, own in groupby(data, lambda a: _kin(a, clocks, split))]
-
+    # Of the links to one array, the one that was asked for counts, or else one that says more.
+    asked = set(named)
+    ranked = sorted(stored, key=lambda a: (a in asked, bool(meaning(a.heading).role)))
+    best = {array.source or array: array for array in ranked}
+    stored = [array for array in stored if array.is_clock or best[array.source or array] is array]
+    data = _data(named or stored, is_named=bool(named), is_one=not way)
     # Whole arrays were named, and not positions, fields or the columns of a matrix.
-    is_whole = all(isinstance(key, str) and ":" not in key and _named(stored, key) for key in keys)
+    is_whole = all(":" not in str(key) and _named(stored, key) for key in keys)
     is_one_table = len(data) == 1 and bool(data[0].dtype.names or data[0].sides[1:])
-    left = None if keys and is_whole and (split or is_one_table) else column
-    if groups[1:] and (not split or left is not None):
+    left = None if is_whole and (way or is_one_table) else column
+
+    # A clock serves its own folder and those inside. In a folder with no data, it serves all.
+    long = [*data, *(array for array in stored if array.length > _FEW and not array.is_clock)]
+    taken = {array.folder[:n] for array in long for n in range(len(array.folder) + 1)}
+    clocks = defaultdict(list)
+    for clock in (array for array in stored if array.is_clock and array.sides):
+        clocks[clock.folder if clock.folder in taken else ()].append(clock)
+    # What stands in one of many cells or structs says nothing about the others.
+    shared = [array for array in stored if not any(map(str.isdecimal, array.folder))]
+    settings = [a for a in shared if not (a.sides or a.obstacle) and is_setting(a.heading)]
+    strays = [a for a in shared if a.is_clock and (a.obstacle or a.length > _FEW)]
+
+    groups = [(*kin, list(own)) for kin, own in groupby(data, lambda a: _kin(a, clocks, way))]
+    if groups[1:] and (not way or left is not None):
         raise _no_single_array(named or stored, None if named else column)
-    context = [a for a in stored if a.is_clock or (not a.sides and is_setting(a.header.heading))]
-    context = [a for a in context if not any(map(str.isdecimal, a.folder))]
-    unread = [array for array in stored if array.obstacle]
     for length, own_clocks, arrays in groups:
-        members = [*own_clocks, *arrays]
-        if not split and (left is not None or not keys):  # labels and flags stand beside the counts
-            beside = (a for a in stored if a.sides == [length] and a.folder == arrays[0].folder)
+        members, folder = [*own_clocks, *arrays], arrays[0].folder
+        if not way and (left is not None or not keys):  # labels and flags stand beside the counts
+            beside = (a for a in stored if a.sides == [length] and a.folder == folder)
             chosen = {*members, *(array for array in beside if not array.is_complex)}
             members = [array for array in stored if array in chosen]
-        table = _in_context(as_table(members, length, split), members, context, bool(own_clocks))
-        if unread and not named and (split or not arrays[0].header.says_light):
-            table = table.warning(f"{_listing(unread)} was passed over. Confirm that with column.")
-        yield table, left
+        near = (a for a in settings if a.folder in ((), folder) or "unit" not in a.name.lower())
+        titles = [f"{array.heading} = {np.ravel(array.read()).astype(str)[0]}" for array in near]
+        table = replace(as_table(members, length, way), titles=[*titles, *arrays[0].settings])
+        if not own_clocks and (unused := [array for array in strays if array not in members]):
+            doubt = Doubt(
+                f"The times in {_listing(unused)} are not understood, so gaps between the rows "
+                "cannot be seen. Save one time for each bin, beside the counts."
+            )
+            table = table.noting(doubt)
+        yield "", table, left
 
 
 def _named(stored: list[Stored], key: object) -> list[Stored]:
@@ -62,20 +78,20 @@ def _named(stored: list[Stored], key: object) -> list[Stored]:
     return [a for a in stored if a.answers_to(key)] or cells or _long(inside)
 
 
-def _data(named: list[Stored], stored: list[Stored], split: str | None) -> list[Stored]:
-    """The arrays that could hold traces."""
-    numeric = [array for array in named or stored if array.holds_numbers]
-    # Numbers may also have been stored as text.
-    numeric = numeric or [a for a in named or stored if len(a.sides) == 1 and a.dtype.kind == "U"]
-    if not (named or split):
-        numeric = [array for array in numeric if not array.sides[1:] or array.sides[0] <= _NARROW]
+def _data(arrays: list[Stored], *, is_named: bool, is_one: bool) -> list[Stored]:
+    """The arrays that could hold traces. Numbers may also have been stored as text."""
+    numeric = [array for array in arrays if array.holds_numbers]
+    numeric = numeric or [a for a in arrays if len(a.sides) == 1 and a.dtype.kind == "U"]
     data = [array for array in numeric if not array.is_clock] or numeric
-    data = data if named else _long(data)
-    # What is small may be all that there is, or else it describes what cannot be read.
-    is_small = not named and all(array.length <= _FEW for array in data)
-    larger = (a for a in stored if a.obstacle or (a.length > _FEW and not a.is_clock))
-    if not data or (is_small and any(larger)):
-        raise _no_single_array(named or stored, None)
+    data = data if is_named else _long(data)
+    check_number_of_traces(len(data))
+    # The trace may be in what cannot be read, unless another array is called so.
+    others = [a for a in arrays if not (a.is_clock or a.holds_numbers or a in data)]
+    is_small = all(array.length <= _FEW for array in data)
+    rivals = [a for a in others if a.obstacle or (is_small and a.length > _FEW)]
+    is_sure = is_named or (not is_small and meaning(data[0].heading).role in LIGHT and is_one)
+    if not data or (rivals and not is_sure):
+        raise _no_single_array(arrays, None)
     return data
 
 
@@ -84,72 +100,31 @@ def _long(arrays: list[Stored]) -> list[Stored]:
     return [array for array in arrays if array.length > min(_FEW, longest - 1)]
 
 
-def _clocks(stored: list[Stored], data: list[Stored]) -> dict[tuple[str, ...], list[Stored]]:
-    """By their folders. One in a folder with no data, such as "axes/time", serves all."""
-    others = [*data, *(a for a in stored if a.length > _FEW and not a.is_clock)]
-    taken = {array.folder[:n] for array in others for n in range(len(array.folder) + 1)}
-    clocks = defaultdict(list)
-    for array in stored:
-        if array.is_clock:
-            clocks[array.folder if array.folder in taken else ()].append(array)
-    return clocks
-
-
 def _kin(
-    array: Stored, clocks: dict[tuple[str, ...], list[Stored]], split: str | None
+    array: Stored, clocks: dict[tuple[str, ...], list[Stored]], way: str | None
 ) -> tuple[int, list[Stored]]:
-    """The length of an array's traces, and the clocks in its folder or above that fit them."""
-    length, folder = oriented(array.shape, split)[0], array.folder
-    near = [clock for n in range(len(folder), -1, -1) for clock in clocks.get(folder[:n], ())]
+    """The length of an array's traces, and the nearest clocks that fit them."""
+    length, folder = oriented(array.shape, way)[0], array.folder
+    near = [each for n in range(len(folder), -1, -1) for each in clocks.get(folder[:n], ())]
     # Edges are one more than bins.
-    own = [clock for clock in near if clock.length - length in (0, 1) and clock.sides]
-    across = [
-        c for c in near if c.header.says_time and _FEW < c.length == sum(array.sides) - length
-    ]
-    if split and across and not own:
-        other = "rows" if split == "columns" else "columns"
+    own = [c for c in near if c.length - length in (0, 1) and not array.is_clock]
+    if (
+        way
+        and not own
+        and (across := [c for c in near if _FEW < c.length == sum(array.sides) - length])
+    ):
+        other = "rows" if way == "columns" else "columns"
         raise InputError(
             f"The times in {_listing(across)} run along the {other} of {_listing([array])}, so "
-            f'its {split} are no traces. Use split="{other}" (--split {other}).'
+            f'its {way} are no traces. Use split="{other}" (--split {other}).'
         )
-    return length, [] if array.is_clock else [c for c in own if c.folder == own[0].folder]
-
-
-def _in_context(table: Table, members: list[Stored], context: list[Stored], timed: bool) -> Table:
-    """With the file's settings as titles, and a warning of a clock that was of no use."""
-    # An array's attributes stand in a folder of its own name.
-    folders = {(), *(a.folder for a in members), *(tuple(a.name.split("/")) for a in members)}
-    titles = [
-        f"{a.header.heading} = {np.ravel(a.read()).astype(str)[0]}"
-        for a in context
-        if not a.sides and (a.folder in folders or "unit" not in a.name.lower())
-    ]
-    strays = [a for a in context if a.header.says_time and (a.obstacle or a.length > _FEW)]
-    if not timed and (strays := [array for array in strays if array not in members]):
-        table = table.warning(
-            f"The times in {shown(strays[0].name)} are not understood, so gaps between the rows "
-            "cannot be seen. Save one time for each bin, beside the counts."
-        )
-    return replace(table, titles=titles)
-
-
-def _without_aliases(stored: list[Stored], keys: list[Any]) -> list[Stored]:
-    """One name for each array: the one that was asked for, or says more, or comes first."""
-
-    def rank(array: Stored) -> tuple[bool, bool]:
-        return any(map(array.answers_to, keys)), array.is_clock or array.header.says_light
-
-    aliases = defaultdict(list)
-    for array in stored:
-        aliases[array.source or array].append(array)
-    return [max(names, key=rank) if names[1:] else names[0] for names in aliases.values()]
+    return length, [clock for clock in own if clock.folder == own[0].folder]
 
 
 def _listing(arrays: list[Stored]) -> str:
-    arrays = sorted(arrays, key=lambda a: not (a.obstacle or a.length > _FEW))
+    first = sorted(arrays, key=lambda a: not (a.obstacle or a.length > _FEW))[:12]
     names = (
-        f"{shown(a.name or 'array')} {f'({a.obstacle})' if a.obstacle else a.shape}"
-        for a in arrays[:12]
+        f"{shown(a.name or 'array')} {f'({a.obstacle})' if a.obstacle else a.shape}" for a in first
     )
     return ", ".join(names) + f" and {len(arrays) - 12:,} more" * (len(arrays) > 12)
 
@@ -157,8 +132,7 @@ def _listing(arrays: list[Stored]) -> str:
 def _no_single_array(arrays: list[Stored], column: object) -> InputError:
     if any(array.holds_numbers and array.length > _FEW for array in arrays):
         problem = "Several arrays or columns could hold the counts"
-        if column is not None:
-            problem = f"column={shown(column)} is not one of its arrays"
+        problem = problem if column is None else f"column={shown(column)} is not one of its arrays"
         return InputError(
             f"{problem}: {_listing(arrays)}. Name one with the option column, or take each as a "
             'trace with read_many and split="columns" or "rows" (--split).'

@@ -1,5 +1,7 @@
-"""The one step from a table with a row for each bin to a trace."""
+"""The one step from columns with a row for each bin to a trace."""
 
+import re
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -7,38 +9,36 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..trace import Trace, checked_counts, checked_readings
-from .analog import ANALOG, analog_unit
 from .counts import refuse_wrapped, to_counts
-from .options import Options, Reading
-from .table import Column
+from .headings import ANALOG, analog_unit, is_analog
+from .options import Options, contradiction
+from .table import Column, Table
 from .timeline import Timeline
 
 
 def binned_trace(
-    chosen: list[Column], line: Timeline, options: Options, *, trim: bool = False
-) -> Reading:
+    table: Table, chosen: list[Column], line: Timeline, options: Options, *, trim: bool = False
+) -> Trace:
     """The sum of the columns. ``trim`` ends it at its last value, as for traces of any length."""
-    chosen = [line.columns[column.position] for column in chosen]
+    table = replace(table, columns=chosen).rows(line.kept)
     labels = " and ".join(column.label for column in chosen)
-    unit, *others = dict.fromkeys(analog_unit(each.heading, options.unit) for each in chosen)
+    unit, *others = {_analog_unit(column.heading, options.unit) for column in chosen}
     if others:
-        raise InputError(
-            f"Columns {labels} have different units, so they cannot be summed. Choose one."
-        )
+        raise InputError(f"Columns {labels} differ in unit, so they cannot be summed. Choose one.")
     # The photons of a localisation are estimated, and those of a dark frame are not known.
     is_dark = options.absent == "dark"
     is_counted = not unit and bool(options.unit or not is_dark)
     what = "counts" if is_counted else f"analog readings, in {unit or ANALOG},"
     notes = [f"The {what} are {'the sum of columns' if chosen[1:] else 'column'} {labels}."]
-    notes, warnings, parts = [*notes, *line.table.notes], list(line.table.warnings), []
-    for column in chosen:
-        _refuse_unusable(column, line)
-        values = column.values
-        if is_counted:
-            spans = (line.width, line.error, line.exposure)
-            values, more_notes, more_warnings = to_counts(column, line.table, options.unit, *spans)
-            notes, warnings = notes + more_notes, warnings + more_warnings
-        parts.append(values)
+    notes += [*table.notes, *line.notes]
+    for column in table.columns:
+        if column.fault or column.is_empty:
+            raise InputError(column.fault or f"Column {column.label} is empty. Choose another.")
+        refuse_wrapped(column, table)
+    parts = (
+        to_counts(column, table, options.unit, line, notes) if is_counted else column.values
+        for column in table.columns
+    )
     values = _in_bins(reduce(np.add, parts), line, is_dark, notes)
     if stops_early := any(column.ends_unwritten for column in chosen):
         notes.append("The end of the array was never written, and was left out.")
@@ -53,22 +53,24 @@ def binned_trace(
         notes.append(f"Each bin collects light for {line.exposed:.1%} of its width.")
     analog = is_dark or not is_counted
     # Nobody else holds these counts, so a long trace need not be copied.
-    trace = Trace([0], line.width, analog=analog)._with(
+    return Trace([0], line.width, analog=analog)._with(
         _values=checked_readings(values) if analog else checked_counts(values, copy=False),
         _unit=unit or ANALOG,
         _exposed=line.exposed,
         _clock=(line.start, line.width or 1.0),
-        notes=(*notes, *warnings),
+        notes=tuple(notes),
     )
-    return Reading(trace, warnings)
 
 
-def _refuse_unusable(column: Column, line: Timeline) -> None:
-    if column.fault:
-        raise InputError(column.fault)
-    if column.is_empty:
-        raise InputError(f"Column {column.label} is empty. Choose another with the option column.")
-    refuse_wrapped(column, line.table)
+def _analog_unit(heading: str, unit: str | None) -> str | None:
+    """The unit of a column's readings, or None if they are to be counts."""
+    own = analog_unit(heading)
+    if not is_analog(unit):
+        return None if unit or re.search(r"(?i)count|photon|cts|cnts|cps", heading) else own
+    given = analog_unit(f"({unit})")
+    if len({re.sub("[µμ]", "u", each) for each in (own, given) if each and each != ANALOG}) > 1:
+        raise contradiction("unit", unit, heading)
+    return own if own and given == ANALOG else given
 
 
 def _in_bins(values: Floats, line: Timeline, is_dark: bool, notes: list[str]) -> Floats:

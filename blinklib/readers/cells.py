@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +13,7 @@ import pandas as pd
 from ..arrays import Floats
 from ..errors import shown
 from .headings import is_unit
-from .numerals import EMPTY, is_number, value
+from .numerals import EMPTY, decimal_mark, is_number, value
 from .table import Column
 
 # Without hours, only a fraction of a second tells minutes and seconds from hours and minutes.
@@ -38,50 +39,58 @@ def split_unit(cell: str) -> tuple[str, str]:
     return (match[1], match[2]) if match and is_unit(match[2]) else (cell, "")
 
 
-def holds_values(cells: Any) -> bool:
-    """Whether the first cells that are filled hold mostly numbers or times."""
-    sample = cells[~pd.isna(cells)][:200]
-    return 2 * sum(is_word(str(cell).strip()) for cell in sample) < len(sample)
+def as_columns(
+    headings: Sequence[str],
+    cells: Sequence[Any],
+    where: Callable[[int], str],
+    separator: str = ",",
+    decimal: str | None = None,
+    words: Sequence[int] = (),
+) -> list[Column]:
+    """From each column's cells, which may mix text with numbers that were understood already."""
+    columns = [Column(heading, cells[i], i) for i, heading in enumerate(headings)]
+    distinct = {}
+    for column in (c for c in columns if c.values.dtype == object):
+        # Counts and labels have few distinct cells to be looked at.
+        codes, found = pd.factorize(column.values)
+        texts = [str(cell).strip(' "') for cell in found]
+        sample = [texts[code] for code in codes[codes >= 0][:200]]
+        if 2 * sum(map(is_word, sample)) < len(sample) and column.position not in words:
+            distinct[column] = codes, found, texts
+        else:
+            columns[column.position] = _words(column, codes, texts)
+    numerals = ([split_unit(text)[0] for text in texts] for *_, texts in distinct.values())
+    decimal = decimal or decimal_mark(list(numerals), separator)
+    for column, (codes, found, texts) in distinct.items():
+        heading, numbers = _numbers(column.heading, texts, decimal)
+        numbers = [n if isinstance(c, str) else c for n, c in zip(numbers, found, strict=True)]
+        unread = (k for k in np.flatnonzero(np.isnan(numbers)) if texts[k].lower() not in EMPTY)
+        fault = None
+        if (code := next(unread, None)) is not None:
+            fault = (
+                f"{where(int((codes == code).argmax()))}: {shown(texts[code])} is not a number. "
+                "Mend it, or empty the cell to mark a missing bin."
+            )
+        values = np.append(numbers, np.nan)[codes]
+        columns[column.position] = Column(heading, values, column.position, fault=fault)
+    return columns
 
 
-def word_column(heading: str, cells: Any, position: int) -> Column:
-    codes, distinct = pd.factorize(cells)
-    words = [str(cell).strip(' "') for cell in distinct]
-    merged, labels = pd.factorize(
-        np.array([*(None if word.lower() in EMPTY else word for word in words), None])
-    )
-    values = np.where(merged < 0, np.nan, merged)[codes]
-    return Column(heading, values, position, labels=list(labels))
+def _words(column: Column, codes: Any, texts: list[str]) -> Column:
+    words = np.array([*(None if text.lower() in EMPTY else text for text in texts), None])
+    merged, labels = pd.factorize(words)
+    return replace(column, values=np.where(merged < 0, np.nan, merged)[codes], labels=list(labels))
 
 
-def number_column(
-    heading: str, cells: Any, position: int, decimal: str, where: Callable[[int], str]
-) -> Column:
-    """``cells`` may mix text with the numbers that the parser has understood already."""
-    if cells.dtype.kind in "if":
-        return Column(heading, cells, position)
-    codes, distinct = pd.factorize(cells)  # counts have few distinct cells to be parsed
-    is_text = np.array([isinstance(cell, str) for cell in distinct], bool)
-    texts = [cell.strip() for cell in distinct[is_text]]
+def _numbers(heading: str, texts: list[str], decimal: str) -> tuple[str, Any]:
+    """A unit in the cells joins the heading. Cells with another one are no numbers."""
     if any(map(_CLOCK_TEXT.fullmatch, texts[:3])):
-        heading, parsed = f"{heading or 'time'} (s)", _clock_seconds(texts)
-    else:
-        pairs = list(map(split_unit, texts))
-        # A unit in the cells counts as the heading's. Cells with another one are faults.
-        units = Counter(unit for number, unit in pairs if is_number(number))
-        unit = max(units, key=units.__getitem__, default="")
-        heading = f"{heading} ({unit})".strip() if unit else heading
-        parsed = np.array([value(n, decimal) if own in (unit, "") else np.nan for n, own in pairs])
-    values = np.append(np.where(is_text, np.nan, distinct).astype(float), np.nan)
-    values[:-1][is_text] = parsed
-    fault = None
-    unread = np.flatnonzero(np.isnan(values[:-1]))
-    if (code := next((k for k in unread if distinct[k].strip().lower() not in EMPTY), -1)) >= 0:
-        fault = (
-            f"{where(int((codes == code).argmax()))}: {shown(distinct[code])} is not a number. "
-            "Mend it, or empty the cell to mark a missing bin."
-        )
-    return Column(heading, values[codes], position, fault=fault)
+        return f"{heading or 'time'} (s)", _clock_seconds(texts)
+    pairs = list(map(split_unit, texts))
+    units = Counter(unit for number, unit in pairs if is_number(number))
+    unit = max(units, key=units.__getitem__, default="")
+    numbers = [value(number, decimal) if own in (unit, "") else np.nan for number, own in pairs]
+    return f"{heading} ({unit})".strip() if unit else heading, numbers
 
 
 def _clock_seconds(cells: Sequence[str]) -> Floats:

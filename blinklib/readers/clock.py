@@ -8,9 +8,18 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..trace import MAX_BINS
-from .table import Table
 
 _PAUSE = 4  # bins; a longer step is a gap, however much the clock jitters
+_IN_TURN = (
+    "each time comes {} times, which was put down to rounding. If several traces take turns, label "
+    "their rows and use read_many; otherwise confirm with bin_width."
+)
+_JITTER = (
+    "the times jitter so much that a dropped row cannot be told from a late one, so the rows were "
+    "taken as evenly spaced. Confirm that with bin_width."
+)
+
+Where = Callable[[int], str]  # a row's place in the file
 
 
 class Clock(NamedTuple):
@@ -21,20 +30,10 @@ class Clock(NamedTuple):
     step_error: float
     bins: Ints | None  # each row's bin, if some bins have no row
     hides_gaps: bool = False  # whether it jitters so much that a dropped row would not show
+    doubt: str = ""  # which the user's bin width settles
 
 
-def is_steady(values: Floats) -> bool:
-    """Whether an unnamed column ticks like a clock. Counts do not, and nor does their total."""
-    steps = np.diff(values[:2000][np.isfinite(values[:2000])])
-    if len(steps) < 2 or np.count_nonzero(steps <= 0) >= 0.02 * len(steps):
-        return False
-    step = np.median(steps)
-    # However many rows were dropped, the shortest step remains a common one.
-    with_gaps = len(steps) >= 20 and np.mean(steps < 1.1 * steps.min()) > 0.3
-    return bool(with_gaps or np.mean(np.abs(steps - step) < 0.4 * step) > 0.7)
-
-
-def refuse_stray(times: Floats, where: Callable[[int], str]) -> None:
+def refuse_stray(times: Floats, where: Where) -> None:
     """A few times far from all the others would add a vast stretch that was never measured."""
     if len(times) < 20:
         return
@@ -47,12 +46,12 @@ def refuse_stray(times: Floats, where: Callable[[int], str]) -> None:
             )
 
 
-def read_clock(times: Floats, table: Table, step: float | None, is_width_given: bool) -> Clock:
+def read_clock(times: Floats, where: Where, step: float | None, is_width_given: bool) -> Clock:
     """The bins that these times stand for. ``step`` is tried first, if it is known."""
     if step:
         strides = np.diff(times) / step
         if (np.abs(strides - np.rint(strides)) < 0.1).all() and (strides > 0.5).all():
-            bins = np.cumsum([0, *_strides(np.diff(times), step, table)]).astype(np.int64)
+            bins = np.cumsum([0, *_strides(np.diff(times), step, where)]).astype(np.int64)
             return Clock(times[0], step, 0.0, bins if bins[-1] >= len(bins) else None)
     mean = float(times[-1] - times[0]) / (len(times) - 1)
     rounding = 4 * float(np.spacing(max(abs(times[0]), abs(times[-1])) * 1.0))
@@ -64,7 +63,7 @@ def read_clock(times: Floats, table: Table, step: float | None, is_width_given: 
     shortest, longest = float(extremes.min()), float(extremes.max())
     dropped = abs(longest - 2 * shortest) < 0.1 * shortest
     if 0 < 0.55 * mean <= shortest and longest <= 1.45 * mean and not dropped:
-        _refuse_two_speeds(times, range(len(times)), table)
+        _refuse_two_speeds(times, range(len(times)), where)
         error = (3 * float(np.diff(times[: 2**15]).std()) + rounding) / (len(times) - 1)
         return Clock(times[0], _simplest(mean, error), error, None)
 
@@ -72,9 +71,9 @@ def read_clock(times: Floats, table: Table, step: float | None, is_width_given: 
     if shortest < 0:
         row = int((steps < 0).argmax()) + 1
         raise InputError(
-            f"{table.where(row)}: time runs backwards, from {times[row - 1]:.12g} to "
+            f"{where(row)}: time runs backwards, from {times[row - 1]:.12g} to "
             f"{times[row]:.12g}. If the file joins several measurements, split it there; if it was "
-            "sorted, sort it by time."
+            "sorted, sort it by time; if a column labels its traces, give that as split."
         )
     # Times printed with too few digits take steps of two sizes, yet keep to a straight line.
     grain = longest - shortest
@@ -83,22 +82,24 @@ def read_clock(times: Floats, table: Table, step: float | None, is_width_given: 
         rows = np.arange(len(times))
         slope, error = float(np.polyfit(rows, times - times[0], 1)[0]), grain / len(steps)
         if np.ptp(times - slope * rows) < 1.3 * grain:
-            return Clock(times[0], _simplest(slope, error), error, None)
+            repeats = set(np.unique(times[:1000], return_counts=True)[1][1:-1].tolist())
+            doubt = _IN_TURN.format(*repeats) if len(repeats) == 1 and repeats != {1} else ""
+            return Clock(times[0], _simplest(slope, error), error, None, doubt=doubt)
     if shortest == 0:
         row = int(steps.argmin()) + 1
         raise InputError(
-            f"{table.where(row)}: the time {times[row]:.12g} comes twice. Remove the repeated row, "
-            "or print the times with more digits."
+            f"{where(row)}: the time {times[row]:.12g} comes twice. Remove the repeated row, "
+            "or print the times with more digits. If a column labels traces, give that as split."
         )
-    return _with_gaps(times, steps, rounding, table, is_width_given)
+    return _with_gaps(times, steps, rounding, where, is_width_given)
 
 
-def _strides(steps: Floats, step: float, table: Table) -> Floats:
+def _strides(steps: Floats, step: float, where: Where) -> Floats:
     """How many bins each step makes."""
     strides = np.rint(steps / step)
     if (total := strides.sum()) >= MAX_BINS:
         raise InputError(
-            f"{table.where(int(steps.argmax()) + 1)}: the time jumps by {steps.max():.6g}, which "
+            f"{where(int(steps.argmax()) + 1)}: the time jumps by {steps.max():.6g}, which "
             f"makes {total:.3g} bins; the limit is {MAX_BINS:,}. Mend that time, or split the file "
             "there."
         )
@@ -106,13 +107,13 @@ def _strides(steps: Floats, step: float, table: Table) -> Floats:
 
 
 def _with_gaps(
-    times: Floats, steps: Floats, rounding: float, table: Table, is_width_given: bool
+    times: Floats, steps: Floats, rounding: float, where: Where, is_width_given: bool
 ) -> Clock:
     multiples = steps / steps.min()
     on_lattice = np.abs(multiples - np.rint(multiples)).max() < 0.1 < np.mean(multiples < 1.1)
     typical = float(np.quantile(steps, 0 if on_lattice else 0.4, method="lower"))
     step = float(steps[(steps > 0.5 * typical) & (steps < 1.5 * typical)].mean())
-    strides = _strides(steps, step, table)
+    strides = _strides(steps, step, where)
     off_beat = (np.abs(steps / step - strides) > 0.35) | (strides == 0)
     # Rows drop out at random, but a longer bin width repeats its stride.
     again = (strides[1:] != 1) & (np.abs(np.diff(steps)) < 0.3 * step if on_lattice else True)
@@ -122,7 +123,7 @@ def _with_gaps(
     n_whole = int(np.count_nonzero(~off_beat & (strides > 1)))
     hides_gaps = bool(n_between > max(n_whole, 0.01 * len(steps), 3))
     if wide.any() or (off_beat.mean() > 0.2 and not (is_width_given and hides_gaps)):
-        raise _uneven(table.where(int((wide if wide.any() else off_beat).argmax()) + 1), step)
+        raise _uneven(where(int((wide if wide.any() else off_beat).argmax()) + 1), step)
     if hides_gaps:
         strides = np.where(strides > _PAUSE, np.rint(steps / steps[strides <= _PAUSE].mean()), 1)
     # A stamp that came late makes a long step and then a short one; no row was lost there.
@@ -130,24 +131,26 @@ def _with_gaps(
     lost = np.maximum(lost, 0).astype(np.int64)
     bins, unbroken = np.arange(len(lost)) + lost, steps[np.diff(lost) == 0]
     if hides_gaps:
-        _refuse_two_speeds(times, bins, table)
+        _refuse_two_speeds(times, bins, where)
     n_stretches = len(times) - len(unbroken)
     error = (3 * float(unbroken.std()) + rounding) * np.sqrt(n_stretches) / len(unbroken)
     step = _simplest(float(unbroken.mean()), error)
-    return Clock(times[0], step, error, bins if lost[-1] else None, hides_gaps)
+    return Clock(
+        times[0], step, error, bins if lost[-1] else None, hides_gaps, _JITTER * hides_gaps
+    )
 
 
-def _refuse_two_speeds(times: Floats, bins: Ints | range, table: Table) -> None:
+def _refuse_two_speeds(times: Floats, bins: Ints | range, where: Where) -> None:
     if len(times) > 200:
         marks = np.linspace(0, len(times) - 1, 5).astype(int)
         speeds = np.diff(times[marks]) / np.diff([int(bins[mark]) for mark in marks])
         if (changed := np.abs(speeds / speeds[0] - 1) > 0.08).any():
-            raise _uneven(f"by {table.where(marks[changed.argmax() + 1])}", speeds[0])
+            raise _uneven(f"by {where(marks[changed.argmax() + 1])}", speeds[0])
 
 
-def _uneven(where: str, step: float) -> InputError:
+def _uneven(place: str, step: float) -> InputError:
     return InputError(
-        f"{where}: the times stop following even steps of {step:.6g}, but the bins must be equally "
+        f"{place}: the times stop following even steps of {step:.6g}, but the bins must be equally "
         "long. If the bin width changes, split the file there, and fit the parts as a list."
     )
 

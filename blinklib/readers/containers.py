@@ -3,7 +3,7 @@
 import json
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, BinaryIO, Self
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from .headings import Heading
+from .headings import NUMBERING, meaning
 
 # Comments and code fences are no JSON, but what follows them deserves that format's message.
 _JSON = re.compile(
@@ -31,6 +31,7 @@ class Stored:
     dtype: Any
     read: Callable[[], Any]
     unit: str = ""
+    settings: Sequence[str] = ()  # its attributes, as lines of a header
     source: Any = None  # the same for all the links to one array
     obstacle: str = ""  # why it cannot be read
 
@@ -58,17 +59,17 @@ class Stored:
         return tuple(filter(None, _OWN_WORD.sub(r"\2", self.name).split("/")))
 
     @cached_property
-    def header(self) -> Heading:
+    def heading(self) -> str:
         own = match[1] if (match := _OWN_WORD.search(self.name)) else ""
         unit = "s" if self.dtype.kind in "mM" else self.unit
-        return Heading(f"{own} ({unit})" if unit else own)
+        return f"{own} ({unit})" if unit else own
 
     @cached_property
     def is_clock(self) -> bool:
         """Whether its name calls it times, frame numbers or exposures."""
-        header = self.header
-        is_index = header.says_index and header.words.startswith(("frame", "index", "idx"))
-        return len(self.sides) < 2 and (header.says_time or header.says_exposure or is_index)
+        role = meaning(self.heading).role
+        is_index = role in NUMBERING and self.heading.lower().startswith(("frame", "index", "idx"))
+        return len(self.sides) < 2 and (role in ("time", "exposure") or is_index)
 
     @property
     def is_complex(self) -> bool:
@@ -108,7 +109,8 @@ def npy_arrays(file: BinaryIO, name: str = "") -> Iterator[Stored]:
         yield Stored(name, shape, dtype, read)
 
 
-def npz_arrays(archive: zipfile.ZipFile) -> Iterator[Stored]:
+def npz_arrays(file: BinaryIO) -> Iterator[Stored]:
+    archive = zipfile.ZipFile(file)
     if "format_version.npy" in archive.namelist() and "record.npy" in archive.namelist():
         raise InputError("It is a saved posterior. Open it with bl.load; its trace is .trace.")
     for name in archive.namelist():
@@ -133,22 +135,22 @@ def mat_arrays(file: BinaryIO) -> Iterator[Stored]:
     return _walk("", {key: plain(value) for key, value in loadmat(file).items() if key[:2] != "__"})
 
 
-def json_arrays(text: str) -> Iterator[Stored] | None:
-    """The arrays of a JSON document, or of one on each line. None for other text."""
-    if not _JSON.match(text):
-        return None
+def is_json(text: str) -> bool:
+    """A table under one line of settings in JSON is not."""
+    return bool(_JSON.match(text)) and not re.match(r"\{.*\}\s*\n[^\s{\[]", text)
+
+
+def json_arrays(text: str) -> Iterator[Stored]:
+    """The arrays of a JSON document, or of one on each line."""
     try:
         return _walk("", json.loads(text))
     except json.JSONDecodeError as error:
-        lines = [line for line in text.split("\n") if line.strip()]
-        if error.msg != "Extra data":
-            raise InputError(
-                f"line {error.lineno}: it begins as JSON, but breaks off or goes wrong at "
-                f"character {error.colno} ({error.msg}). Copy or export it again, with no comments."
-            ) from None
-    if not all(line.lstrip().startswith(("{", "[")) for line in lines):
-        return None  # a table, under its settings in JSON
-    return _walk("", list(map(json.loads, lines)))
+        if error.msg == "Extra data":
+            return _walk("", [json.loads(line) for line in text.split("\n") if line.strip()])
+        raise InputError(
+            f"line {error.lineno}: it begins as JSON, but breaks off or goes wrong at character "
+            f"{error.colno} ({error.msg}). Copy or export it again, with no comments."
+        ) from None
 
 
 def _walk(name: str, value: Any) -> Iterator[Stored]:
@@ -173,7 +175,7 @@ def _walk(name: str, value: Any) -> Iterator[Stored]:
 
 def _as_columns(value: Any) -> Any:
     """A table in any of the layouts that pandas writes, as a list for each heading."""
-    if isinstance(value, list) and value and all(map(_is_record, value)):
+    if isinstance(value, list) and set(map(type, value)) == {dict} and _is_record(value[0]):
         frame = pd.DataFrame(value)
     elif not (isinstance(value, dict) and value):
         return value
@@ -187,7 +189,7 @@ def _as_columns(value: Any) -> Any:
         return list(value.values()) if list(value) == list(map(str, range(len(value)))) else value
     columns = {str(key): cells.tolist() for key, cells in frame.items()}
     # A table's index shows which rows were dropped, unless it merely counts them.
-    has_times = any(Heading(key).says_time for key in columns)
+    has_times = any(meaning(key).role == "time" for key in columns)
     is_plain = has_times or frame.index.equals(pd.RangeIndex(len(frame)))
     return columns if is_plain else {"index": frame.index.tolist(), **columns}
 
@@ -208,7 +210,7 @@ def _is_record(value: Any) -> bool:
 
 def _as_array(items: list[Any]) -> Any:
     """A list of numbers or of text, or of such lists that are equally long. Otherwise None."""
-    if any(isinstance(item, dict | np.ndarray | Stored) for item in items):
+    if set(map(type, items)) & {dict, np.ndarray, Stored}:
         return None
     try:
         array = np.array(items)

@@ -1,25 +1,25 @@
 """Which reader a file needs. Its first bytes decide, since names are often wrong."""
 
-import importlib
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from ..errors import InputError
 from . import time_tags
 from .assembly import array_tables
-from .containers import Stored, json_arrays, mat_arrays, npy_arrays, npz_arrays
-from .hdf5 import hdf5_arrays
+from .containers import is_json, json_arrays, mat_arrays, npy_arrays, npz_arrays
+from .delimited import decoded
+from .hdf5 import hdf5_arrays, hdf5_root
 from .opening import check_size, damage_explained, unpacked
-from .photon_hdf5 import read_spots, spots
+from .photon_hdf5 import read_spots
 from .photons import Photons
 from .spreadsheet import WORKBOOK, read_sheets
 from .table import Table
-from .text import decoded, read_text
+from .text import read_text
 
 _TABLES = ".csv .tsv .txt .dat .asc .lvm .xlsx .xlsm .xls .xlsb .ods"
 _ARRAYS = ".json .jsonl .npy .npz .mat .h5 .hdf .hdf5"
@@ -32,6 +32,8 @@ _TIME_TAGS = {
     b"HydraHarp": time_tags.read_ht3,
     b"TimeHarp 200": time_tags.read_t3r,
 }
+# Version 4 has no mark, but five small numbers and then an array's name.
+_MATLAB = re.compile(rb"(?s)MATLAB.*\0|.{12}[\0\1]\0\0[\0\1](?:.\0{3}|\0{3}.)\w+\0")
 _EXPORT = "Export the counts or the arrival times as text."
 _EXTRACT = "Extract each emitter's counts into a table."
 # Formats that are not read, by how they begin: their names, and the remedies.
@@ -60,7 +62,7 @@ Part = tuple[str, Table | Photons, Any]
 
 
 @contextmanager
-def opened(path: Path, column: Any, split: str | None = None) -> Iterator[list[Part]]:
+def opened(path: Path, column: Any, split: str | None) -> Iterator[list[Part]]:
     """The parts that ``column`` allows. Without ``split``, that is exactly one."""
     with unpacked(path) as file:
         start, is_hdf5 = file.read(4096), _is_hdf5(file)
@@ -73,56 +75,42 @@ def opened(path: Path, column: Any, split: str | None = None) -> Iterator[list[P
             with damage_explained("time-tag"):
                 yield [("", tagged(file), column)]
         elif is_hdf5:
-            with damage_explained("HDF5"), _hdf5(file) as root:
-                if spots(root):
-                    yield [(*spot, None) for spot in read_spots(root, column, split)]
-                else:
-                    yield _array_parts(hdf5_arrays(root), column, split)
+            with damage_explained("HDF5"), hdf5_root(file) as root:
+                spots = read_spots(root, column, split)
+                yield [*(spots or array_tables(hdf5_arrays(root), column, split))]
         else:
-            yield _table_parts(file, start, column, split)
+            yield [*_tables(file, start, column, split)]
 
 
-def _hdf5(file: BinaryIO) -> Any:
-    import h5py
-
-    with suppress(ImportError):
-        importlib.import_module("hdf5plugin")  # which adds compression filters
-    return h5py.File(file, "r")
-
-
-def _array_parts(arrays: Iterable[Stored], column: Any, split: str | None) -> list[Part]:
-    return [("", *each) for each in array_tables(list(arrays), column, split)]
-
-
-def _table_parts(file: BinaryIO, start: bytes, column: Any, split: str | None) -> list[Part]:
+def _tables(file: BinaryIO, start: bytes, column: Any, split: str | None) -> Iterator[Part]:
     for mark, (kind, remedy) in _OTHERS.items():
         if re.match(mark, start):
             raise InputError(f"It is {kind}. That format is not read. {remedy}")
     check_size(file.seek(0, io.SEEK_END))
+    names = _members(file) if start.startswith(b"PK\x03\x04") else []
     file.seek(0)
-    if start.startswith(b"\x93NUMPY"):
+    if start.startswith(b"\x93NUMPY") or any(name.endswith(".npy") for name in names):
         with damage_explained("NumPy"):
-            return _array_parts(npy_arrays(file), column, split)
-    # Version 4 has no mark, but five small numbers and then an array's name.
-    if re.match(rb"(?s)MATLAB.*\0|.{12}[\0\1]\0\0[\0\1](?:.\0{3}|\0{3}.)\w+\0", start):
+            yield from array_tables(npz_arrays(file) if names else npy_arrays(file), column, split)
+    elif _MATLAB.match(start):
         with damage_explained("MATLAB"):
-            return _array_parts(mat_arrays(file), column, split)
-    if start.startswith(b"PK\x03\x04"):
-        with damage_explained("spreadsheet or .npz"), zipfile.ZipFile(file) as archive:
-            check_size(sum(member.file_size for member in archive.infolist()))
-            names = set(archive.namelist())
-            if any(name.endswith(".npy") for name in names):
-                return _array_parts(npz_arrays(archive), column, split)
-        if not names & {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}:
-            raise InputError("It is a zip archive, and no spreadsheet. Unpack it.")
-    if start.startswith(WORKBOOK):
-        with damage_explained("spreadsheet"):
-            return list(read_sheets(file, column, split))
-    text = decoded(file.read())
-    with damage_explained("JSON"):
-        if (arrays := json_arrays(text)) is not None:
-            return _array_parts(arrays, column, split)
-    return [("", read_text(text, split), column)]
+            yield from array_tables(mat_arrays(file), column, split)
+    elif start.startswith(WORKBOOK):
+        yield from read_sheets(file, column, split)
+    elif is_json(text := decoded(file.read())):
+        with damage_explained("JSON"):
+            yield from array_tables(json_arrays(text), column, split)
+    else:
+        yield "", read_text(text, split), column
+
+
+def _members(file: BinaryIO) -> list[str]:
+    with damage_explained("spreadsheet or .npz"), zipfile.ZipFile(file) as archive:
+        check_size(sum(member.file_size for member in archive.infolist()))
+        names = archive.namelist()
+    if not any(re.fullmatch(r".*\.npy|xl/workbook\.\w+|content\.xml", name) for name in names):
+        raise InputError("It is a zip archive, and no spreadsheet. Unpack it.")
+    return names
 
 
 def _is_hdf5(file: BinaryIO) -> bool:

@@ -1,8 +1,10 @@
 """The arrays of an HDF5 file. MATLAB's version 7.3 is one, with conventions of its own."""
 
+import importlib
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -15,6 +17,14 @@ _MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical")
 _CODING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 
 
+def hdf5_root(file: BinaryIO) -> Any:
+    import h5py
+
+    with suppress(ImportError):
+        importlib.import_module("hdf5plugin")  # which adds compression filters
+    return h5py.File(file, "r")
+
+
 def hdf5_arrays(item: Any, name: str = "", above: tuple[Any, ...] = ()) -> Iterator[Stored]:
     """Soft links are followed. Other files are never opened, but what they hold is listed."""
     import h5py
@@ -22,11 +32,11 @@ def hdf5_arrays(item: Any, name: str = "", above: tuple[Any, ...] = ()) -> Itera
     if item in above:  # a link that leads in a circle
         return
     matlab, above = _attribute(item, "MATLAB_class"), (*above, item)
-    for key in filter(is_setting, item.attrs):
-        yield Stored.of(joined(name, key), _attribute(item, key))
+    settings = {key: _attribute(item, key) for key in filter(is_setting, item.attrs)}
     if "MATLAB_sparse" in item.attrs or "MATLAB_object_decode" in item.attrs:
         yield Stored.unread(name, "a MATLAB object or sparse matrix")
     elif isinstance(item, h5py.Group):
+        yield from (Stored.of(joined(name, key), text) for key, text in settings.items())
         for key in sorted(set(item) - {"#refs#", "#subsystem#"}):
             if isinstance(item.get(key, getlink=True), h5py.ExternalLink) or not item.get(key):
                 yield Stored.unread(joined(name, key), "a link to another file, or to nothing")
@@ -48,9 +58,10 @@ def hdf5_arrays(item: Any, name: str = "", above: tuple[Any, ...] = ()) -> Itera
         # MATLAB stores columns first, so HDF5 shows its arrays transposed.
         yield Stored(name, item.shape[::-1], item.dtype, lambda: dataset_values(item).T)
     else:
-        units = (_attribute(item, key) for key in item.attrs if key.lower() in ("unit", "units"))
+        units = (text for key, text in settings.items() if key.lower() in ("unit", "units"))
         unit = next(filter(None, units), "").partition(" since ")[0]
-        yield Stored(name, item.shape, item.dtype, partial(_decoded, item), unit, item.id)
+        lines = [f"{key} = {text}" for key, text in settings.items()]
+        yield Stored(name, item.shape, item.dtype, partial(_decoded, item), unit, lines, item.id)
 
 
 def _decoded(dataset: Any) -> Any:

@@ -1,99 +1,91 @@
 """What separates the cells of a text, and which of its columns hold numbers."""
 
-import csv
 import re
 from collections import Counter
-from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ..errors import InputError, shown
-from .cells import is_value, is_word
+from .cells import is_value, is_word, split_unit
+from .delimited import SEPARATORS, SPACES, is_comment, split
 from .headings import says_something
-from .numerals import is_number
+from .numerals import evident_decimal, is_number
 
-SPACES = " "
-SEPARATORS = ("\t", ";", "|", ",", SPACES)
-_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)+\s*")
+_SAMPLE = 60  # lines
+_GLANCE = 1000  # characters of a line, which show its separator
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """A column that is mostly empty is in neither list, since its cells may hold anything."""
 
     separator: str
     size: int  # cells in a row
-    numbers: tuple[int, ...]  # the columns that hold numbers
-    words: tuple[int, ...] = ()
-
-    def cells(self, line: str) -> list[str]:
-        return split(line, self.separator)
+    numbers: list[int]  # the columns that hold numbers
+    words: list[int]
+    decimal: str | None = None  # the mark, if the first numbers prove it
 
     def under_numbers(self, cells: list[str]) -> list[str]:
         return [cells[place] for place in self.numbers if place < len(cells)]
 
-    def is_row(self, line: str) -> bool:
+    def is_row(self, cells: list[str]) -> bool:
         """Whether a line holds a number or NaN, and no words where numbers belong."""
-        cells = self.cells(line)
-        if is_comment(line) or not cells or (is_word(cells[0]) and 0 not in self.words):
+        if is_comment(cells[0]) or (is_word(cells[0]) and 0 not in self.words):
             return False
         own = self.under_numbers(cells)
         own = own if any(own) else [c for i, c in enumerate(cells) if i not in self.words]
         return any(is_value(c) or c.lower() == "nan" for c in own) and not any(map(is_word, own))
 
 
-def is_comment(line: str) -> bool:
-    return bool(_COMMENT.match(line))
-
-
-def uncommented(line: str) -> str:
-    return _COMMENT.sub("", line, count=1) if is_comment(line) else line
-
-
-def split(line: str, separator: str) -> list[str]:
-    if separator == SPACES:
-        line = line.replace("\t", " ").strip()
-    cells = [line]
-    with suppress(csv.Error):  # a cell too long to be one
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
-
-
-def find_layout(sample: list[str]) -> Layout:
+def find_layout(text: str) -> Layout:
     """Each line votes with its numbers, so that titles cannot outvote one long row."""
-    lines = [line for line in sample if line.strip() and not is_comment(line)]
-    votes = Counter[tuple[str, int]]()
+    lines = [line for line in _sample(text) if line.strip() and not is_comment(line)]
+    votes = Counter[str]()
     for line in lines:
-        separator = _best_separator(line)
-        cells = split(line, separator)
-        votes[separator, len(cells)] += sum(map(is_value, cells))
+        present = (each for each in SEPARATORS if each in line.replace("\t", SPACES) + "\t")
+        separator = max(present, key=lambda each: _fit(line, each))
+        votes[separator] += sum(map(is_value, _glance(line, separator)))
     if not votes.total():
         start = f"It begins with {shown(lines[0])}. " if lines else ""
         raise InputError(
             f"There are no numbers in it. {start}Give a table with a row for each bin."
         )
-    (separator, size), _ = votes.most_common(1)[0]
-    if separator in (",", SPACES) and _is_one_column(lines, separator):
-        return Layout("\t", 1, (0,))
-    rows = [split(line, separator) for line in lines]
+    separator = max(votes, key=votes.__getitem__)
+    separator = "\t" if _is_one_column(lines, separator) else separator
+    rows, sizes = list(split(lines, separator)), Counter[int]()
+    for row in rows:
+        sizes[len(row)] += sum(map(is_value, row))
+    size = max(sizes, key=sizes.__getitem__)
     rows = [row for row in rows if len(row) == size and any(map(is_value, row))]
     columns = list(enumerate(zip(*rows, strict=True)))
-    words = tuple(i for i, cells in columns if 2 * sum(map(is_word, cells)) > len(rows))
-    numbers = tuple(i for i, cells in columns if 2 * sum(map(is_value, cells)) >= len(rows))
-    return Layout(separator, size, numbers, words)
+    words = [i for i, cells in columns if 2 * sum(map(is_word, cells)) > len(rows)]
+    numbers = [i for i, cells in columns if 2 * sum(map(is_value, cells)) >= len(rows)]
+    decimal = evident_decimal(split_unit(c)[0] for c in {row[i] for row in rows for i in numbers})
+    if separator == "," and '"' not in text:
+        decimal = "."
+    return Layout(separator, size, numbers or [0], words, decimal)
 
 
-def _best_separator(line: str) -> str:
-    """The one that leaves only numbers, or the largest part. So 10,123 is two cells, not one."""
+def _sample(text: str) -> list[str]:
+    """Some lines from the start, and from the middle since titles may be long. Fewer if wide."""
+    lines = []
+    for start in sorted({0, text.find("\n", len(text) // 2) + 1}):
+        fitting = max(text.count("\n", start, start + 2**16), 5)
+        lines += text[start : start + 2**21].split("\n", _SAMPLE)[: min(fitting + 1, _SAMPLE)]
+    return [line[: 2**19] for line in lines]
 
-    def rank(separator: str) -> tuple[bool, bool, bool, bool, float]:
-        cells = split(line[:1000].rpartition(separator)[0] if line[1000:] else line, separator)
-        n_values, n_words = sum(map(is_value, cells)), sum(map(is_word, cells))
-        # Commas and spaces also stand inside numbers and labels.
-        is_sure = separator not in (",", SPACES)
-        odds = n_values / n_words if n_words else 0.0
-        return n_values > 0, not n_words, len(cells) > 1, is_sure, odds
 
-    return max((each for each in SEPARATORS if each in line.replace("\t", " ") + "\t"), key=rank)
+def _glance(line: str, separator: str) -> list[str]:
+    """A rough look at the first cells, in which no separator inside quotes counts."""
+    start = re.sub(r'"([^"]*)"', lambda cell: "a" if is_word(cell[1]) else "0", line[:_GLANCE])
+    cells = start.split(None if separator == SPACES else separator)
+    return [cell.strip(' \t"') for cell in (cells[:-1] if line[_GLANCE:] else cells)]
+
+
+def _fit(line: str, separator: str) -> tuple[bool, bool, bool, bool, float]:
+    """The best leaves only numbers, or the largest part. So 10,123 is two cells, and not one."""
+    cells = _glance(line, separator)
+    n_values, n_words = sum(map(is_value, cells)), sum(map(is_word, cells))
+    is_sure = separator not in (",", SPACES)  # which also stand inside numbers and labels
+    return n_values > 0, not n_words, len(cells) > 1, is_sure, n_values / (n_words or 1)
 
 
 def _is_one_column(lines: list[str], separator: str) -> bool:

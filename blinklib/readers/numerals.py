@@ -53,7 +53,8 @@ def decimal_mark(columns: Sequence[Sequence[str]], separator: str) -> str:
             if marked := [cell for cell in numbers if mark in cell]:
                 # Every mark is followed by three digits. A fixed format would print 987 as
                 # 987.000, and a free one would shorten some decimals, so a mixture is grouped.
-                if len(numbers) > len(marked) and (mark == "," or len(marked) > 50):
+                n_plain, is_padded = len(numbers) - len(marked), any(c[-1] == "0" for c in marked)
+                if n_plain and (mark == "," or len(marked) > 50 or (is_padded and n_plain > 1)):
                     return other
                 if mark == "." or separator == ";":
                     return mark

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from ..errors import InputError
+from ..errors import InputError, shown
 
 MAX_BYTES = 4 * 10**9  # of a file that has to be held in memory
 _TRIAL = 2**27  # bytes to unpack before they are taken to show how large the whole is
@@ -33,6 +33,15 @@ def unpacked(path: Path) -> Iterator[BinaryIO]:
         raise InputError(f"{path.name or path}{joint} {error}") from None
 
 
+@contextmanager
+def blamed(name: str) -> Iterator[None]:
+    """A refusal names its trace, if the file has several."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error}" + f" (This is the trace {shown(name)}.)" * bool(name)) from None
+
+
 def _gunzipped(file: BinaryIO) -> BinaryIO:
     packed, out = file.seek(0, io.SEEK_END), io.BytesIO()
     file.seek(0)
@@ -53,7 +62,7 @@ def check_size(size: float) -> None:
 
 
 @contextmanager
-def damage_explained(kind: str) -> Iterator[None]:
+def damage_explained(kind: str, remedy: str = "Copy or export it again.") -> Iterator[None]:
     """The libraries behind these formats raise all sorts of errors on damaged files."""
     try:
         yield
@@ -69,6 +78,4 @@ def damage_explained(kind: str) -> Iterator[None]:
         ) from None
     except Exception as error:
         cause = " ".join(str(error).split())[:100].strip("'.") or type(error).__name__
-        raise InputError(
-            f"This {kind} file is damaged or cut short ({cause}). Copy or export it again."
-        ) from error
+        raise InputError(f"This {kind} file is damaged or cut short ({cause}). {remedy}") from error

@@ -1,22 +1,22 @@
 """What the user asks of a reader, and what comes back."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, shown, suggest
-from ..trace import Trace
 from ..units import PER_SECOND, seconds
 
 MAX_TRACES = 20_000  # more than a spreadsheet has columns
+RATE_UNITS = {"counts/s": 1.0, "kcounts/s": 1e3}
 ABSENT = ("missing", "dark")
 
 
 @dataclass(frozen=True)
 class Options:
     column: Any = None
-    width: float | None = None
+    width: Any = None  # in seconds, once it is checked
     time_unit: str | None = None
     unit: str | None = None
     channel: Any = None
@@ -28,13 +28,6 @@ class Options:
         for name in names:
             if (value := getattr(self, name)) is not None:
                 raise InputError(f"Leave out {name}={shown(value)}: the file holds {content}.")
-
-
-class Reading(NamedTuple):
-    """A trace, and the warnings among its notes."""
-
-    trace: Trace
-    warnings: list[str]
 
 
 def as_keys(option: Any) -> list[Any]:

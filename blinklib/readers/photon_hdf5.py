@@ -15,22 +15,18 @@ _CHUNK = 2**20
 _IDS = 2**16  # detectors are numbered below this
 
 
-def spots(root: Any) -> list[str]:
-    """The groups that hold photons: one, or one for each spot of a multi-spot set-up."""
+def read_spots(root: Any, column: Any, split: str | None) -> list[tuple[str, Photons, None]]:
+    """The spots that ``column`` allows, named if there are several. Other HDF5 files have none."""
     names = [n for n in root if n.startswith("photon_data") and f"{n}/timestamps" in root]
-    return sorted(names, key=lambda name: (len(name), name))
-
-
-def read_spots(root: Any, column: Any, split: str | None) -> list[tuple[str, Photons]]:
-    """The spots that ``column`` allows, under their names if the file has several."""
-    names = spots(root)
+    if not (names := sorted(names, key=lambda name: (len(name), name))):
+        return []
     asked = names if column is None else as_keys(column)
     if not asked or any(name not in names for name in asked):
         problem = f"column={shown(column)} is no spot of it."
     elif len(asked) > 1 and split is None:
         problem = 'It holds several spots, which read_many reads with split="columns".'
     else:
-        return [(name * (len(names) > 1), _photons(root, name)) for name in asked]
+        return [(name * (len(names) > 1), _photons(root, name), None) for name in asked]
     raise InputError(
         f"{problem} Choose with column from: {', '.join(names)}; channel picks detectors."
     )
@@ -48,50 +44,36 @@ def _photons(root: Any, spot: str) -> Photons:
             f"Parts of {stamps.name} were never written, so photons are lost. Convert the file "
             "again, or save the timestamps that were written."
         )
+    ids = group.get("detectors")
+    if ids and ids.size != stamps.size:
+        raise InputError(
+            f"{ids.name} has the shape {ids.shape}, and not one number for each photon. Number "
+            "the detectors 0, 1, 2 and so on, and convert the file again."
+        )
     parts = [slice(start, start + _CHUNK) for start in range(0, stamps.size, _CHUNK)]
 
-    def rows(name: str, part: slice) -> Ints:
-        """A row for each event, though MATLAB writes a column for each."""
-        if name not in group:
-            return np.zeros((len(range(stamps.size)[part]), 1), np.int64)
-        if len(group[name]) == stamps.size:
-            return np.column_stack([dataset_values(group[name], part)]).astype(np.int64, copy=False)
-        return np.asarray(dataset_values(group[name], (..., part)).T, np.int64)
-
-    # A detector of an array may be named by several numbers, such as its row and its column.
-    shape = (_IDS,) * rows("detectors", slice(1)).shape[1]
-
-    def keys(ids: Any) -> Ints:
-        return np.asarray(np.ravel_multi_index(np.reshape(ids, (-1, len(shape))).T, shape))
-
-    known, notes = np.arange(_IDS), []
-    if len(shape) > 1:
-        known = np.unique(np.concatenate([np.unique(keys(rows("detectors", p))) for p in parts]))
-        names = ", ".join(str(tuple(map(int, np.unravel_index(key, shape)))) for key in known[:64])
-        notes.append(f"The channels, from 0, are the detectors {names}.")
+    def events(dataset: Any, part: slice) -> Ints:
+        """MATLAB writes a row or a column, where others write a plain array."""
+        index = part if len(dataset) == dataset.size else (..., part)
+        return np.ravel(dataset_values(dataset, index)).astype(np.int64, copy=False)
 
     def declared(*kinds: str) -> list[int]:
         specs = group.get("measurement_specs/detectors_specs", {})
-        ids = [key for name in specs if name.startswith(kinds) for key in keys(specs[name][()])]
-        return [int(each) for each in np.flatnonzero(np.isin(known, ids))]
+        return [int(n) for name in specs if name.startswith(kinds) for n in np.ravel(specs[name])]
 
     markers = declared("non_photon_id")
     detectors = declared("spectral_ch", "polarization_ch", "split_ch")
-    if not detectors and len(shape) == 1 and "setup/detectors/id" in root:
-        detectors = np.ravel(root["setup/detectors/id"][()]).tolist()
+    detectors = detectors or np.ravel(root.get("setup/detectors/id", [])).tolist()
     duration = _number(root, "acquisition_duration") or None
-    early, last = np.sort(rows("timestamps", parts[0])[:, 0]), rows("timestamps", parts[-1]).max()
+    early, last = np.sort(events(stamps, parts[0])), events(stamps, parts[-1]).max()
     origin = early[0] if clock_start(early * tick, last * tick, duration) else 0
 
     def chunks() -> Iterator[tuple[Floats, Ints]]:
         for part in parts:
-            times, channels = (
-                (rows("timestamps", part)[:, 0] - origin) * tick,
-                keys(rows("detectors", part)),
-            )
-            if times.min() < 0:
-                raise ValueError("a timestamp lies before the start")
-            channels = np.searchsorted(known, channels) if len(shape) > 1 else channels
+            times = (events(stamps, part) - origin) * tick
+            channels = events(ids, part) if ids else np.zeros(len(times), np.int64)
+            if times.min() < 0 or not 0 <= channels.min() <= channels.max() < _IDS:
+                raise ValueError("a timestamp or a detector's number is impossible")
             yield times, np.where(np.isin(channels, markers), MARKER, channels)
 
     return Photons(
@@ -99,8 +81,7 @@ def _photons(root: Any, spot: str) -> Photons:
         chunks,
         duration,
         float(origin * tick),
-        notes=notes,
-        detectors=detectors if "detectors" in group else (),
+        detectors=detectors if ids else (),
         alternation=_number(group, "measurement_specs/alex_period") * tick,
     )
 

@@ -1,7 +1,7 @@
 """From photon arrival times to a trace. Files stream through, so memory holds only the bins."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,8 @@ from ..arrays import Floats, Ints
 from ..errors import InputError, shown, whole_number
 from ..trace import Trace, bin_times
 from ..units import time_text
-from .options import Reading, as_keys
+from .options import Options, as_keys
+from .table import Doubt
 
 # The channels of records that come from no detector's input.
 NO_PHOTON, MARKER, SYNC = -3, -2, -1
@@ -28,8 +29,7 @@ class Photons:
     chunks: Callable[[], Iterator[tuple[Floats, Ints]]]
     duration: float | None = None  # as the header claims
     origin: float = 0.0  # of the file's clock, already subtracted
-    warnings: list[str] = field(default_factory=list)  # may grow while the chunks are read
-    notes: Sequence[str] = ()
+    notes: list[str] = field(default_factory=list)  # may grow while the chunks are read
     detectors: Collection[int] = ()  # the channels that the file calls so, if it names any
     alternation: float = 0.0  # the period at which lasers take turns
     picoquant_first: int | None = None  # the number that PicoQuant gives to channel 0
@@ -38,7 +38,7 @@ class Photons:
 class Survey:
     """What a first pass over the records finds."""
 
-    def __init__(self, photons: Photons) -> None:
+    def __init__(self, photons: Photons, channel: Any) -> None:
         self.photons, self.found = photons, Counter[int]()
         self.last = self.last_record = self.grain = 0.0
         samples: dict[int, list[float]] = {}
@@ -52,12 +52,23 @@ class Survey:
                 self.found[each] += int(seen[each - NO_PHOTON])
             self.last = max(self.last, times.max(initial=0, where=channels >= SYNC))
             self.last_record = max(self.last_record, times.max(initial=0))
-        self.n_markers = self.found.pop(MARKER, 0)
+        n_markers = self.found.pop(MARKER, 0)
         if not self.found or not self.last:
             raise InputError(
                 "It holds no photons. Check that the measurement ran, and was copied whole."
             )
         self.clocks = {each for each in self.found if _is_regular(samples[each])}
+        self.notes = [*photons.notes, *[f"{n_markers:,} markers were skipped."] * bool(n_markers)]
+        if channel is None:
+            self.chosen = self.detectors()
+            self.notes += self.left_out()
+            return
+        self.chosen = sorted({_channel_number(each) for each in as_keys(channel)})
+        if not self.chosen or set(self.chosen) - set(self.found):
+            raise InputError(
+                f"channel={shown(channel)} names a channel with no photons. Choose from: "
+                f"{self._listing()}."
+            )
 
     def detectors(self) -> list[int]:
         """The channels that hold light, as far as the file and their timing tell."""
@@ -69,65 +80,58 @@ class Survey:
             )
         return detectors
 
-    def chosen(self, channel: Any) -> list[int]:
-        if channel is None:
-            return self.detectors()
-        chosen = sorted({_channel_number(each) for each in as_keys(channel)})
-        if not chosen or set(chosen) - set(self.found):
-            raise InputError(
-                f"channel={shown(channel)} names a channel with no photons. Choose from: "
-                f"{self._listing()}."
-            )
-        return chosen
-
-    def left_out(self) -> tuple[list[str], list[str]]:
-        """Notes and warnings on the channels that are not counted unless they are asked for."""
-        notes, warnings, detectors = [], [], self.detectors()
-        for each in sorted(self.found.keys() - set(detectors)):
-            events = f"The {self.found[each]:,} events on channel {channel_name(each)}"
+    def left_out(self) -> Iterator[str]:
+        """Notes on the channels that are not counted unless they are asked for."""
+        for each in sorted(self.found.keys() - (detectors := self.detectors())):
+            events = f"The {self.found[each]:,} events on channel {_name(each)}"
             if self.photons.detectors and each not in self.photons.detectors:
                 events += ", which the file does not name as a detector,"
             if each in self.clocks:
-                notes.append(f"{events} are evenly spaced, so they were left out as no photons.")
+                yield f"{events} are evenly spaced, so they were left out as no photons."
             else:
-                both = ["sync" if each == SYNC else each, *detectors]
-                warnings.append(
+                both = [_name(each), *detectors]
+                yield Doubt(
                     f"{events} were left out, but they are irregular, as photons are. To count "
                     f"them, give channel={both}; to confirm the choice, channel={detectors}."
                 )
-        return notes, warnings
 
     def _listing(self) -> str:
-        return ", ".join(
-            f"{channel_name(c)} ({n:,} photons)" for c, n in sorted(self.found.items())
-        )
+        return ", ".join(f"{_name(c)} ({n:,} photons)" for c, n in sorted(self.found.items()))
 
 
-def photon_trace(survey: Survey, channel: Any, width: float | None) -> Reading:
-    photons, chosen = survey.photons, survey.chosen(channel)
-    n_photons = sum(survey.found[each] for each in chosen)
-    which = f" on channel{'s' * (len(chosen) > 1)} {', '.join(map(channel_name, chosen))}"
+def tagged_traces(
+    photons: Photons, options: Options, split: str | None, *, is_spot: bool
+) -> Iterator[tuple[str, Trace]]:
+    """The trace of a time-tag file or of one of its spots, or one for each detector."""
+    content = "time tags, whose header has the units; channel picks the detectors"
+    options.refuse(content, "column", "time_unit", "unit", "absent", "exposure")
+    if split not in (None, "columns", "channel"):
+        raise InputError(f'split={shown(split)} does not suit time tags. Give split="channel".')
+    survey = Survey(photons, options.channel)
+    if split is None or (split == "columns" and is_spot):
+        yield "", photon_trace(survey, survey.chosen, options.width)
+        return
+    for each in survey.chosen:
+        yield f"channel {_name(each)}", photon_trace(survey, [each], options.width)
+
+
+def photon_trace(survey: Survey, chosen: list[int], width: float | None) -> Trace:
+    photons, n_photons = survey.photons, sum(survey.found[each] for each in chosen)
+    which = f" on channel{'s' * (len(chosen) > 1)} {', '.join(str(_name(c)) for c in chosen)}"
     notes = [f"{photons.kind}: {n_photons:,} photons{which * (len(survey.found) > 1)}."]
-    warnings = list(dict.fromkeys(photons.warnings))
-
-    end = _end(survey, notes, warnings)
+    end = _end(survey, notes)
     width = _width(survey, width, n_photons / end, end, notes)
     turns = width / photons.alternation if photons.alternation else 0.0
     if turns < 20 and abs(turns - round(turns)) > 1e-3 * turns:
-        warnings.append(
+        doubt = (
             f"The lasers take turns every {time_text(photons.alternation)}, which in bins of "
             f"{time_text(width)} looks like blinking. Make bin_width a multiple of that period."
         )
-    if photons.picoquant_first is not None:
+        notes.append(Doubt(doubt))
+    if photons.picoquant_first is not None and chosen != [SYNC]:
         theirs = (f"{c} is their {c + photons.picoquant_first}" for c in chosen if c != SYNC)
-        if numbering := ", ".join(theirs):
-            notes.append(f"In the numbering of PicoQuant's demo programs, channel {numbering}.")
-    notes += photons.notes
-    if survey.n_markers:
-        notes.append(f"{survey.n_markers:,} marker records were skipped.")
-    if channel is None:
-        more_notes, more_warnings = survey.left_out()
-        notes, warnings = notes + more_notes, warnings + more_warnings
+        notes.append(f"In the numbering of PicoQuant's demo programs, channel {', '.join(theirs)}.")
+    notes += survey.notes
 
     wanted = np.isin(np.arange(NO_PHOTON, max(*survey.found, 0) + 1), chosen)
     chunks = (times[wanted[channels - NO_PHOTON]] for times, channels in photons.chunks())
@@ -137,8 +141,7 @@ def photon_trace(survey: Survey, channel: Any, width: float | None) -> Reading:
     counts = bin_times(chunks, width, end)
     if late := n_photons - int(counts.sum()):
         notes.append(f"{late:,} photons came after the last whole bin, and were left out.")
-    trace = Trace(counts, width)._with(_clock=(photons.origin, width), notes=(*notes, *warnings))
-    return Reading(trace, warnings)
+    return Trace(counts, width)._with(_clock=(photons.origin, width), notes=tuple(notes))
 
 
 def clock_start(early: Floats, last: float, duration: float | None = None) -> float:
@@ -152,8 +155,8 @@ def clock_start(early: Floats, last: float, duration: float | None = None) -> fl
     return first if first < 0 or is_late else 0.0
 
 
-def channel_name(channel: int) -> str:
-    return "sync" if channel == SYNC else str(channel)
+def _name(channel: int) -> str | int:
+    return "sync" if channel == SYNC else channel
 
 
 def _channel_number(name: Any) -> int:
@@ -171,16 +174,17 @@ def _is_regular(times: list[float]) -> bool:
     return bool(np.mean(np.abs(waits - np.median(waits)) < 0.05 * np.median(waits)) > 0.9)
 
 
-def _end(survey: Survey, notes: list[str], warnings: list[str]) -> float:
+def _end(survey: Survey, notes: list[str]) -> float:
     """All channels tell how long the measurement ran, so that each gets the same bins."""
     last, end = survey.last, survey.photons.duration or 0.0
     wait = last / survey.found.total()
     if last <= 1.001 * end and end - survey.last_record < max(20 * wait, 0.001 * end):
         return end
     claim = f"The header says {time_text(end)}, which the photons do not bear out. " * (end > 0)
-    (warnings if 0 < end < last / 1.05 else notes).append(
+    note = (
         f"{claim}The trace ends one mean wait after the last photon, at {time_text(last + wait)}."
     )
+    notes.append(Doubt(note) if 0 < end < last / 1.05 else note)
     return last + wait
 
 

@@ -9,23 +9,22 @@ import numpy as np
 from ..errors import InputError, shown
 from ..units import PER_SECOND
 from .cells import is_value
-from .headings import Heading
-from .layout import Layout, is_comment
-from .numerals import is_number
+from .delimited import is_comment, split
+from .headings import meaning
+from .layout import Layout
 from .options import check_number_of_traces
 from .table import Table
 from .titles import numbers_the_columns
 
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?")
-_GLANCE = 50  # cells, which tell a row from a title
 
 
 def runs_along_rows(text: str, layout: Layout) -> bool:
     """Whether the text is one row, or a few long ones, with no heading above them."""
     if layout.size <= 2 or text.count("\n", 0, 2**26) >= 100:
         return False
-    rows = [layout.cells(line) for line in text.split("\n") if not is_comment(line)]
-    amounts = [sum(map(is_number, row[:_GLANCE])) for row in rows if any(row[2:])]
+    rows = split([s[:1000] for s in text.split("\n") if not is_comment(s)], layout.separator)
+    amounts = [sum(map(is_value, row)) for row in rows if any(row[2:])]
     n_rows = sum(amount > 2 for amount in amounts)
     return all(amounts) and n_rows > 0 and (n_rows == 1 or layout.size > 4 * n_rows + 8)
 
@@ -34,12 +33,13 @@ def turned(text: str, layout: Layout) -> tuple[str, list[str], Table]:
     """The rows as columns between semicolons, their names, and a table with only the titles."""
     lines = [line for line in text.split("\n") if line.strip(' \t,;|"')]
     check_number_of_traces(sum(not is_comment(line) for line in lines[100:]))
-    first = next((i for i, line in enumerate(lines) if _is_full(line, layout)), 0)
-    first += numbers_the_columns(lines[first : first + 12], layout)
-    rows = [layout.cells(line) for line in lines[first:] if not is_comment(line)]
-    rows = [row for row in rows if any(map(is_value, row))]
-    head = layout.cells(lines[first - 1]) if first else []
+    rows, fewest = list(split(lines, layout.separator)), min(3, len(layout.numbers))
+    # A title may hold a number or two.
+    full = (i for i, r in enumerate(rows) if layout.is_row(r) and sum(map(is_value, r)) >= fewest)
+    first = (first := next(full, 0)) + numbers_the_columns(rows[first : first + 12])
+    head = rows[first - 1] if first else []
     head = head if len(head) >= layout.size and all(head[1 : layout.size]) else []
+    rows = [row for row in rows[first:] if any(map(is_value, row)) and not is_comment(row[0])]
 
     bins, clock = _bins(head, rows, layout)
     table = Table([], range(0), "value", titles=lines[: first - bool(head)])
@@ -52,34 +52,24 @@ def turned(text: str, layout: Layout) -> tuple[str, list[str], Table]:
     return body.rstrip(";\n") or "NaN", names, table
 
 
-def _is_full(line: str, layout: Layout) -> bool:
-    """Whether a line is a row, and not a title with a number or two."""
-    n_values = sum(map(is_value, layout.cells(line)))
-    return layout.is_row(line) and n_values >= min(3, len(layout.numbers))
-
-
 def _bins(head: list[str], rows: list[list[str]], layout: Layout) -> tuple[slice, list[str]]:
     """Which cells of a row are bins; and, if the heading numbers them, a clock under its name."""
     # Beside a label or a position, the bins' headings differ only in a number.
     shapes = [tuple(_NUMBER.split(cell)) for cell in head]
     shape, n_bins = Counter(shapes).most_common(1)[0] if head else ((), 0)
-    is_numbered = n_bins > 1 and len(shape) == 2
-    start = shapes.index(shape) if is_numbered else 0
-    if any(Heading(name).says_time for name in (head[1:start] if is_numbered else head)):
+    start = shapes.index(shape) if (is_numbered := n_bins > 1 and len(shape) == 2) else 0
+    if any(meaning(name).role == "time" for name in (head[1:start] if is_numbered else head)):
         raise InputError('Time runs down its columns, so a row is no trace. Use split="columns".')
     if not is_numbered:
-        return slice(max(min(layout.numbers, default=0), _begin_with_numbers(rows)), None), []
-    bins = slice(start, start + n_bins)
-    if set(shapes[bins]) != {shape}:
+        return slice(max(layout.numbers[0], _begin_with_numbers(rows)), None), []
+    if set(shapes[(bins := slice(start, start + n_bins))]) != {shape}:
         raise InputError(
             f"Other columns stand between those like {shown(head[start])}, so a row is not one "
             "trace. Save a table with only one kind of value."
         )
-    numbers = [_NUMBER.findall(cell)[0] for cell in head[bins]]
+    numbers, unit = [_NUMBER.findall(cell)[0] for cell in head[bins]], shape[1].strip(" _()[]")
     name = "frame" if all(map(str.isdecimal, numbers)) else "time"
-    if (unit := shape[1].strip(" _()[]")).lower() in PER_SECOND:
-        name = f"time ({unit})"
-    return bins, [name, *numbers]
+    return bins, [f"time ({unit})" if unit.lower() in PER_SECOND else name, *numbers]
 
 
 def _begin_with_numbers(rows: list[list[str]]) -> bool:

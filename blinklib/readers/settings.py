@@ -1,22 +1,19 @@
-"""What the lines above a table, or the single values of a file of arrays, say about the bins."""
+"""What the lines around a table, or the single values of a file of arrays, say about the bins."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..units import PER_SECOND
 from .numerals import evident_decimal, value
 
-_TIME = r"(?:[\s_]*time)?"
 WIDTH = (
-    rf"bin[\s_]*(?:width|size|time|length)|(?:frame|cycle)[\s_]*time|time[\s_]*step|dwell{_TIME}"
-    r"|(?:sampl\w+|frame)[\s_]*(?:interval|period)|dt|delta[\s_]*[xt]"
+    r"bin[\s_]*(?:width|size|time|length)|(?:frame|cycle)[\s_]*time|time[\s_]*step|dt"
+    r"|dwell(?:[\s_]*time)?|(?:sampl\w+|frame)[\s_]*(?:interval|period)|delta[\s_]*[xt]"
+    r"|(?:sampl\w+?|frame|data|count)[\s_]*frequency|(?:sampl\w+?|frame|data)[\s_]*rate"
 )
-FREQUENCY = r"(?:sampl\w+?|frame|data|count)[\s_]*frequency|(?:sampl\w+?|frame|data)[\s_]*rate"
-EXPOSURE = rf"(?:exposure|integration){_TIME}|(?:exp|gate|live)[\s_]*time"
-
+EXPOSURE = r"(?:exposure|integration)(?:[\s_]*time)?|(?:exp|gate|live)[\s_]*time"
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "fps": 1.0}
-_NAME = re.compile(rf"(?:{WIDTH}|{FREQUENCY}|{EXPOSURE}|units?)(?:[\s_(\[].*)?", re.IGNORECASE)
 
 
 class Setting(NamedTuple):
@@ -25,57 +22,35 @@ class Setting(NamedTuple):
 
 
 def is_setting(name: str) -> bool:
-    return bool(_NAME.fullmatch(name))
+    return bool(re.fullmatch(rf"(?i)(?:{WIDTH}|{EXPOSURE}|units?)(?:[\s_(\[].*)?", name))
 
 
-def stated_width(titles: Sequence[str]) -> Setting | None:
-    return _agreed([*_stated(titles, WIDTH), *_stated(titles, FREQUENCY)])
-
-
-def stated_exposure(titles: Sequence[str]) -> Setting | None:
-    return _agreed(list(_stated(titles, EXPOSURE)))
-
-
-def entry(titles: Sequence[str], name: str) -> str:
-    """The text after a name and its separator, in the last line that begins with that name."""
-    pattern = re.compile(rf"[\W_]*(?:{name})\"? *[=:\t,;](.*)", re.IGNORECASE)
-    found = (match[1] for match in map(pattern.match, reversed(titles)) if match)
-    return next(found, "").strip(" \t'\"[]")
+def stated(names: str, titles: Sequence[str]) -> Setting | None:
+    """The time on which the lines agree. Its unit must stand in the name or after the number."""
+    pattern = re.compile(
+        rf"(?i)(?<![^\W_])(?:{names})(?:[\s_]*[(\[]?(?P<before>[^\W\d_]+)[)\]]?)?[\s:=,;|\"']+"
+        r"(?P<number>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) *(?P<after>[^\W\d]*)"
+    )
+    found = []
+    for match in filter(None, (pattern.search(line[:1000]) for line in titles)):
+        on_axis = match[0].lower().startswith("delta_x")
+        unit = (match["before"] or match["after"] or (axis_unit(titles) if on_axis else "")).lower()
+        # 1,000 may be one or a thousand, and stays unread.
+        mark = evident_decimal([text := match["number"]]) or "."
+        number = 0 if mark == "." and "," in text else value(text, mark)
+        if number > 0 and unit in (*PER_SECOND, *_HERTZ):
+            time = 1 / (number * _HERTZ[unit]) if unit in _HERTZ else number / PER_SECOND[unit]
+            found.append(Setting(time, " ".join(match[0].split())))
+    is_agreed = all(abs(each.seconds / found[0].seconds - 1) < 1e-3 for each in found)
+    return found[0] if found and is_agreed else None
 
 
 def axis_unit(titles: Sequence[str]) -> str:
     """The unit of an x axis that the header declares to be time, as LabVIEW's does."""
-    step = re.match(r"\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?", entry(titles, "delta_x"))
-    is_time = entry(titles, "x_dimension").lower().startswith("time")
+    entries = dict(re.findall(r"(?m)^(\w+)[\t,]([^\t\n]+)", "\n".join(titles)))
     # For data that came with no timing, LabVIEW writes a step of 1.
-    if not (is_time and step) or _number(step[0]) == 1:
-        return ""
-    return [*re.findall(r"\w+", entry(titles, "x_unit_label")), "s"][0]
-
-
-def _stated(titles: Sequence[str], names: str) -> Iterator[Setting]:
-    """Times whose unit stands in the name or after the number. Without one, nothing is guessed."""
-    pattern = re.compile(
-        rf"(?<![^\W_])(?:{names})(?:[\s_]*[(\[]?(?P<before>[^\W\d_]+)[)\]]?)?[\s:=,;|\"']+"
-        r"(?P<number>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) *(?P<after>[^\W\d]*)",
-        re.IGNORECASE,
+    has_step = not re.match(
+        r"1(?:[.,]0*)?(?:E\+0+)?(?:,(?!\d*[1-9])|$)", entries.get("Delta_X", "1")
     )
-    for match in filter(None, (pattern.search(line[:1000]) for line in titles)):
-        on_axis = match[0].lower().startswith("delta_x")
-        unit = (match["before"] or match["after"] or (axis_unit(titles) if on_axis else "")).lower()
-        number, words = _number(match["number"]), " ".join(match[0].split())
-        if number > 0 and names == FREQUENCY and unit in _HERTZ:
-            yield Setting(1 / (number * _HERTZ[unit]), words)
-        elif number > 0 and names != FREQUENCY and unit in PER_SECOND:
-            yield Setting(number / PER_SECOND[unit], words)
-
-
-def _number(text: str) -> float:
-    """NaN for 1,000, which may be one or a thousand."""
-    mark = evident_decimal([text]) or "."
-    return float("nan") if mark == "." and "," in text else value(text, mark)
-
-
-def _agreed(found: list[Setting]) -> Setting | None:
-    same = all(abs(each.seconds / found[0].seconds - 1) < 1e-3 for each in found)
-    return found[0] if found and same else None
+    is_time = has_step and entries.get("X_Dimension", "").startswith("Time")
+    return entries.get("X_Unit_Label", "s").split(",")[0] if is_time else ""

@@ -1,21 +1,25 @@
 """What every format but time tags gives: named columns, and the remarks around them."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .headings import Heading
+from .headings import meaning
+
+
+class Doubt(str):
+    """A note that is also given as a warning."""
 
 
 @dataclass(frozen=True, eq=False)
-class Column(Heading):
+class Column:
     """Numbers under a heading, with NaN for empty cells."""
 
+    heading: str
     values: Floats
     position: int = 0
     name: str = ""  # in a file of arrays
@@ -29,17 +33,48 @@ class Column(Heading):
         name = self.name or self.heading
         return f"{self.position} ({name!r})" if name else str(self.position)
 
+    @cached_property
+    def role(self) -> str:
+        """As its heading has it, unless an emitter is merely called like a clock."""
+        stated = meaning(self.heading)
+        return stated.role if stated.is_sure or self.rises else ""
+
+    @property
+    def scale(self) -> float | None:
+        return meaning(self.heading).scale if self.role else None
+
+    @property
+    def steps(self) -> Floats:
+        """Between its first values, which show what kind of column it is."""
+        return np.diff(self.values[:2000][np.isfinite(self.values[:2000])])
+
+    @property
+    def is_even(self) -> bool:
+        """Whether most steps are alike, or the shortest is common, as when rows were dropped."""
+        if len(steps := self.steps) < 2:
+            return False
+        is_alike = np.abs(steps - np.median(steps)) < 0.4 * np.median(steps)
+        return bool(is_alike.mean() > 0.7 or np.sum(steps < 1.1 * steps.min()) > 6 + len(steps) / 4)
+
+    @cached_property
+    def rises(self) -> bool:
+        """As a clock does. Counts fall as often as they rise, though a few may rise by chance."""
+        ups, downs = np.count_nonzero((steps := self.steps) > 0), np.count_nonzero(steps < 0)
+        fewest = 2 if meaning(self.heading).role else 10 if self.position else 4
+        return bool(ups > 10 + 20 * downs or (ups == len(steps) >= fewest and self.is_even))
+
     @property
     def varies(self) -> bool:
         return bool(np.fmax.reduce(self.values) > np.fmin.reduce(self.values))
 
-    @property
-    def is_empty(self) -> bool:
-        return bool(np.isnan(np.fmin.reduce(self.values)))
+    @cached_property
+    def repeats(self) -> bool:
+        """Whether a clock ever stands still or runs backwards."""
+        return bool((self.values[1:] <= self.values[:-1]).any())
 
-    def may_be_clock(self) -> bool:
-        steps = np.diff(self.values[:200])
-        return bool(np.sum(steps < 0) < 0.2 * np.sum(steps > 0))
+    @cached_property
+    def is_empty(self) -> bool:
+        return bool(np.isnan(self.values[0]) and np.isnan(self.values).all())
 
 
 @dataclass(frozen=True)
@@ -49,39 +84,22 @@ class Table:
     columns: list[Column]
     places: Ints | range
     place_word: str = "line"
-    wordy: Sequence[Column] = ()  # the columns that hold no numbers
-    titles: Sequence[str] = ()
+    titles: Sequence[str] = ()  # the lines above and below the rows, or a file's settings
     remarks: Sequence[tuple[int, str]] = ()  # the lines among the rows, after their places
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-    def rows(self, kept: Any) -> "Table":
-        """The table with only some of its rows."""
-        places = self.places if isinstance(kept, slice) else np.asarray(self.places)
-        return replace(
-            self,
-            columns=[replace(each, values=each.values[kept]) for each in self.columns],
-            wordy=[replace(each, values=each.values[kept]) for each in self.wordy],
-            places=places[kept],
-        )
+    notes: Sequence[str] = ()
 
     @cached_property
-    def rate_in_titles(self) -> str | None:
-        """Words such as "Y unit: kHz", or a heading with a count rate that fits no columns."""
-        phrases = [
-            match[0] for line in self.titles if (match := re.search(r"(?i)units?\b.*", line))
-        ]
-        last = next((line for line in reversed(self.titles) if re.search(r"\w", line)), "")
-        is_setting = re.search(r"(?i)\d\s*[km]?(?:hz|cps)|[)\]:=][\s,;]*\d", last)
-        if not (is_setting or any(column.heading for column in self.columns)):
-            phrases.append(last)
-        return next((phrase for phrase in phrases if Heading(phrase).per_second), None)
+    def numbers(self) -> list[Column]:
+        return [c for c in self.columns if c.fault or not (c.labels or c.is_empty)]
 
-    def noting(self, *notes: str) -> "Table":
+    def rows(self, kept: Any) -> Self:
+        """The table with only some of its rows."""
+        places = self.places if isinstance(kept, slice) else np.asarray(self.places)
+        columns = [replace(column, values=column.values[kept]) for column in self.columns]
+        return replace(self, columns=columns, places=places[kept])
+
+    def noting(self, *notes: str) -> Self:
         return replace(self, notes=(*self.notes, *notes))
-
-    def warning(self, *warnings: str) -> "Table":
-        return replace(self, warnings=(*self.warnings, *warnings))
 
     def where(self, row: int) -> str:
         return f"{self.place_word} {self.places[int(row)]}"

@@ -1,114 +1,181 @@
-"""Text with a table in it: its titles, its rows and its footer."""
+"""Text with a table in it: titles, rows with remarks among them, and a footer."""
 
 import re
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
+from typing import Any
 
-from charset_normalizer import from_bytes
+import numpy as np
+import pandas as pd
 
 from ..errors import InputError, shown
+from ..parallel import in_threads
 from ..trace import MAX_BINS
-from .body import filled, sample
-from .cells import is_value
-from .ends import first_row_warnings
-from .layout import Layout, find_layout, is_comment
+from .cells import as_columns, is_value
+from .delimited import COMMENT, OPEN_QUOTE, SPACES, is_comment, parsed, split, unbroken
+from .layout import Layout, find_layout
 from .numerals import is_number
 from .options import check_number_of_traces
 from .rows import runs_along_rows, turned
-from .settings import stated_exposure
-from .table import Table
-from .titles import find_headings, first_row
+from .table import Doubt, Table
+from .titles import find_header
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _MAX_TITLE_LINES = 10_000
+_PIECE = 2**21  # characters
+
+# Each column's cells, and the lines that are no rows, by their numbers from 0.
+Piece = tuple[list[Any], dict[int, str]]
 
 
-def decoded(content: bytes) -> str:
-    """The text, with plain line ends."""
-    # A table is mostly punctuation, which the default threshold takes for a wrong encoding.
-    match = from_bytes(content, steps=1, chunk_size=4096, threshold=2, cp_isolation=_ENCODINGS)
-    text = str(match.best() or "").rstrip("\0\x1a")
-    if not match or "\0" in text or re.search(r"[\x01-\x08\x0e-\x19]", text[:4096]):
-        raise InputError(
-            "It is not a text file in UTF-8, UTF-16 or Windows-1252, nor of another format that is "
-            "read. Export the trace as a text table in UTF-8; if it was one, copy it again."
-        )
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text
-
-
-def read_text(text: str, split: str | None = None, place_word: str = "line") -> Table:
-    """``split`` says which way the traces run. Without it, the shape tells."""
+def read_text(text: str, way: str | None = None, place_word: str = "line") -> Table:
+    """``way`` is the option split. Without it, the shape tells which way the traces run."""
     if not text or text.isspace():
         raise InputError("The file is empty. Check that it was saved or copied whole.")
     if len(text) > 2 * MAX_BINS and (n := text.count("\n")) > MAX_BINS + _MAX_TITLE_LINES:
         raise InputError(
             f"{n:,} rows are above the limit of {MAX_BINS:,}. Use longer bins, or split the file."
         )
-    layout = find_layout(sample(text, 0, len(text)))
-    if split == "rows" or (split is None and runs_along_rows(text, layout)):
-        text, names, table = turned(text, layout)
-        layout = Layout(";", len(names), tuple(range(len(names))))
-        return filled(table, names, text, slice(0, len(text)), layout, first_place=1)
+    # Chinese and Japanese keyboards type wide brackets.
+    text = unbroken(text).replace("（", "(").replace("）", ")")
+    layout = find_layout(text)
+    if way == "rows" or (way is None and runs_along_rows(text, layout)):
+        body, names, table = turned(text, layout)
+        layout = Layout(";", len(names) + 1, [0], [], layout.decimal)
+        return _filled(table, names, body, range(len(body)), layout)
     check_number_of_traces(len(layout.numbers) - 2)  # an index and a clock come on top
 
     lines = text[: 2**20 + 200 * layout.size].split("\n", _MAX_TITLE_LINES)[:_MAX_TITLE_LINES]
-    above = lines[: first_row(lines, layout)]
-    start = sum(len(line) + 1 for line in above)
-    table = Table([], range(0), place_word, titles=above)
-    if numbers := [str(i) for i, line in enumerate(above, 1) if layout.is_row(line)]:
-        places = ", ".join(numbers[:12])
-        table = table.noting(f"The numbers in {place_word} {places} belong to the header.")
-    headings = find_headings(above, layout)
-    layout = _with_labels(layout, headings, split)
-    stop = _last_row_end(text, start, layout)
-    table = filled(table, headings, text, slice(start, stop), layout, len(above) + 1)
-    return _with_footer(table.warning(*first_row_warnings(table)), text[stop:].split("\n"), layout)
+    n_titles, headings = find_header(lines, layout)
+    # Labels are read as words, since 1.1 and 1.10 name two emitters, and 2b a third.
+    labels = [i for i, name in enumerate(headings) if way and name.lower() == way.lower()]
+    numbers = [i for i in layout.numbers if i not in labels] or layout.numbers
+    layout = layout._replace(numbers=numbers, words=layout.words + labels)
+    titles, start = lines[:n_titles], sum(len(line) + 1 for line in lines[:n_titles])
+    footer = _footer(text[max(start, len(text) - 2**20) :], layout)
+    table = Table([], range(0), place_word, titles + footer)
+    if any(map(layout.is_row, split(titles, layout.separator))):
+        table = table.noting(f"The numbers above {place_word} {n_titles + 1} belong to the header.")
+    stop = len(text) - sum(len(line) + 1 for line in footer)
+    table = _filled(table, headings, text, range(start, stop), layout)
+    return table.noting(*_footer_notes(footer, layout, len(table.places)))
 
 
-def _with_labels(layout: Layout, headings: list[str], split: str | None) -> Layout:
-    """Labels are read as words, since 1.1 and 1.10 name two emitters, and 2b a third."""
-    if split in (None, "columns") or len(layout.numbers) < 2:
-        return layout
-    labels = [i for i in layout.numbers if headings[i].lower() == str(split).lower()][:1]
-    numbers = tuple(i for i in layout.numbers if i not in labels)
-    return replace(layout, numbers=numbers, words=(*layout.words, *labels))
+def _footer(end: str, layout: Layout) -> list[str]:
+    """The lines after the last row. A damaged row stays, to get its own message."""
+    lines = end.rsplit("\n", _MAX_TITLE_LINES)[:0:-1]
+    for i, cells in enumerate(split(lines, layout.separator)):
+        is_total = 0 in layout.words and len(cells) <= layout.numbers[-1]
+        if (0 in layout.numbers and is_number(cells[0])) or (layout.is_row(cells) and not is_total):
+            return lines[:i][::-1]
+    return lines[::-1]
 
 
-def _last_row_end(text: str, start: int, layout: Layout) -> int:
-    stop = len(text)
-    while (cut := text.rfind("\n", start, stop)) >= 0:
-        line = text[cut + 1 : stop]
-        # A damaged row deserves its own message.
-        cells = [*layout.cells(line), ""]
-        is_damaged = 0 in layout.numbers and is_number(cells[0])
-        is_total = 0 in layout.words and len(cells) <= max(layout.numbers, default=0) + 1
-        if is_damaged or (layout.is_row(line) and not is_total):
-            break
-        stop = cut
-    return stop
-
-
-def _with_footer(table: Table, footer: list[str], layout: Layout) -> Table:
-    # Some programs write their settings last.
-    if not stated_exposure(table.titles):
-        late = [line for line in footer if stated_exposure([line])]
-        table = replace(table, titles=[*late, *table.titles])
+def _footer_notes(footer: list[str], layout: Layout, n_rows: int) -> list[str]:
     if not (lines := [line for line in footer if line.strip(' \t,;|"') and not is_comment(line)]):
-        return table
-    if len(table.places) < min(len(lines), 11):
-        raise InputError(
-            "It holds mostly words, and hardly any rows of numbers. Give a table of counts."
-        )
+        return []
+    if n_rows < min(len(lines), 11):
+        raise InputError("It holds mostly words, and hardly any rows. Give a table of counts.")
     # A footer's lines each begin with their own word, but rows repeat their label.
-    rows = (row for row in map(layout.cells, lines) if any(map(is_value, row)))
-    labels = Counter(row[0] for row in rows if len(row) == layout.size and row[0])
-    warnings = (
-        f"{n:,} lines at the end that begin with {shown(label)} were skipped, since they have "
-        "words where the rows above have numbers. If they are rows too, write them alike."
-        for label, n in labels.most_common(1)
-        if n > 3
+    labels = [row[0] for row in split(lines, layout.separator) if any(map(is_value, row))]
+    label = max(labels[:20], key=labels.count, default="")
+    doubt = Doubt(
+        f"{labels.count(label):,} lines at the end that begin with {shown(label)} were skipped, "
+        "since they have words where the rows above have numbers. If they are rows, write them so."
     )
-    note = f"The text after the last row was skipped, from {shown(lines[0])}."
-    return table.noting(note).warning(*warnings)
+    note = f"The {len(lines):,} lines after the last row were skipped, from {shown(lines[0])}."
+    return [doubt if label and labels.count(label) > 3 else note]
+
+
+def _filled(table: Table, headings: list[str], text: str, span: range, layout: Layout) -> Table:
+    """With the rows in a span of the text, which are parsed in pieces and on all cores."""
+    # pandas spends time on each column of each piece, so a wide table gets larger pieces.
+    size, cuts = _PIECE * min(1 + layout.size // 50, 32), [span.start]
+    while (cut := text.find("\n", cuts[-1] + size, span.stop)) > 0:
+        cuts.append(cut + 1)
+    no_row = _no_row(table, layout)
+
+    def parse(ends: tuple[int, int]) -> Piece:
+        def where(line: int) -> str:
+            above = text.count("\n", 0, ends[0])
+            return f"{table.place_word} {above + line + 1}"
+
+        return _piece("\n" + text[ends[0] : ends[1] - 1], layout, no_row, where)
+
+    first = place = text.count("\n", 0, span.start) + 1
+    parts, skipped = [], dict[int, str]()
+    for cells, found in in_threads(parse, list(pairwise([*cuts, span.stop + 1])), "reading"):
+        skipped |= {place + line: remark for line, remark in found.items()}
+        place += len(cells[0]) + len(found)
+        parts.append(cells)
+    places: Any = range(first, place)
+    places = np.delete(places, np.subtract(list(skipped), first)) if skipped else places
+    if not len(places):
+        raise InputError("It has no row of numbers under its heading. Give a row for each bin.")
+    table = replace(table, places=places, remarks=[each for each in skipped.items() if each[1]])
+    if n_blank := len(skipped) - len(table.remarks):
+        note = f"{n_blank:,} blank lines were skipped. To mark a missing bin, write NaN."
+        table = table.noting(note)
+    cells = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    style = layout.separator, layout.decimal, layout.words
+    return replace(table, columns=as_columns(headings, cells, table.where, *style))
+
+
+def _no_row(table: Table, layout: Layout) -> re.Pattern[str]:
+    """A blank line, a comment, or a title that comes again with other numbers."""
+    titles = zip(table.titles[-100:], split(table.titles[-100:], layout.separator), strict=True)
+    repeats = {
+        r"[-+]?\d[\d.,:/eE+-]*".join(map(re.escape, re.split(r"\d[\d.,:/eE+-]*", line[:200])))
+        + (".*" if line[200:] else r"[ \t]*")
+        for line, cells in titles
+        if re.search(r"[^\W\d]", line) and not (layout.is_row(cells) or is_comment(line))
+    }
+    # Separators with nothing between them are a row of empty cells.
+    blank = " *" if layout.separator == "\t" and layout.size > 1 else r"[ \t]*"
+    return re.compile(rf"\n(?![0-9])(?:{'|'.join([blank, COMMENT + '.*', *repeats])})(?=\n|\Z)")
+
+
+def _piece(
+    text: str, layout: Layout, no_row: re.Pattern[str], where: Callable[[int], str]
+) -> Piece:
+    """Each line of the text follows a line end."""
+    cells = _parsed(text, layout, None)
+    if cells and cells[0].dtype != object and not np.isnan(cells[0]).any():
+        return cells, {}
+    skipped, line, start = {}, 0, 0
+    for match in no_row.finditer(text):
+        line, start = line + text.count("\n", start, match.start()), match.start()
+        skipped[line] = match[0].strip()
+    rows = no_row.sub("", text) if skipped else text
+    if cells := _parsed(rows, layout, None) if skipped else cells:
+        return cells, skipped
+    # Some rows are too long. Cells beside the data stand apart from it, or follow a label.
+    for line, row in enumerate(split(text.split("\n")[1:], layout.separator)):
+        if len(row) > layout.size and is_number(row[layout.size]) and line not in skipped:
+            raise InputError(
+                f"{where(line)}: it has {len(row)} cells, where the others have {layout.size}. Is "
+                "a separator also used inside numbers? Mend or remove that row."
+            )
+    if not (cells := _parsed(rows, layout, range(layout.size))):
+        raise InputError(OPEN_QUOTE)
+    return cells, skipped
+
+
+def _parsed(text: str, layout: Layout, usecols: range | None) -> list[Any]:
+    """Each column's cells, or nothing if the lines are not that many rows of the layout."""
+    try:
+        # A first row of zeros fixes the number of columns, so that short rows get empty cells.
+        frame = parsed(
+            f"{layout.separator.join('0' * layout.size)}{text}\n",
+            sep=r"\s+" if layout.separator == SPACES else layout.separator,
+            decimal=layout.decimal or "\x1f",  # until the mark is known, such numbers stay text
+            dtype=dict.fromkeys(layout.words, object) or None,
+            skipinitialspace=True,
+            usecols=usecols,
+        )
+    except pd.errors.ParserError:
+        return []
+    if '"' in text and len(frame) != text.count("\n") + 1:
+        return []
+    arrays = (cells.to_numpy()[1:] for _, cells in frame.items())
+    return [cells if cells.dtype.kind in "if" else cells.astype(object) for cells in arrays]

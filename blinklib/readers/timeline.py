@@ -1,8 +1,8 @@
-"""Which bin each row of a table is, and how wide the bins are."""
+"""Which rows of a table are bins, which bin each is, and how wide the bins are."""
 
 import re
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +12,12 @@ from ..trace import exposed_part
 from ..units import PER_SECOND, time_text
 from .clock import Clock, read_clock, refuse_stray
 from .columns import is_index
-from .counts import RATE_UNITS
-from .ends import without_ends
+from .ends import inner_rows
 from .exposure import read_exposure
-from .options import Options, contradiction, per_second
-from .settings import stated_width
-from .table import Column, Table
-from .unused import context_warnings
+from .headings import NUMBERING, bare_name
+from .options import RATE_UNITS, Options, contradiction, per_second
+from .settings import WIDTH, Setting, stated
+from .table import Column, Doubt, Table
 
 DATE = 1e8  # a clock that starts later than this, in seconds, tells the date
 _POSITION = re.compile(r"(?:pos(?:ition)?[\s_]*)?([xy])(?:[\s_]*(?:pos\w*|[nuµμ]m|pix\w*|px))?")
@@ -28,129 +27,104 @@ _POSITION = re.compile(r"(?:pos(?:ition)?[\s_]*)?([xy])(?:[\s_]*(?:pos\w*|[nuµ�
 class Timeline:
     """Times are in seconds."""
 
-    table: Table  # with only the rows that are bins, and with the notes and warnings so far
-    step: float | None = None  # in the clock's own unit
+    width: float | None
+    kept: Any = field(default_factory=lambda: slice(None))  # the rows that are bins
     bins: Ints | None = None  # each row's bin, if some bins have no row
+    step: float | None = None  # in the clock's own unit
+    is_timed: bool = False  # whether that unit is known
     start: float = 0.0
-    width: float | None = None
     error: float = 0.0  # of the width
     exposure: float | None = None  # over which count rates were taken, if not the whole bin
     exposed: float = 1.0  # the part of each bin in which light is collected
-
-    @cached_property
-    def columns(self) -> dict[int, Column]:
-        return {column.position: column for column in self.table.columns}
+    notes: list[str] = field(default_factory=list)
 
 
 def read_timeline(
-    table: Table,
-    timer: Column | None,
-    used: list[Column],
-    options: Options,
-    step: float | None = None,
+    table: Table, timer: Column | None, used: Column, options: Options, step: float | None = None
 ) -> Timeline:
-    """The timeline of the columns in use. ``step`` is that of another trace on the same clock."""
-    if timer and timer.fault:
-        raise InputError(timer.fault)
-    table = table.warning(*context_warnings(table, timer, set(used)))
-    line = Timeline(_timed_rows(table, timer, used[0]) if timer else without_ends(table, used[0]))
-    line.width, timer = options.width, timer and line.columns[timer.position]
-    # Plain counts stay per bin: a header's width would change the unit of every rate and prior.
-    needs_width = options.unit in RATE_UNITS or any(c.per_second for c in used)
-    if timer and len(timer.values) > (0 if step else 1):
-        _use_clock(line, timer, options, step, needs_width)
-        _settle_absent(line, timer, options.absent)
+    """The timeline of a column in use. ``step`` is that of another trace on the same clock."""
+    line = Timeline(options.width)
+    if timer:
+        _use_clock(line, table, timer, used, options, step)
     else:
-        options.refuse(
-            "no column of times or frames, so give bin_width for rows that are bins, "
-            "or add up waits between photons with np.cumsum",
-            "time_unit",
+        content = "no column of times or frames"
+        options.refuse(f"{content}, so no row is absent", "absent")
+        remedies = (
+            "give bin_width for rows that are bins, sort arrival times, or add up waits between "
+            "photons with np.cumsum"
         )
-        options.refuse("no column of times or frames, so no row is absent", "absent")
-        has_empty_clock = any(c.says_time and not c.labels for c in table.wordy)
-        _use_header(line, needs_width or has_empty_clock)
+        options.refuse(f"{content}, so {remedies}", "time_unit")
+        line.kept = inner_rows(table, used, line.notes)
+    header = stated(WIDTH, table.titles)
+    if not line.is_timed:
+        # Plain counts stay per bin: a header's width would change the unit of every rate and prior.
+        has_empty_clock = any(c.role == "time" and c.is_empty for c in table.columns)
+        is_rate = options.unit in RATE_UNITS or (used.role == "rate" and used.scale)
+        _use_header(line, header, bool(is_rate or has_empty_clock))
+    is_numbered = timer and (timer.role in NUMBERING or (used.heading and is_index(timer)))
+    if timer and not (line.width or is_numbered):
+        doubt = Doubt(
+            f"The times in column {timer.label} have no unit that is understood, so the rates will "
+            'be per bin. Give time_unit ("s", "ms", ...) or bin_width to have them per second.'
+        )
+        line.notes.append(doubt)
     # Counts per bin still need the part of each bin that a header's two times imply.
-    stated = stated_width(table.titles)
-    width = line.width or (stated.seconds if stated else None)
-    line.exposure, warnings = read_exposure(line.table, timer, width, line.step)
+    width = line.width or (header.seconds if header else None)
+    notes = line.notes if options.exposure is None else []
+    line.exposure = read_exposure(table, timer, width, line.step, notes)
     line.exposed = line.exposure / width if line.exposure and width else 1.0
     if options.exposure is not None:
-        line.exposed, warnings = exposed_part(options.exposure, line.width), []
+        line.exposed = exposed_part(options.exposure, line.width)
         line.exposure = line.exposure or (line.width and line.exposed * line.width)
-    line.table = line.table.warning(*warnings)
     return line
 
 
 def units_per_second(timer: Column, time_unit: str | None) -> float | None:
     """How many of a time column's units make a second, if the heading or the user says."""
-    stated, given = PER_SECOND.get(timer.time_unit or ""), per_second(time_unit or "")
-    if stated and given and not np.isclose(stated, given, rtol=1e-12, atol=0):
+    given = per_second(time_unit or "")
+    if timer.scale and given and not np.isclose(timer.scale, given, rtol=1e-12, atol=0):
         raise contradiction("time_unit", time_unit, timer.heading)
-    if given and not stated and timer.says_index and time_unit in PER_SECOND:
+    if timer.role in NUMBERING and time_unit in PER_SECOND:
         raise InputError(
             f"time_unit={time_unit!r} was given, but column {timer.label} only numbers the rows. "
             "Give bin_width instead."
         )
-    return stated or given or None
-
-
-def _timed_rows(table: Table, timer: Column, column: Column) -> Table:
-    """Without the rows that have no time: blank ones, and totals."""
-    if (kept := np.isfinite(timer.values)).all():
-        return table
-    if not kept.any():
-        raise InputError(f"Column {timer.label} holds no times. Fill it in, or remove it.")
-    if (lost := ~kept & ~np.isnan(column.values)).any():
-        first = table.where(int(lost.argmax()))
-        table = table.noting(f"{lost.sum():,} rows with no time were left out, from {first}.")
-    return table.rows(kept)
+    return timer.scale or given or None
 
 
 def _use_clock(
-    line: Timeline, timer: Column, options: Options, step: float | None, needs_width: bool
+    line: Timeline, table: Table, timer: Column, used: Column, options: Options, step: float | None
 ) -> None:
-    times, width = timer.values, options.width
-    if not step and timer.says_index and (times == np.rint(times)).all():
+    if timer.fault:
+        raise InputError(timer.fault)
+    if not (timed := np.isfinite(timer.values)).all():  # blank rows, and totals
+        line.kept = timed
+        if (lost := ~timed & ~np.isnan(used.values)).any():
+            first = table.where(int(lost.argmax()))
+            line.notes.append(f"{lost.sum():,} rows with no time were left out, from {first}.")
+    times, where = timer.values[line.kept], replace(table, columns=[]).rows(line.kept).where
+    if not len(times):
+        raise InputError(f"Column {timer.label} holds no times. Fill it in, or remove it.")
+    if not step and timer.role in NUMBERING and (times == np.rint(times)).all():
         step = float(np.gcd.reduce(np.diff(times).astype(np.int64)))
-    clock = read_clock(times, line.table, step, is_width_given=bool(width))
+    clock = read_clock(times, where, step, is_width_given=bool(line.width))
     line.step, line.bins = clock.step, clock.bins
     if clock.bins is not None and options.absent != "dark":
-        refuse_stray(times, line.table.where)
-    line.table = line.table.warning(*_clock_warnings(timer, clock, width))
+        refuse_stray(times, where)
+    if clock.bins is not None and not options.absent:
+        _refuse_absent(table, timer, int(clock.bins[-1]) + 1, len(times))
+    if clock.doubt and (not line.width or timer.role in NUMBERING):
+        line.notes.append(Doubt(f"In column {timer.label}, {clock.doubt}"))
 
     scale = units_per_second(timer, options.time_unit)
     # A unit such as "(10 ms)" or "(ticks)" is there, but is not understood.
-    has_own_scale = timer.bare_name != timer.heading.strip().lower() or timer.is_scaled
-    if width and not (scale or timer.says_index or clock.step == 1 or has_own_scale):
+    is_other = timer.role in NUMBERING or clock.step == 1 or re.search(r"[(\[\d]", timer.heading)
+    if line.width and not (scale or is_other):
         # The bin width tells the unit, or else it is wrong in every unit.
         sizes = np.array(list(PER_SECOND.values()))
-        scale = float(sizes[np.abs(np.log(clock.step / width / sizes)).argmin()])
+        scale = float(sizes[np.abs(np.log(clock.step / line.width / sizes)).argmin()])
     if scale:
         _use_scale(line, timer, clock, scale)
-        return
-    _use_header(line, needs_width)
-    has_headings = any(column.heading for column in line.table.columns)
-    if not (line.width or (has_headings and (timer.says_index or is_index(timer)))):
-        remedy = "bin_width" if has_own_scale else 'time_unit ("s", "ms", ...)'
-        line.table = line.table.warning(
-            f"The times in column {timer.label} have no unit that is understood, so the rates "
-            f"will be per bin. Give {remedy} to have them per second."
-        )
-
-
-def _clock_warnings(timer: Column, clock: Clock, width: float | None) -> list[str]:
-    repeats = set(np.unique(timer.values[:1000], return_counts=True)[1][1:-1].tolist())
-    if len(repeats) == 1 and repeats != {1} and (timer.says_index or not width):
-        return [
-            f"Each time in column {timer.label} comes {repeats.pop()} times, which was put down "
-            "to rounding. If several traces take turns, label their rows and use read_many; "
-            "otherwise confirm with bin_width."
-        ]
-    jitter = (
-        f"The times in column {timer.label} jitter so much that a dropped row cannot be told from "
-        "a late one, so the rows were taken as evenly spaced. Confirm that with bin_width."
-    )
-    return [jitter] * (clock.hides_gaps and not width)
 
 
 def _use_scale(line: Timeline, timer: Column, clock: Clock, scale: float) -> None:
@@ -159,7 +133,7 @@ def _use_scale(line: Timeline, timer: Column, clock: Clock, scale: float) -> Non
     if width := line.width:
         # A software clock tells when a reading was stored, and its owner may know better.
         if abs(width - found) > (0.05 if clock.hides_gaps else 0.002) * width + error:
-            apart = time_text(found) if timer.time_unit else f"{clock.step:g}"
+            apart = time_text(found) if timer.scale else f"{clock.step:g}"
             raise InputError(
                 f"bin_width={time_text(width)} contradicts the file, whose rows are {apart} apart. "
                 "Leave bin_width out; for longer bins, use rebin."
@@ -167,39 +141,34 @@ def _use_scale(line: Timeline, timer: Column, clock: Clock, scale: float) -> Non
         overruled = f", in place of a jittery clock whose mean step is {time_text(found)}"
         source = "as given" + overruled * clock.hides_gaps
     line.width, line.error = width or float(f"{found:.15g}"), error
-    line.start = 0.0 if start > DATE else start
-    line.table = line.table.noting(f"The bins are {time_text(line.width)} wide, {source}.")
+    line.start, line.is_timed = 0.0 if start > DATE else start, True
+    line.notes.append(f"The bins are {time_text(line.width)} wide, {source}.")
     if start > DATE:
-        note = f"The clock tells the date, so times count from the first row, at {start:.3f} s."
-        line.table = line.table.noting(note)
+        line.notes.append(f"The clock tells the date, so times count from {start:.3f} s on it.")
 
 
-def _use_header(line: Timeline, needs_width: bool) -> None:
+def _use_header(line: Timeline, header: Setting | None, needs_width: bool) -> None:
     """For rows whose clock is missing, or has no unit."""
-    stated, width = stated_width(line.table.titles), line.width
     note = "There is no bin width, so rates are per bin."
-    if width:
-        note = f"The bins are {time_text(width)} wide, as given."
-        if stated and abs(stated.seconds / width - 1) > 0.01:
-            line.table = line.table.warning(
-                f"bin_width={time_text(width)} was used, but the header says "
-                f"{shown(stated.words)}. If that is right, every rate is off by their ratio."
+    if line.width:
+        note = f"The bins are {time_text(line.width)} wide, as given."
+        if header and abs(header.seconds / line.width - 1) > 0.01:
+            note = Doubt(
+                f"bin_width={time_text(line.width)} was used, but the header says "
+                f"{shown(header.words)}. If that is right, every rate is off by their ratio."
             )
-    elif stated and needs_width:
-        line.width = stated.seconds
-        note = f"The bins are {time_text(line.width)} wide, from {shown(stated.words)}."
-    elif stated:
-        note += f" The header says {shown(stated.words)}; to use that, give bin_width."
-    line.table = line.table.noting(note)
+    elif header and needs_width:
+        line.width = header.seconds
+        note = f"The bins are {time_text(line.width)} wide, from {shown(header.words)}."
+    elif header:
+        note += f" The header says {shown(header.words)}; to use that, give bin_width."
+    line.notes.append(note)
 
 
-def _settle_absent(line: Timeline, timer: Column, absent: str | None) -> None:
+def _refuse_absent(table: Table, timer: Column, n_bins: int, n_rows: int) -> None:
     """Localisation programs write no row for a dark frame, and loggers none for a lost one."""
-    if absent or line.bins is None:
-        return
-    n_bins, n_rows = int(line.bins[-1]) + 1, len(line.bins)
-    axes = {match[1] for c in line.table.columns if (match := _POSITION.fullmatch(c.bare_name))}
-    if n_bins > 2 * n_rows or (len(axes) == 2 and timer.says_frames):
+    axes = {match[1] for c in table.columns if (match := _POSITION.fullmatch(bare_name(c.heading)))}
+    if n_bins > 2 * n_rows or (len(axes) == 2 and timer.role == "frame"):
         raise InputError(
             f"{n_bins - n_rows:,} of its {n_bins:,} frames have no row. If the emitter was too "
             'dark to be found in them, as in a table of localisations, give absent="dark" '

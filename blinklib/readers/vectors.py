@@ -8,10 +8,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..trace import MAX_BINS
-from .cells import holds_values, number_column, word_column
-from .clock import is_steady
+from .cells import as_columns
 from .containers import Stored
-from .numerals import decimal_mark
+from .headings import meaning
 from .options import check_number_of_traces
 from .table import Column, Table
 
@@ -36,13 +35,15 @@ def as_table(arrays: list[Stored], length: int, split: str | None) -> Table:
             f"{_MAX_VALUES:,} values. Use longer bins, or divide the file."
         )
     check_number_of_traces(size // (length + 1) if length > 1 else size)
-    numbers: list[Column] = []
-    wordy: list[Column] = []
-    for array in arrays:
-        for name, heading, values in _vectors(array, None if array.is_clock else split):
-            column = replace(_column(heading, values[:length]), position=len(numbers), name=name)
-            (wordy if column.labels else numbers).append(column)
-    return Table(numbers, range(length), "row", wordy)
+    vectors = [each for a in arrays for each in _vectors(a, None if a.is_clock else split)]
+    table = Table([], range(length), "row")
+    cells = [_cells(values[:length]) for *_, values in vectors]
+    columns = as_columns([heading for _, heading, _ in vectors], cells, table.where)
+    for column, (name, _, values) in zip(columns, vectors, strict=True):
+        bits = 8 * values.dtype.itemsize if values.dtype.kind == "u" else column.bits
+        is_cut = values[-1] is np.ma.masked
+        table.columns.append(replace(column, name=name, ends_unwritten=is_cut, bits=bits))
+    return table
 
 
 def _vectors(array: Stored, split: str | None) -> Iterator[tuple[str, str, Any]]:
@@ -51,34 +52,29 @@ def _vectors(array: Stored, split: str | None) -> Iterator[tuple[str, str, Any]]
     if values.dtype.names:
         for field in values.dtype.names:
             if values.dtype[field].kind in "iufmMUSOb":
-                yield f"{array.name}:{field}".lstrip(":"), field, values[field]
+                heading = f"{field} (s)" if values.dtype[field].kind in "mM" else field
+                yield f"{array.name}:{field}".lstrip(":"), heading, values[field]
         return
     length, along = oriented(array.shape, split)
     vectors = values.reshape(-1, length) if along else values.reshape(length, -1).T
     if len(vectors) == 1:
-        yield array.name, array.header.heading, vectors[0]
+        yield array.name, array.heading, vectors[0]
         return
     # A matrix's name, such as "kcps", gives the unit of all its columns but a clock.
-    unit = array.unit or array.header.heading * bool(array.header.per_second)
+    unit = array.unit or array.heading * (meaning(array.heading).role == "rate")
     for place, each in enumerate(vectors):
-        has_unit = array.unit or (unit and not is_steady(np.asarray(each, float)))
+        has_unit = array.unit or (
+            unit and each.dtype.kind != "U" and not Column("", _cells(each)).rises
+        )
         yield f"{array.name}:{place}" * bool(array.name), f"({unit})" * bool(has_unit), each
 
 
-def _column(heading: str, values: Any) -> Column:
-    kind = values.dtype.kind
-    if kind in "mM":
+def _cells(values: Any) -> Any:
+    """Numbers, seconds or text."""
+    if (kind := values.dtype.kind) in "mM":
         times = values - values[~np.isnat(values)].min() if kind == "M" else values
-        return Column(f"{heading.removesuffix(' (s)')} (s)", times / np.timedelta64(1, "s"))
+        return times / np.timedelta64(1, "s")
     if kind in "iuf":
-        return Column(
-            heading,
-            np.ma.filled(values.astype(float), np.nan),
-            ends_unwritten=values[-1] is np.ma.masked,
-            bits=8 * values.dtype.itemsize if kind == "u" else Column.bits,
-        )
+        return np.ma.filled(values.astype(float), np.nan)
     texts = [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
-    if not holds_values(cells := np.array(texts, object)):
-        return word_column(heading, cells, 0)
-    decimal = decimal_mark([list(set(texts))], ",")
-    return number_column(heading, cells, 0, decimal, lambda row: f"row {row}")
+    return np.array(texts, object)

@@ -1,0 +1,112 @@
+"""Other columns, and remarks among the rows, that could change what the counts mean."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError, shown
+from .headings import LIGHT, NUMBERING, bare_name, meaning
+from .settings import EXPOSURE, WIDTH, stated
+from .table import Column, Doubt, Table
+
+_LABEL = re.compile(
+    r"(?:emitter|molecule|mol|particle|dot|qd|spot|roi|trace|track|trajectory|shot|run|channel"
+    r"|detector|group|id)[\s_.#]*(?:id|no|nr|number|name|label|index)?\.?"
+)
+_FLAG = re.compile(
+    r"(?i)(?<![a-z])(?:(?:in)?valid|flags?|overflows?|overrun|saturated|dropped|shutter"
+    r"|(?:mask(?:ed)?|bad|good|excluded?|rejected)(?![a-z]))"
+)
+_LASER = re.compile(r"(?i)(?<![a-z])(?:laser|excitation|illumination|power)(?![a-z])")
+_INTERVAL = re.compile(r"(?i)(?:dt|delta[\s_]*t(?:ime)?|interval|duration)(?![a-z])")
+_HIDDEN = "so gaps between the rows cannot be seen"
+
+
+def context_doubts(table: Table, timer: Column | None, used: Collection[Column]) -> Iterator[Doubt]:
+    """Refuses what is sure to change the meaning of the columns in use, and warns of the rest."""
+    _refuse_changes(table)
+    for column in (c for c in table.columns if c not in used and c is not timer):
+        yield from label_doubts(column, timer, are_photons=timer in used)
+        # A laser that is on or off marks rows too, but a power meter's noise does not.
+        is_switched = _LASER.search(column.heading) and len(np.unique(column.values)) == 2
+        if (_FLAG.search(column.heading) or is_switched) and len(np.unique(column.values)) > 1:
+            yield Doubt(
+                f"Column {column.label} marks some rows, but all were used. If those are not to be "
+                "trusted, empty their counts, or cut them out with without."
+            )
+        if not timer and _tells_time(column):
+            yield Doubt(
+                f"The times in column {column.label} are not understood, {_HIDDEN}. Give the "
+                "times as numbers or as ISO dates, one for each row."
+            )
+        skips = column.role in NUMBERING and column.rises and _is_uneven(np.diff(column.values))
+        if timer and skips and not _is_uneven(np.diff(timer.values)):
+            yield Doubt(
+                f"Column {column.label} skips numbers where the times in column {timer.label} do "
+                "not. If frames were dropped, remove those times, and give bin_width."
+            )
+    if table.remarks and not timer:
+        yield Doubt(
+            f"A remark or a second header stands at {table.place_word} {table.remarks[0][0]}. "
+            f"There is no clock, {_HIDDEN}. If the measurement paused, split the file there."
+        )
+
+
+def _refuse_changes(table: Table) -> None:
+    """A header that comes again, after appending, must keep the units and the bins' timing."""
+    titles = {line.strip() for line in table.titles}
+    has_rates = any(column.role == "rate" for column in table.columns)
+    for place, line in (remark for remark in table.remarks if remark[1] not in titles):
+        # The unit of a setting, as in "mean: 80 cps", is no column's.
+        role, scale, _ = meaning("" if re.search(r"[:=]\s*\d", line) else line)
+        is_new = scale and role in LIGHT and (has_rates or (role, scale) != ("counts", 1))
+        if is_new or stated(f"{WIDTH}|{EXPOSURE}", [line]):
+            raise InputError(
+                f"{table.place_word} {place}: {shown(line)} is not what the header says, so the "
+                "rows below may not mean the same. Split the file there, or remove that line."
+            )
+
+
+def label_doubts(column: Column, timer: Column | None, *, are_photons: bool = False) -> list[Doubt]:
+    """Refuses a long table, whose labels say whose row each is, and warns of a possible one."""
+    is_named = _LABEL.fullmatch(bare_name(column.heading))
+    # The rows of several traces repeat their times, but only from one label to another.
+    repeats = timer and not are_photons and timer.repeats
+    if timer and repeats:
+        repeats = len(np.unique(column.values + 1j * timer.values)) >= 0.99 * len(timer.values)
+    may_be_long = are_photons or repeats or not timer
+    if not (is_named or (column.labels and may_be_long) or repeats):
+        return []
+    values = column.values[~np.isnan(column.values)]
+    if not 1 < (n_labels := len(np.unique(values))) <= len(column.values) / 2 <= len(values):
+        return []
+    # Counts, too, may be called "dot". But labels come in blocks, or take turns.
+    changes = np.diff(values) != 0
+    in_turn = changes.mean() > 0.8 and np.mean(values[n_labels:] == values[:-n_labels]) > 0.8
+    is_orderly = len(values) > 20 and (changes.sum() < n_labels or in_turn)
+    if not (column.labels or is_orderly or (is_named and timer and may_be_long)):
+        return []
+    key = repr(column.heading or str(column.position))
+    problem = (
+        f"Column {column.label} has {n_labels:,} labels, so the rows may belong to several traces. "
+        f"read_many with split={key} (--split {key}) gives a trace for each."
+    )
+    if repeats or (is_named and may_be_long):
+        raise InputError(f"{problem} If they are one trace, remove that column.")
+    return [Doubt(f"{problem} They were read as one.")]
+
+
+def _tells_time(column: Column) -> bool:
+    """Whether a column that is no clock may yet show that time passed between the rows."""
+    if not column.labels:
+        return column.rises or bool(_INTERVAL.match(column.heading) and _is_uneven(column.values))
+    is_named = column.role in ("time", *NUMBERING) or "date" in column.heading.lower()
+    is_ever_new = len(column.labels) > len(column.values) / 2 and re.search(r"\d", column.labels[0])
+    return column.varies and bool(is_named or is_ever_new)
+
+
+def _is_uneven(steps: Floats) -> bool:
+    steps = steps[steps > 0]
+    return len(steps) > 1 and bool(steps.max() > 1.5 * np.median(steps))
