@@ -2,6 +2,7 @@
 
 import compileall
 import os
+import runpy
 from pathlib import Path
 
 from hypothesis import settings
@@ -12,6 +13,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # A bar appears only when a cell happens to be slow, so it cannot be compared with stored output.
 os.environ["BLINKLIB_PROGRESS"] = "0"
+
+# IPython runs this file at the start of each kernel, in place of any that the user has.
+os.environ["PYTHONSTARTUP"] = str(Path(__file__).parent / "tests" / "startup.py")
+runpy.run_path(os.environ["PYTHONSTARTUP"])
 
 
 def pytest_configure(config):

@@ -255,7 +255,7 @@ def test_a_table_of_spots_to_a_population(tmp_path):
     spots = {f"spot {i} (ADU)": film(1500, seed=i).values for i in range(5)}
     pd.DataFrame(spots).to_csv(tmp_path / "spots.csv", index=False)
     options = "--split columns --bin-width 1s --prior noise_off=12 --prior background=-50:0"
-    out = ["--no-notebooks", "--jobs", "1", "--out", str(tmp_path / "o")]
+    out = ["--model", "continuous", "--no-notebooks", "--jobs", "1", "--out", str(tmp_path / "o")]
     assert main(["analyse", str(tmp_path / "spots.csv"), *options.split(), *out]) == 0
     table = bl.load_results(tmp_path / "o")
     assert table["noise_on"].tolist() == pytest.approx([20] * 5, rel=0.15)

@@ -154,7 +154,7 @@ def test_filtered_noise_gives_no_rates_and_names_bins_that_mend_it():
     rng = np.random.default_rng(0)
     readings = 60 * physics.on_fractions(rng, 20_000, 0.004, 0.004)
     trace = bl.Trace(readings + 10 * physics.correlated(rng, 20_000, 0.5), 1, analog=True)
-    analysis = quietly(bl.analyse, trace)
+    analysis = quietly(bl.analyse, trace.between(None, 5000))  # the noise shows in a part
     assert analysis.verdict == "unexplained"
     (factor,) = [k.remedy.options["rebin"] for k in analysis.findings if k.remedy.options]
     assert holds_the_rates(quietly(bl.analyse, trace.rebin(factor)), (0.004, 0.004))

@@ -3,17 +3,18 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import blinklib as bl
 from blinklib.inference.likelihood import Likelihood
-from blinklib.kernels import forward, mixture, occupation
+from blinklib.kernels import compiling, forward, mixture, occupation
 from blinklib.kernels.lanes import LANES, add_product, kernel, multiply
 
 TINY = """
-from blinklib.kernels.compiling import kernel
+from compiling import kernel
 
 @kernel
 def twice(x):
@@ -36,10 +37,12 @@ class Project:
         (folder / "tiny.py").write_text(TINY)
 
     def run(self, *arguments, before=""):
+        # The module by itself loads in half the time that the whole package takes.
+        paths = {"NUMBA_CACHE_DIR": self.cache, "PYTHONPATH": Path(compiling.__file__).parent}
         done = subprocess.run(
             [sys.executable, "-B", "-c", before + RUN, *arguments],
             cwd=self.folder,
-            env=os.environ | {"NUMBA_CACHE_DIR": str(self.cache)},
+            env=os.environ | {name: str(path) for name, path in paths.items()},
             capture_output=True,
             text=True,
         )

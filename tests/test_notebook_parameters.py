@@ -2,6 +2,7 @@
 
 import re
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,7 +25,7 @@ SMALL = {
     "06_subinterval_convergence": {"n_bins": 4000, "map_size": 2, "grid_size": 14, "repeats": 1},
     "07_state_inference": {"lengths": [400], "repeats": 1},
     "beyond_two_states": {"n_bins": 3000},
-    "calibration": {"repeats": 1},
+    "calibration": {"repeats": 1, "regimes": {"few": [1000, [0.1, 1], [0.1, 1], [8, 16], [1, 5]]}},
     "camera": {"n_spots": 3, "n_frames": 200, "speeds": [0.3], "repeats": 1},
     "choosing_a_model": {"n_bins": 600},
     "planning": {"precision": 0.1, "repeats": 1},
@@ -32,6 +33,26 @@ SMALL = {
     "readout": {"n_shots": 200, "n_draws": 2},
 }
 TRUTH = {"rate_on": 4, "rate_off": 6, "fluorescence": 1500, "background": 400}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def shared_fits():
+    """Two runs of a notebook have most of their seeded traces in common."""
+    results = {}
+
+    def remembered(function):
+        def call(*arguments, **options):
+            key = function, joblib.hash((arguments, options))
+            if key not in results:
+                results[key] = function(*arguments, **options)
+            return results[key]
+
+        return call
+
+    with pytest.MonkeyPatch.context() as patch:
+        for module, name in (bl, "fit"), (bl, "analyse"), (bl.paper, "inferred_rates"):
+            patch.setattr(module, name, remembered(getattr(module, name)))
+        yield
 
 
 def run_small(name, edit="", /, **changes):

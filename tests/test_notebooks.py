@@ -16,7 +16,7 @@ from runs import contents, write_trace
 import blinklib as bl
 from blinklib.cli import main
 from blinklib.workbook import commands
-from blinklib.workbook.notebook import execute, run_notebook
+from blinklib.workbook.notebook import execute
 from blinklib.workbook.template import notebook_folder
 
 NOTEBOOKS = notebook_folder()
@@ -53,38 +53,27 @@ def test_nbval_notices_a_slip_in_a_model(tmp_path):
     assert re.search(r"1 failed, \d+ passed", done.stdout)
 
 
-def test_papermill_with_other_parameters(tmp_path):
-    parameters = {
-        "seed": 3,
-        "truth": {"p_on": 0.05, "p_off": 0.1},
-        "n_bins": 3000,
-        "grid_size": 20,
-        "repeats": 1,
-    }
-    executed = run_notebook(
-        NOTEBOOKS / "02_single_step_inference.ipynb",
-        parameters | {"figure_folder": "a b"},
-        tmp_path,
-        "",
-    )
-    text = "".join(
-        out.get("text", "") for cell in executed.cells for out in cell.get("outputs", [])
-    )
-    trace = bl.paper.trace("1b", seed=3, n_bins=3000, p_on=0.05, p_off=0.1)
-    assert f"by hand {bl.log_likelihood(trace, 'single-step', **trace.truth):.4f}" in text
-    assert len(list((tmp_path / "a b").glob("fig0[45]_*.p[nd][gf]"))) == 4
-
-
-def test_reproduce_writes_figures(tmp_path, monkeypatch):
-    monkeypatch.setattr(commands, "FULL_SIZE", {"01_blinking_traces": {}})
-    assert main(["reproduce", "--out", str(tmp_path)]) == 0
-    committed = {path.name for path in (NOTEBOOKS.parent / "figures").glob("fig0[123]_*.png")}
-    assert len(committed) == 3
-    assert {path.name for path in tmp_path.iterdir()} == {
+def test_reproduce_runs_with_other_parameters_and_writes_the_figures(tmp_path, monkeypatch):
+    name, out = "02_single_step_inference", tmp_path / "a b"
+    changes = {"seed": 3, "truth": {"p_on": 0.05, "p_off": 0.1}, "n_bins": 3000}
+    monkeypatch.setattr(commands, "FULL_SIZE", {name: changes | {"grid_size": 12, "repeats": 1}})
+    assert main(["reproduce", "--out", str(out)]) == 0
+    committed = {path.name for path in (NOTEBOOKS.parent / "figures").glob("fig0[45]_*.png")}
+    assert len(committed) == 2
+    assert {path.name for path in out.iterdir()} == {
         "executed",
         *committed,
         *(name[:-3] + "pdf" for name in committed),
     }
+    trace = bl.paper.trace("1b", seed=3, n_bins=3000, p_on=0.05, p_off=0.1)
+    expected = f"by hand {bl.log_likelihood(trace, 'single-step', **trace.truth):.4f}"
+    assert expected in (out / "executed" / f"{name}.ipynb").read_text(encoding="utf-8")
+
+
+def test_the_notebooks_name_the_committed_figures():
+    scripts = "".join(path.read_text(encoding="utf-8") for path in NOTEBOOKS.glob("0*.py"))
+    committed = {path.stem for path in (NOTEBOOKS.parent / "figures").glob("fig*.png")}
+    assert set(re.findall(r'figure_folder, "(\w+)"', scripts)) == committed
 
 
 def test_full_sizes_are_parameters_of_their_notebooks():
@@ -154,20 +143,19 @@ def test_a_progress_bar_in_a_kernel_is_text_and_leaves_nothing(tmp_path):
     code = """
 import os, time
 from blinklib.parallel import progress_bar
-os.environ.pop("BLINKLIB_PROGRESS")
+os.environ.pop("BLINKLIB_PROGRESS", None)
 bar = progress_bar("slow work", 3)
 advance = bar.__enter__()
 time.sleep(1.1)
 advance()
 """
-
-    def outputs(*sources):
-        notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
-        notebook.metadata.kernelspec = {"name": "python3", "display_name": "", "language": "python"}
-        (output,) = execute(notebook, "bar", {}, tmp_path, "").cells[0].outputs
-        return output.data
-
-    during, after = outputs(code), outputs(code + "bar = advance = 0")
+    cells = [nbformat.v4.new_code_cell(code + end) for end in ("bar = advance = 0", "")]
+    notebook = nbformat.v4.new_notebook(cells=cells)
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "", "language": "python"}
+    (first,), (second,) = (
+        each.outputs for each in execute(notebook, "bar", {}, tmp_path, "").cells
+    )
+    after, during = first.data, second.data
     assert list(during) == ["text/plain"]
     assert re.match(r"slow work: .* 1/3", during["text/plain"])
     assert after == {"text/plain": ""}

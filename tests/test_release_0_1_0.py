@@ -1,10 +1,7 @@
 """Files that release 0.1.0 stored open, and the names and options of its manual work."""
 
 import json
-import os
 import shutil
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -13,9 +10,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from runs import in_this_process
 from scipy import stats
 
 import blinklib as bl
+from blinklib.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::blinklib.BlinkWarning")
 
@@ -27,17 +26,6 @@ PER_BIN = {name: value / 100 for name, value in TRUTH.items()}
 
 def listed(value):
     return value if isinstance(value, list) else [value]
-
-
-def command(*arguments, cwd):
-    return subprocess.run(
-        [sys.executable, "-m", "blinklib", *arguments],
-        cwd=cwd,
-        env=os.environ | {"BLINKLIB_THREADS": "1", "BLINKLIB_PROGRESS": "0"},
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
 
 
 @pytest.fixture(scope="module")
@@ -103,17 +91,18 @@ def test_stored_posteriors_can_be_worked_with(name):
     assert again.log_evidence == pytest.approx(found.log_evidence, abs=0.1)
 
 
-def test_the_manifest_gives_the_stored_rates_once_its_labels_are_renamed(tmp_path):
+def test_the_manifest_gives_the_stored_rates_once_its_labels_are_renamed(tmp_path, monkeypatch):
     shutil.copytree(STORED, home := tmp_path / "home")
+    in_this_process(home, monkeypatch)
     before = pd.read_csv(home / "analysed" / "table.csv")
-    options = ["--manifest", "manifest.csv", "--no-notebooks", "--out", "analysed"]
+    options = ["--manifest", "manifest.csv", "--no-notebooks", "--jobs", "1", "--out", "analysed"]
     options += ["--model", "continuous", "--default-priors", "flat"]  # the defaults then
-    assert command("analyse", *options, cwd=home).returncode == 2  # they are options by now
+    assert main(["analyse", *options]) == 2  # they are options by now
     labels = ["split", "initial", "without", "together", "default_priors"]
     renamed = {name: f"my {name} label" for name in labels}
     manifest = pd.read_csv(home / "manifest.csv").rename(columns=renamed)
     manifest.to_csv(home / "manifest.csv", index=False)
-    assert command("analyse", *options, cwd=home).returncode == 1
+    assert main(["analyse", *options]) == 1
     results = bl.load_results(home / "analysed")
     assert results["status"].tolist() == ["ok", "ok", "failed"]
     assert list(results["rate_on"][:2]) == pytest.approx(list(before["rate_on"][:2]), rel=0.02)
@@ -297,28 +286,36 @@ def test_pictures(trace, posterior, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["figure.pdf", "figure.png"]
 
 
-def test_commands(tmp_path):
+def test_commands(tmp_path, monkeypatch, capsys):
+    in_this_process(tmp_path, monkeypatch)
     options = (
         "--out o --column 1 --bin-width 10ms --time-unit ms --unit counts --start 1 --stop 3s "
         "--rebin 2 --model multi-step:2 --prior background=200 --prior rate_on=0:90 --seed 1 "
         "--jobs 1 --no-notebooks"
     )
-    done = command("analyse", STORED / "data" / "weak.csv", *options.split(), cwd=tmp_path)
-    assert done.returncode == 0
+    shutil.copy(STORED / "data" / "weak.csv", tmp_path)
+    assert main(["analyse", "weak.csv", *options.split()]) == 0
     (found,) = bl.load_results(folder=tmp_path / "o")["posterior"]
     assert (len(found.trace), found.model, found.seed) == (100, bl.MultiStep(2), 1)
     assert (found.known, found.priors["rate_on"]) == ({"background": 200}, (0, 90))
-    assert command("--version", cwd=tmp_path).stdout == f"blinklib {bl.__version__}\n"
+
+    def printed(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit, match="0"):
+            main(list(arguments))
+        return capsys.readouterr().out
+
+    assert printed("--version") == f"blinklib {bl.__version__}\n"
     for name, words in {
         "analyse": "--channel --manifest --scheduler",
         "reproduce": "--out",
         "lab": "FOLDER",
     }.items():
-        assert {*words.split()} <= {*command(name, "--help", cwd=tmp_path).stdout.split()}
+        assert {*words.split()} <= {*printed(name, "--help").split()}
 
 
 def test_notebook_parameters(tmp_path):
-    assert command("notebooks", "copy", cwd=tmp_path).returncode == 0
+    assert main(["notebooks", str(tmp_path / "copy")]) == 0
     usual = "seed truth n_bins figure_folder"
     for name, released in {
         "01_blinking_traces": f"{usual} bins_shown",
