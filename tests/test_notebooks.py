@@ -16,7 +16,7 @@ from runs import contents, write_trace
 import blinklib as bl
 from blinklib.cli import main
 from blinklib.workbook import commands
-from blinklib.workbook.notebook import execute
+from blinklib.workbook.notebook import run_notebook
 from blinklib.workbook.template import notebook_folder
 
 NOTEBOOKS = notebook_folder()
@@ -152,9 +152,8 @@ advance()
     cells = [nbformat.v4.new_code_cell(code + end) for end in ("bar = advance = 0", "")]
     notebook = nbformat.v4.new_notebook(cells=cells)
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "", "language": "python"}
-    (first,), (second,) = (
-        each.outputs for each in execute(notebook, "bar", {}, tmp_path, "").cells
-    )
+    nbformat.write(notebook, path := tmp_path / "bar.ipynb")
+    (first,), (second,) = (each.outputs for each in run_notebook(path, {}, tmp_path, "").cells)
     after, during = first.data, second.data
     assert list(during) == ["text/plain"]
     assert re.match(r"slow work: .* 1/3", during["text/plain"])

@@ -7,13 +7,13 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from ..analysis.checking import Check
 from ..analysis.checking.residuals import lasting
 from ..errors import InputError, shown
 from ..trace import as_list
-from ._style import BLUE, ORANGE, letter, state_colours, styled
+from ._style import BLUE, ORANGE, legend_above, letter, state_colours, styled
 from ._trace import check_panels, draw_histogram
 
 _MARKERS = "so^vD<>P"  # one for each of up to eight states, since their tints are alike
@@ -59,6 +59,10 @@ def check(check: Check | list[Check]) -> Figure:
         _dwells(axes[2], one)
         _drift(axes[3], one)
         letter(*axes)
+        for axis in (each for ax in axes for each in (ax.xaxis, ax.yaxis)):
+            if axis.get_scale() == "log":  # more ticks would crowd it, and are slow to draw
+                decades = np.ptp(np.log10(axis.get_view_interval()))
+                axis.set_minor_locator(LogLocator(subs=(2, 5)) if decades < 2 else NullLocator())
     return figure
 
 
@@ -113,16 +117,7 @@ def _dwells(ax: Any, check: Check) -> None:
             )
     ax.set(xlabel=f"dwell time ({'s' if unit else 'bins'})", ylabel="fraction at least as long")
     ax.set_ylim(0.3 * max(lowest, 1 / len(residuals.trace)), 1.3)
-    if np.ptp(np.log10(ax.get_xlim())) < 1.3:  # the usual labels would run into one another
-        ax.xaxis.set_minor_locator(LogLocator(subs=(2, 5)))
-    ax.legend(
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=3,
-        borderaxespad=0,
-        markerscale=2,
-        columnspacing=0.5,
-    )
+    legend_above(ax, ncols=3, markerscale=2, columnspacing=0.5)
 
 
 def _drift(ax: Any, check: Check) -> None:
@@ -142,4 +137,4 @@ def _drift(ax: Any, check: Check) -> None:
         times, [residuals.clipped[part].mean() for part in parts], "o", color=BLUE, markersize=3
     )
     ax.set(xlabel=label, ylabel="mean residual (noise sd)")
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    legend_above(ax)

@@ -18,7 +18,7 @@ from ..errors import InputError, credibility
 from ..models.parameter import Dimension
 from ..posterior.posterior import Posterior, as_posterior
 from ..trace import as_list
-from ._style import BLUE, RED, letter, panel, styled, tint, unit_label
+from ._style import BLUE, RED, legend_above, letter, panel, styled, tint, unit_label
 
 Truth = Mapping[str, float] | None
 
@@ -102,15 +102,8 @@ def regions(
             bbox=backing,
         )
     if legend:
-        options = {
-            "borderaxespad": 0.1,
-            "handlelength": 1.1,
-            "columnspacing": 1.0,
-            "handletextpad": 0.4,
-        }
-        ax.legend(
-            handles=handles, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(handles), **options
-        )
+        spacing = {"handlelength": 1.1, "columnspacing": 1.0, "handletextpad": 0.4}
+        legend_above(ax, handles=handles, ncols=len(handles), **spacing)
     return ax
 
 

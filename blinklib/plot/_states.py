@@ -11,7 +11,7 @@ from ..errors import InputError, shown
 from ..inference.states import States, by_bin
 from ..models import Drift
 from ..trace import Trace
-from ._style import BLUE, ON, RED, state_colours, styled
+from ._style import BLUE, ON, RED, legend_above, state_colours, styled
 from ._trace import check_panels, draw_counts, steps
 
 # Beyond this many bins the band would be a blur.
@@ -120,7 +120,7 @@ def _draw_wander(ax: Axes, states: States, bins: slice, part: Trace) -> None:
 
 def _finish(ax: Axes, label: str, *, bounded: bool = True) -> None:
     if len(ax.get_legend_handles_labels()[0]) > 1:
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=5, borderaxespad=0)
+        legend_above(ax, ncols=5)
     ax.set_ylabel(label)
     if bounded:
         ax.set(ylim=(-0.05, 1.05), yticks=[0, 0.5, 1])

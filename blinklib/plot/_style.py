@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
@@ -42,6 +42,11 @@ def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
 def panel(ax: Axes | None, width: float, height: float) -> Axes:
     """The user's axes, or new ones of this size in inches."""
     return plt.subplots(figsize=(width, height))[1] if ax is None else ax
+
+
+def legend_above(ax: Axes, **options: Any) -> None:
+    """There it covers no data."""
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, **options)
 
 
 def tint(color: str, depth: float) -> str:

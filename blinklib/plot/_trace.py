@@ -19,7 +19,7 @@ from ..models.summary import Summary
 from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces
 from ..units import time_text
-from ._style import BLUE, GREY, ORANGE, panel, styled, tint
+from ._style import BLUE, GREY, ORANGE, legend_above, panel, styled, tint
 
 # More bins than this cannot be told apart in print.
 _MOST_DRAWN = 4000
@@ -152,7 +152,7 @@ def draw_histogram(
                 ]
         line = [(edges[1:] + edges[:-1]) / 2, expected]
         ax.plot(*line[:: 1 if orientation == "vertical" else -1], color=ORANGE, label="model")
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+        legend_above(ax, ncols=2)
     labels = [count_label(traces), "number of bins"][:: 1 if orientation == "vertical" else -1]
     ax.set(xlabel=labels[0], ylabel=labels[1])
 

@@ -33,10 +33,14 @@ def analysed(job: Job, planned: Record, reports: bool, scratch: Path) -> Outcome
     made = new_folder(scratch)
     with collected_warnings(), for_the_command_line():  # the analysis keeps its findings
         if reports:
-            from .report import write_report  # Jupyter's libraries are slow to import
+            # Jupyter's libraries take seconds to import, in which the kernel imports its own.
+            from ..kernel import started_kernel
 
             del trace
-            write_report(job, traces, warnings, made)
+            with started_kernel(made, may_be_killed=not job.notebook) as kernel:
+                from .report import write_report
+
+                write_report(job, traces, warnings, made, kernel)
             posterior = _written_by_notebook(made)
         else:
             del traces

@@ -19,7 +19,9 @@ from .jobs import Job
 from .spool import Spooled, spool
 
 
-def write_report(job: Job, traces: list[Trace], warnings: list[str], folder: Path) -> None:
+def write_report(
+    job: Job, traces: list[Trace], warnings: list[str], folder: Path, kernel: Any
+) -> None:
     """The notebook, and a page without its code that opens with the ``warnings``.
 
     It empties the list of traces, since the kernel needs the memory.
@@ -32,9 +34,7 @@ def write_report(job: Job, traces: list[Trace], warnings: list[str], folder: Pat
             _hand_over(notebook, spool(traces, scratch))
         traces.clear()
         parameters = _parameters(job, template, [str(file) for file in job.files])
-        report = execute(
-            notebook, template.name, parameters, folder, job.title, may_be_killed=not job.notebook
-        )
+        report = execute(notebook, template.name, parameters, kernel, job.title)
     # Without that cell, the report reads the file when somebody runs it again.
     report.cells = [cell for cell in report.cells if "handover" not in cell.metadata["tags"]]
     report = parameterize_notebook(report, _parameters(job, template, list(job.rerun_files)))
