@@ -246,8 +246,8 @@ check
 
 # %% [markdown]
 # Here are the data (points and bars) against the model (lines and band): (a) the histogram, (b)
-# how long the trace remembers its past, (c) the dwell times in one likely path, and (d) what the
-# model leaves unexplained, against time.
+# any memory that the model leaves unexplained, (c) the dwell times in one likely path, and (d) the
+# residuals against time.
 
 # %%
 about = "The histogram, autocorrelation, dwell times and residuals, each beside the model's."
@@ -257,22 +257,17 @@ show("check", bl.plot.check(check), f"{about} The check {'passed' if check.passe
 # ## The states
 #
 # For each bin, the fraction of it that the emitter spent on, inferred from the whole trace and
-# averaged over the posterior. The figure shows a few switches, from the first one on;
-# `states.csv` has every bin.
+# averaged over the posterior. Of a long trace, the figure shows the close-up; `states.csv` has
+# every bin.
 
 # %%
 drawn = analysis.states[0] if together else analysis.states
 if together:
     say(f"The figure shows the first trace ({drawn.trace.name}).")
-switches, n_bins = np.flatnonzero(np.diff(drawn.probabilities.argmax(axis=1))), len(drawn.trace)
-dwell = n_bins / (len(switches) + 1)  # in bins
-length = int(max(np.clip(20 * dwell, 100, 1500), 8 * dwell))
-first = max(min(switches[0] - length // 10, n_bins - length), 0) if len(switches) else 0
-edges = np.append(drawn.trace.times, np.inf)[[first, min(first + length, n_bins)]]
+ends = axes["close-up 0"].get_xlim() if "close-up 0" in axes else (None, None)
 about = "against time, and under it the inferred fraction of each bin that was spent on."
-figure = bl.plot.states(drawn, start=edges[0], stop=edges[1])
-show("states", figure, f"{min(length, n_bins):,} bins of the trace {about}")
-if {"drift", "baseline", "bleaching"} & {*posterior.model.name.split("+")} and length < n_bins:
+show("states", bl.plot.states(drawn, start=ends[0], stop=ends[1]), f"The trace {about}")
+if {"drift", "baseline", "bleaching"} & {*posterior.model.name.split("+")} and any(ends):
     show("course", bl.plot.states(drawn), f"The whole trace {about}")
 
 # %%

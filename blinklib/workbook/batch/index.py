@@ -1,5 +1,6 @@
 """What the page says that shows the table of results. Its template says how that looks."""
 
+import os
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -25,8 +26,8 @@ _COLUMNS = ("on_fraction", "switches", "mean_on_time", "mean_off_time", "rate_on
 
 def page(records: Sequence[Record]) -> str:
     names = overview.names(records)
-    folder = _shared_folder(names)
-    settings = [_settings(record) for record in records]
+    folder = re.sub(r"[^/\\]+$", "", os.path.commonprefix(names))  # up to its last slash
+    settings = [[*filter(None, each.row.get("options", "").split("; "))] for each in records]
     shared = [each for each in next(iter(settings), []) if all(each in own for own in settings)]
     labels = [name for name in overview.label_names(records) if not sets_option(name)]
     rows = [
@@ -42,20 +43,6 @@ def page(records: Sequence[Record]) -> str:
         width=thumbnail.WIDTH,
         height=thumbnail.HEIGHT,
     )
-
-
-def _shared_folder(paths: list[str]) -> str:
-    """With its last slash."""
-    folders = (path[: end.end()] for path in paths[:1] for end in re.finditer(r"[/\\]", path))
-    shared = [folder for folder in folders if all(path.startswith(folder) for path in paths)]
-    return shared[-1] if shared else ""
-
-
-def _settings(record: Record) -> list[str]:
-    """The options, and the model of a result that an earlier release made."""
-    options = record.row.get("options", "").split("; ")
-    model = [] if record.model or not record.ok else [f"model={record.row.get('model')}"]
-    return list(dict.fromkeys(filter(None, [*model, *options])))
 
 
 def _row(record: Record, name: str, labels: list[str], settings: list[str]) -> dict[str, Any]:

@@ -53,7 +53,8 @@ def result_row(folder: Path, posterior: Posterior) -> tuple[dict[str, Any], dict
     After a search, a model's own numbers are given only if the trace blinks.
     """
     answer, summary, derived = (
-        _rows(folder / name) for name in (ANSWER, "summary.csv", "derived.csv")
+        {next(iter(each.values())): each for each in _rows(folder / name)}  # by their first cells
+        for name in (ANSWER, "summary.csv", "derived.csv")
     )
     traces, verdict = as_list(posterior.trace), answer["rate_on"]["verdict"]
     row: dict[str, Any] = {"status": "ok", "verdict": verdict}
@@ -69,8 +70,7 @@ def result_row(folder: Path, posterior: Posterior) -> tuple[dict[str, Any], dict
             row |= _cells(name, every[name])
     for name, own in answer.items():
         row |= _cells(name, own)
-    with (folder / "check.csv").open(encoding="utf-8-sig", newline="") as file:
-        failed = {each["check"]: None for each in csv.DictReader(file) if each["passed"] == "False"}
+    failed = {k["check"]: None for k in _rows(folder / "check.csv") if k["passed"] == "False"}
     row["warnings"] = " ".join(posterior.warnings)
     row["check"] = f"failed: {' '.join(failed)}" if failed else "passed"
     row["model"] = posterior.model.name
@@ -78,10 +78,10 @@ def result_row(folder: Path, posterior: Posterior) -> tuple[dict[str, Any], dict
     return row, {name: own["unit"] for name, own in answer.items()}
 
 
-def _rows(path: Path) -> dict[str, dict[str, str]]:
-    """By their first cell. Python's own conversion of the others keeps every digit."""
+def _rows(path: Path) -> list[dict[str, str]]:
+    """As text, since Python's own conversion keeps every digit."""
     with path.open(encoding="utf-8-sig", newline="") as file:
-        return {next(iter(each.values())): each for each in csv.DictReader(file)}
+        return list(csv.DictReader(file))
 
 
 def _cells(name: str, texts: dict[str, str]) -> dict[str, float | None]:
