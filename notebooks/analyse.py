@@ -216,12 +216,12 @@ posterior
 if search := analysis.selection:
     say(f"A search chose that model. {search.conclusion}")
     best = search.table.nlargest(5, "log_evidence").set_index("model").rename_axis(None)
-    best["log_evidence"] -= posterior.log_evidence
+    best["log_evidence"] = (best["log_evidence"] - posterior.log_evidence).round(1)
     time = "s" if traces[0].bin_width else "bins"
     headings = {"log_evidence": "log evidence, against the chosen"}
     headings |= {f"mean_{side}_time": f"mean {side} time ({time})" for side in ("on", "off")}
     best = best[list(headings)].rename(columns=headings)
-    table = best.to_html(float_format="{:.3g}".format, na_rep="", border=0)
+    table = best.to_html(float_format=lambda x: f"{float(f'{x:.3g}'):g}", na_rep="", border=0)
     display(HTML(f"<p>The best models, of the {len(search.table)} tried:</p>{table}"))
 
 # %% [markdown]
