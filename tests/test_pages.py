@@ -1,5 +1,6 @@
 """What the index and the reports say. `test_browser.py` tests how they look."""
 
+import os
 import re
 from dataclasses import replace
 from html import unescape
@@ -9,6 +10,7 @@ import jupytext
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from in_process import run_here
 from matplotlib.colors import to_hex
 from runs import TRUTH, batch, in_this_process, table, write_trace
 
@@ -153,3 +155,11 @@ def test_a_close_up_of_a_dim_trace_follows_the_true_state():
     true = dim.on_fraction[((times[::2] + times[1::2]) / 2 / dim.bin_width).astype(int)]
     assert np.corrcoef(heights[::2], true)[0, 1] > 0.8 > np.corrcoef(dim.counts, dim.states)[0, 1]
     assert 10 < np.count_nonzero(np.diff(true > 0.5)) < 100
+
+
+def test_the_notebook_s_advice_names_its_parameters(monkeypatch):
+    monkeypatch.setattr(os, "environ", os.environ.copy())  # the notebook would set it for good
+    rng = np.random.default_rng(0)
+    three_levels = bl.Trace(rng.poisson(rng.choice([5, 40, 100], 60).repeat(10)))
+    found = run_here("analyse", loaded=[three_levels], model="continuous")
+    assert 'use model = "auto"' in " ".join(map(str, found["analysis"].findings))
