@@ -30,6 +30,7 @@ from .models import (
     Scheme,
     SingleStep,
     Spikes,
+    Spread,
     Subtracted,
 )
 from .posterior.posterior import Posterior, load
@@ -63,6 +64,7 @@ __all__ = [
     "Selection",
     "SingleStep",
     "Spikes",
+    "Spread",
     "States",
     "Subtracted",
     "Trace",

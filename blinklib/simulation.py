@@ -88,6 +88,9 @@ def simulate(
     point, live = model.one_point(parameters, width), model.kinetics.live
     if live.lowest_on is None:
         model = with_split(model, best_splits(model, point, start, n_bins)[0])
+    if model.spread:  # the trace is one molecule of the population
+        values = rng.normal(*model.spread.population(model.kinetics, model.detector, point))
+        point = model.moved(point, values)
     first = rng.choice(model.n_states, p=model.start(point, start)[0] @ model.kinetics.members)
     states, on_fraction, brightness = model.kinetics.draw(
         n_bins, int(first), point, rng, model.resolved

@@ -44,6 +44,17 @@ def blinking(rng, n_bins, rates, fluorescence, background):
     return Case(rng.poisson(light), rates=tuple(rates))
 
 
+def film(rng, n_traces=100, n_bins=100, analog=False, rates=(0.05, 0.08), rate_scatter=0):
+    """Short traces of molecules whose brightness scatters by 40%, and their background by 20%."""
+    traces = []
+    for _ in range(n_traces):
+        own = rates * rng.lognormal(0, rate_scatter, 2)
+        light = 20 * rng.lognormal(0, 0.4) * on_fractions(rng, n_bins, *own)
+        photons = rng.poisson(light + 3 * rng.lognormal(0, 0.2))
+        traces.append(rng.normal(500 + 12 * photons, 25) if analog else photons)
+    return traces
+
+
 def in_whole_bins(rng, background):
     """The paper's traces 1a and 1b, which switch only between bins."""
     visits = rng.geometric(np.tile([0.01, 0.005], 200))

@@ -87,15 +87,15 @@ def replicas(
 
 
 def wander_paths(posterior: Posterior, trace: Trace, rng: np.random.Generator) -> Iterator[Floats]:
-    """Without end, draws of the factor in each bin, given the trace."""
-    if not posterior.model.wander:
+    """Without end, draws of each bin's factor or of a spread's values, given the trace."""
+    if not posterior.model.variation:
         paths = np.ones((1, 1))
     else:
         points = posterior._points(posterior._density.sample(_FEWEST, rng), trace.bin_width)
         (paths,) = draw_factors(posterior, [trace], points, rng)
     while True:
         for path in paths:
-            yield by_bin(posterior, trace, path)
+            yield path if posterior.model.spread else by_bin(posterior, trace, path)
 
 
 def band(values: Floats) -> Floats:

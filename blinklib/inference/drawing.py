@@ -47,7 +47,7 @@ def draw(
 
     def enough(sample: Sample) -> bool:
         # A trace that plainly does not blink shows no rates, so its draws need not be precise.
-        has_effect = target.model.wander or target.model.bleaches
+        has_effect = target.model.variation or target.model.bleaches
         is_enough = sample.size > ROUGH_SIZE if has_effect else sample.usable
         return is_enough and not _knows_kinetics(target) and nested.steady.mass(sample) > 0.5
 

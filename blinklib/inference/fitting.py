@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import warn, whole_number
+from ..errors import InputError, warn, whole_number
 from ..findings import Finding, Remedy
 from ..models import Continuous, Model, as_model
 from ..models.split import with_split
@@ -107,7 +107,12 @@ def likelihood_of(
     """What inference starts from. It refuses counts that cannot be photons."""
     data = as_traces(trace)
     check_unscaled(as_list(data))
-    return Likelihood(data, with_split(as_model(model), on), initial)
+    if (model := as_model(model)).spread and not as_list(data)[1:]:
+        raise InputError(
+            "+spread describes how the traces of a list differ, and this is one trace. Leave it "
+            "out, or fit several traces together."
+        )
+    return Likelihood(data, with_split(model, on), initial)
 
 
 def recorded_seed(seed: int | None) -> int:

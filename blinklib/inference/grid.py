@@ -66,6 +66,8 @@ def grid_posterior(
     True
     """
     likelihood = likelihood_of(trace, model, initial)
+    if likelihood.model.spread:
+        raise InputError("A grid would take hours with +spread. Use bl.fit, which needs none.")
     likelihood.model.check_names(axes, complete=True)
     values = {name: _axis(likelihood, name, axes[name]) for name in likelihood.model.parameters}
     known = {name: float(value) for name, value in values.items() if not value.ndim}

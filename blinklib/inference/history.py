@@ -12,7 +12,7 @@ from ..sampling.weights import effective_size, quantile
 from ..trace import Trace, as_list
 from . import smoother
 from .likelihood import Likelihood, by_bin_width
-from .observations import Observations
+from .observations import Observations, of_molecule
 from .states import averaged_observations
 from .wandering import Wandering
 
@@ -97,8 +97,9 @@ def _bleach_times(posterior: Posterior) -> dict[str, Floats]:
     if not posterior.model.bleaches or len(traces) > _MOST_TIMES:
         return {}
     for place, trace in enumerate(traces):
-        observed, bleached = averaged_observations(posterior, trace)[0], np.empty(len(trace))
-        points, weights = smoother.averaged_points(posterior, observed, per_reading=400, most=256)
+        own = of_molecule(posterior, trace)
+        observed, bleached = averaged_observations(own, trace)[0], np.empty(len(trace))
+        points, weights = smoother.averaged_points(own, observed, per_reading=400, most=256)
         for bins, sums, _ in smoother.sweep(observed, points, weights, None):
             bleached[bins] = sums[:, -2] / sums[:, :-1].sum(axis=1)
         times = np.interp(_QUANTILES, np.maximum.accumulate(bleached), trace.times, right=np.inf)

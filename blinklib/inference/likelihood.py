@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..models.tables import Tables
 from ..parallel import in_threads
 from ..trace import Trace, Traces, as_list, as_traces
 from .encoding import Encoded
+from .population import Molecule
 from .wandering import Wandering
 
 MAX_POINTS = 2 * 10**8  # their results take 1.6 GB
@@ -35,6 +37,9 @@ _OVERHEAD = 5e5
 _UNLIKE = 3
 # With more distinct readings or rounding steps, a point's cost depends mostly on its levels.
 _BRIGHT = 150
+# With a spread, the nodes along each of a trace's values. The more traces there are, the less the
+# shared parameters move the peak of any one. Each pair is the fewest traces, and their order.
+_ORDERS, _EXACT_ORDER = ((40, 2), (8, 3), (1, 5)), 9
 
 
 def log_likelihood(
@@ -47,7 +52,7 @@ def log_likelihood(
     """The natural logarithm of the probability of the counts, exact and with all constants.
 
     For analog readings it is that of their density, in their own unit. For a power law, a drift, a
-    baseline or an EMCCD it is a close approximation, whose errors docs/method.md gives.
+    baseline, a spread or an EMCCD it is a close approximation, whose errors docs/method.md gives.
 
     Parameters
     ----------
@@ -116,6 +121,9 @@ class Likelihood:
         self.widest = max(by_width, key=lambda width: width or 1.0)
         steps = self.summary.span / step if (step := self.model.detector.step) else 0
         self._is_bright = max(steps, *(len(each.readings) for each in self.sets)) > _BRIGHT
+        self.molecules: list[Molecule] = []  # with a spread, once it is `settled`
+        self._order = next(k for n, k in _ORDERS if len(self.summary.traces) >= n)
+        self._order = _EXACT_ORDER if exact else self._order
 
     def under(self, model: Model, initial: Start) -> Likelihood:
         """That of the same data under another model."""
@@ -123,9 +131,25 @@ class Likelihood:
         other.model, other.initial = model, initial
         return other
 
-    def of_part(self, traces: list[Trace]) -> Likelihood:
+    def settled(self, point: Points) -> Likelihood:
+        """For a model with a spread, with each trace's nodes placed to suit this one point."""
+        other, model = copy.copy(self), self.model
+        assert model.spread
+        each = [one.data for one in self.molecules] or [
+            Encoded.of([trace], model.detector) for trace in self.summary.traces
+        ]
+        other.molecules = [
+            Molecule(model, model.spread, data).settled(
+                self.plain, model.per_bin(point, data.bin_width)
+            )
+            for data in each
+        ]
+        return other
+
+    def of_part(self, places: Ints) -> Likelihood:
         """That of some of the traces, with the model as it was set up for all."""
-        other = copy.copy(self)
+        other, traces = copy.copy(self), [self.summary.traces[i] for i in places]
+        other.molecules = [self.molecules[i] for i in places if self.molecules]
         other.sets = [
             Encoded.of(each, self.model.detector) for each in by_bin_width(traces).values()
         ]
@@ -153,7 +177,7 @@ class Likelihood:
             k: np.reshape(v, (1,) * (len(shape) - np.ndim(v)) + np.shape(v))
             for k, v in points.items()
         }
-        if self.model.wander:
+        if self.model.variation:
             columns = (
                 np.broadcast_to(points[name], shape).ravel() for name in self.model.parameters
             )
@@ -197,6 +221,8 @@ class Likelihood:
         if not n:
             return np.empty(0)
         points = dict(zip(names, x, strict=True))
+        if self.model.spread:
+            return self._of_molecules(points, label)
         if wander := self.model.wander:
             parts = (
                 Wandering(self.model, wander, self.initial, data).log_likelihood(
@@ -220,6 +246,19 @@ class Likelihood:
         out = np.empty(n)
         out[np.concatenate(blocks)] = np.concatenate(list(in_threads(block, blocks, label)))
         return out
+
+    def _of_molecules(self, points: Points, label: str | None) -> Floats:
+        if not self.molecules:
+            each = (
+                dict(zip(points, x[:, None], strict=True)) for x in np.transpose([*points.values()])
+            )
+            return np.concatenate([self.settled(one)._of_molecules(one, None) for one in each])
+
+        def work(molecule: Molecule) -> Floats:
+            own = self.model.per_bin(points, molecule.data.bin_width)
+            return replace(molecule, model=self.model).log_likelihood(self.plain, own, self._order)
+
+        return np.asarray(sum(in_threads(work, self.molecules, label)))
 
     def _like_with_like(self, points: Points) -> list[Ints]:
         """Blocks of points of similar cost, since each pays for the costliest in its block."""
@@ -252,10 +291,11 @@ class Likelihood:
 
     def _sum(self, points: Points) -> Floats:
         """``[row, column]`` for points that broadcast to ``[row, group, lane]``."""
-        each = (self._block(data, self.model.per_bin(points, data.bin_width)) for data in self.sets)
+        each = (self.plain(data, self.model.per_bin(points, data.bin_width)) for data in self.sets)
         return np.asarray(total := sum(each)).reshape(len(total), -1)  # type: ignore[arg-type]
 
-    def _block(self, data: Encoded, points: Points) -> Floats:
+    def plain(self, data: Encoded, points: Points) -> Floats:
+        """``[row, group, lane]`` for one set, at points per bin and with no `Model.variation`."""
         n, out = self.model.kinetics.size, np.full(np.broadcast(*points.values()).shape, np.nan)
         if n > 1:
             tables, log_scales = self.model.tables(data.readings).scaled(points)

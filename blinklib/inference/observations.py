@@ -1,23 +1,30 @@
 """Traces as the forward–backward algorithm takes them: symbols, each with one table.
 
 Given the path of a wander, the model is an ordinary hidden Markov model again, whose symbols are
-pairs of a factor and a reading. The value of a baseline, which is a shift, counts as a factor too.
+pairs of a factor and a reading. The value of a baseline, which is a shift, counts as a factor too,
+and with a spread the factor is the number of the trace.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Points
 from ..models import Model, Start
+from ..posterior.densities import Draws
 from ..posterior.posterior import Posterior
+from ..sampling.transforms import Box
 from ..trace import Trace
 from .encoding import Encoded, compact
+from .likelihood import Likelihood
+from .population import Molecule
 from .wandering import Wandering
 
 # The factor is rounded to this part of a bin's noise, which adds 0.1% to its variance.
 _ROUNDING = 0.1
+# The draws of one molecule's own parameters. Their mean is good to a sixteenth of its error.
+_OWN_DRAWS = 256
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,7 @@ class Observations:
     readings: Floats  # of each symbol but the joint; they ascend within each factor
     factors: Floats  # of each of those, ascending
     joints: Ints  # where they are
+    values: Floats | None = None  # of each trace, if there is a spread
 
     @classmethod
     def of(
@@ -60,7 +68,11 @@ class Observations:
     def drawn(
         cls, posterior: Posterior, traces: list[Trace], point: Points, rng: np.random.Generator
     ) -> "Observations":
-        """With one draw of the wander at that point, if there is a wander."""
+        """With one draw of any wander or spread at that point."""
+        if posterior.model.spread:
+            numbers = [np.full(len(trace), place) for place, trace in enumerate(traces)]
+            values = np.concatenate(draw_factors(posterior, traces, point, rng))
+            return replace(cls.of(posterior, traces, numbers), values=values)
         if not (wander := posterior.model.wander):
             return cls.of(posterior, traces)
         drawn = zip(draw_factors(posterior, traces, point, rng), traces, strict=True)
@@ -82,7 +94,11 @@ class Observations:
         for factor, first, end in zip(
             factors, firsts, [*firsts[1:], len(self.factors)], strict=True
         ):
-            yield slice(first, end), self.model.moved(points, factor)
+            yield slice(first, end), self.model.moved(points, self.value_of(factor))
+
+    def value_of(self, factors: Floats) -> Floats:
+        """What `Model.moved` takes for them."""
+        return factors if self.values is None else self.values[factors.astype(int)]
 
     def log_tables(
         self, points: Points, make: Callable[[Floats, Points], Floats] | None = None
@@ -102,9 +118,35 @@ class Observations:
 def draw_factors(
     posterior: Posterior, traces: list[Trace], points: Points, rng: np.random.Generator
 ) -> list[Floats]:
-    """For traces of one bin width, the wander's factor ``[point, block]``, given the data."""
+    """Given traces of one bin width: factors ``[point, block]``, or values ``[point, value]``."""
     model = posterior.model
+    if model.spread:
+        plain = Likelihood(traces, model, None).under(model, posterior.initial).plain
+        middle = {name: np.median(values, keepdims=True) for name, values in points.items()}
+        each = (Molecule(model, model.spread, Encoded.of([k], model.detector)) for k in traces)
+        return [one.settled(plain, middle).draw(plain, points, rng) for one in each]
     if model.wander is None:
         return [np.ones((1, 1)) for _ in traces]
     data = Encoded.of(traces, model.detector)
     return Wandering(model, model.wander, posterior.initial, data).factors(points, rng)
+
+
+def of_molecule(posterior: Posterior, trace: Trace) -> Posterior:
+    """With a spread, the posterior of one trace's own parameters, given all the traces."""
+    if not posterior.model.spread:
+        return posterior
+    model, rng = posterior.model.changed(spread=None), np.random.default_rng(0)
+    points = posterior._points(posterior._density.sample(_OWN_DRAWS, rng), trace.bin_width)
+    points = posterior.model.moved(points, draw_factors(posterior, [trace], points, rng)[0])
+    x = np.column_stack([points[k] / v.scale(trace.bin_width) for k, v in model.defined.items()])
+    is_free = np.ptp(x, axis=0) > 0
+    own = x[:, is_free]
+    low, high = own.min(axis=0), own.max(axis=0)
+    density = Draws(own, np.full(len(x), 1 / len(x)), np.median(own, axis=0), Box(low, high))
+    priors = {
+        name: (values.min(), values.max()) if free else values[0]
+        for name, values, free in zip(model.defined, x.T, is_free, strict=True)
+    }
+    return replace(
+        posterior, trace=trace, model=model, priors=priors, _density=density, _surfaces={}
+    )

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..findings import Finding, Remedy
+from ..models import Model, Spread
 from ..posterior.posterior import Posterior
 from ..sampling.mode import climb
 from ..trace import as_list
@@ -15,7 +16,7 @@ _CONTRADICTED = 5
 # More traces are compared in runs of neighbours, which takes no longer.
 _MOST_GROUPS = 32
 # With fewer bins than this, a trace says too little to be fitted alone, or to show what differs.
-_SHOT = 50
+SHOT = 50
 # How often traces that are alike may be called unlike.
 _SIGNIFICANT = 1e-3
 # The part of a value by which traces must scatter, beyond their own errors, for that to matter.
@@ -25,8 +26,8 @@ _PROBES = np.sinh(np.linspace(-3, 3, 15)) * 1.2
 
 FIT_THE_START = Remedy("Fit the start too, with {initial}.", initial="fit")
 ONE_BY_ONE = Remedy(
-    "Fit them one by one, with {together}, and combine those with bl.fit_trend, which allows for "
-    "the scatter.",
+    "If their rates differ, fit them one by one, with {together}. From those fits, bl.fit_trend "
+    "gives the population's mean and spread.",
     together=False,
 )
 
@@ -63,7 +64,9 @@ def unlike_traces(posterior: Posterior, target: Target) -> list[Finding]:
     names = [
         name
         for name in target.names
-        if name not in posterior.limits and not model.defined[name].sizes
+        if name not in posterior.limits
+        and not model.defined[name].sizes
+        and (model.defined[name].switches or not model.spread)
     ]
     if len(traces) < 2 or not names:
         return []
@@ -74,9 +77,9 @@ def unlike_traces(posterior: Posterior, target: Target) -> list[Finding]:
         own[:, target.names.index(name)] += _PROBES * error * np.sqrt(len(groups))
     x = x.clip(target.box.low, target.box.high)
     points = target.points(x.reshape(-1, len(mode)))
-    profiles = np.array(
-        [target.likelihood.of_part([traces[i] for i in group])(points) for group in groups]
-    ).reshape(len(groups), len(names), -1)
+    profiles = np.array([target.likelihood.of_part(group)(points) for group in groups]).reshape(
+        len(groups), len(names), -1
+    )
     ratios = 2 * (profiles.max(axis=2).sum(axis=0) - profiles.sum(axis=0).max(axis=1))
     # The other parameters are held, so the error that belongs to a ratio is the conditional one.
     middle = len(_PROBES) // 2
@@ -96,7 +99,7 @@ def unlike_traces(posterior: Posterior, target: Target) -> list[Finding]:
     ]
     if not unlike:
         return []
-    if len(traces) > len(groups) and len(target.likelihood.summary.seen) < _SHOT * len(traces):
+    if len(traces) > len(groups) and len(target.likelihood.summary.seen) < SHOT * len(traces):
         text = (
             "The shots differ from one part of the list to another by more than chance allows, so "
             "the result is an average over them."
@@ -110,4 +113,12 @@ def unlike_traces(posterior: Posterior, target: Target) -> list[Finding]:
         f"The traces differ by more than chance allows: {listed(unlike)}. One set of parameters "
         "then describes none of them, and its intervals are too narrow for the population."
     )
-    return [Finding("unlike_traces", text, ONE_BY_ONE)]
+    return [Finding("unlike_traces", text, for_unlike(model))]
+
+
+def for_unlike(model: Model) -> Remedy:
+    """Unequal levels make the rates seem unequal too, so they come first."""
+    if model.variation:
+        return ONE_BY_ONE
+    name = (model + Spread()).name
+    return Remedy("If the molecules differ in brightness, fit {model}.", model=name) + ONE_BY_ONE

@@ -29,7 +29,7 @@ def draw_paths(
 ) -> Ints:
     """``[path, bin]`` of hidden states. Unless one is given, each sixteen draw their own drift."""
     width = traces[0].bin_width
-    if observed is None and not posterior.model.wander:
+    if observed is None and not posterior.model.variation:
         observed = Observations.of(posterior, traces)
     paths = np.empty((n, sum(map(len, traces)) + len(traces) - 1), np.int8)
     x, weights = posterior._density.support(max(n, 4096), rng)

@@ -17,7 +17,7 @@ from ..posterior.posterior import Posterior, as_posterior
 from ..sampling.weights import normalised
 from ..trace import Trace, as_list
 from . import smoother
-from .observations import Observations, draw_factors
+from .observations import Observations, draw_factors, of_molecule
 from .switches import drawn_periods
 
 _MAX_PATH_BINS = 2 * 10**9  # at a byte each
@@ -49,12 +49,12 @@ def infer_states(posterior: Posterior) -> States | list[States]:
     posterior = as_posterior(posterior)
     traces = as_list(posterior.trace)
     many = len(traces) > _MOST_ALONE and len({trace.bin_width for trace in traces}) == 1
-    if many and not posterior.model.wander:
+    if many and not posterior.model.variation:
         sums = _smoothed(posterior, observed := Observations.of(posterior, traces))
         firsts = zip([0, *observed.joints + 1], traces, strict=True)
         parts = ((trace, sums[first : first + len(trace)]) for first, trace in firsts)
         return [States(posterior, trace, own[:, :-1], own[:, -1]) for trace, own in parts]
-    found = [_infer(posterior, trace) for trace in traces]
+    found = [_infer(of_molecule(posterior, trace), trace) for trace in traces]
     return found if isinstance(posterior.trace, list) else found[0]
 
 
@@ -74,6 +74,7 @@ class States:
         The mean shift of each bin's levels. Without `Baseline` it is 0.
     trace : Trace
     posterior : Posterior
+        With `Spread`, a few hundred draws of this trace's own parameters, given all the traces.
 
     Examples
     --------
@@ -109,6 +110,23 @@ class States:
         array([0., 0., 0.])
         """
         return self._value_of("baseline", 0.0)
+
+    @property
+    def levels(self) -> Floats:
+        """This trace's levels from the lowest up, in their unit, averaged over the posterior.
+
+        Only with `Spread` do they differ between the traces of a list.
+
+        Examples
+        --------
+        >>> bl.infer_states(bl.fit(bl.paper.trace("1a"), "single-step")).levels.round()
+        array([10., 30.])
+        """
+        posterior = self.posterior
+        x, weights = posterior._density.support(1024, np.random.default_rng(0))
+        per_bin = posterior.model.kinetics.live.levels(posterior._points(x, self.trace.bin_width))
+        width = self.trace.exposure or self.trace.bin_width
+        return np.asarray(weights @ per_bin / (1.0 if self.trace.analog else width or 1.0))
 
     def _value_of(self, quantity: str, otherwise: float) -> Floats:
         if (wander := self.posterior.model.wander) and wander.quantity == quantity:

@@ -60,7 +60,7 @@ def count_switches(posterior: Posterior, rng: np.random.Generator) -> Floats:
     """In each of a few histories of all its traces, the switches between on and off."""
     n_bins = sum(map(len, as_list(posterior.trace)))
     # A drift has a set of tables for each of its factors.
-    n = int(np.clip(0 if posterior.model.wander else _COUNTED_BINS / n_bins, *_COUNTED))
+    n = int(np.clip(0 if posterior.model.variation else _COUNTED_BINS / n_bins, *_COUNTED))
     kinetics, x = posterior.model.kinetics, posterior._density.sample(n, rng)
     counts = np.zeros(len(x))
     for traces in by_bin_width(as_list(posterior.trace)).values():
@@ -76,7 +76,7 @@ def _histories(
     posterior: Posterior, traces: list[Trace], x: Floats, rng: np.random.Generator
 ) -> Iterator[Visits]:
     """One for each row of free parameters. Traces lie in a row, with a missing bin between two."""
-    fixed = None if posterior.model.wander else Observations.of(posterior, traces)
+    fixed = None if posterior.model.variation else Observations.of(posterior, traces)
     with progress_bar("dwell times", len(x)) as advance:
         for one in x:
             point = posterior._points(one[None], traces[0].bin_width)

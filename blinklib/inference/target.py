@@ -14,6 +14,7 @@ from ..models.wander_coordinates import WanderCoordinates
 from ..sampling.mode import Peak, climb
 from ..sampling.priors import Prior
 from .bleaching import around_bleaching
+from .evening import Evened, evened
 from .joint import Joint, Named
 from .likelihood import Likelihood
 from .numbering import renumbered
@@ -29,6 +30,8 @@ _APART = 15
 ROUGH_TOLERANCE = 0.02
 # A bound on the times that the highest peak is renumbered. It is seldom beaten even once.
 _RENUMBERINGS = 3
+# A bound on the times that a spread's nodes follow the peak, and a rise that needs no more.
+_SETTLINGS, _SETTLED = 8, 1.0
 
 
 class Guesses(NamedTuple):
@@ -76,8 +79,15 @@ class Target(Joint):
 
     @cached_property
     def simpler(self) -> "Target | None":
-        """Without the wander, or else with exponential times. It quickly shows where to look."""
+        """With no variation, or else with exponential times. It quickly shows where to look."""
         model, live = self.model, self.model.kinetics.live
+        if model.spread:
+            plain = model.changed(spread=None)
+            even = Likelihood(self._evened.traces, plain, self.likelihood.initial)
+            known, priors = (
+                {k: own[k] for k in own if k in plain.defined} for own in (self.known, self.priors)
+            )
+            return Target(even, known, priors)
         if model.wander:
             model = model.changed(wander=None)
         elif isinstance(live, PowerLaw):
@@ -85,6 +95,11 @@ class Target(Joint):
         else:
             return None
         return self.under(model, self.likelihood.initial, self.model.parameters)
+
+    @cached_property
+    def _evened(self) -> Evened:
+        assert self.model.spread
+        return evened(self.likelihood, self.model.spread)
 
     def peaks(self, *, of_mass: bool = True, rival: float = -np.inf) -> list[Peak]:
         """Those that the guesses lead to, highest first.
@@ -108,6 +123,12 @@ class Target(Joint):
                 u = self._best_of(self._evaluated(families), of_mass)[0]
                 found = ascend(u, known=found) if len(u) else found
             if found[0].height < highest.height + 1:
+                break
+        for _ in range(_SETTLINGS if found and self.model.spread else 0):
+            u = np.array([peak.u for peak in found if peak.height > found[0].height - _APART])
+            self.likelihood = self.likelihood.settled(self.points(self.box.back(u[:1])))
+            found = ascend(u)
+            if (move := found[0].u - u[0]) @ found[0].curvature @ move / 2 < _SETTLED:
                 break
         if found and (wander := self.model.wander):
             data, top = self.likelihood.sets[0], self.box.back(found[0].u[None])
@@ -163,6 +184,8 @@ class Target(Joint):
             families = [*families * (self.model.kinetics.live.size == 2), family]
         if not self._in_order(np.concatenate(families)).any() and self._log_constant > -np.inf:
             families.append(self.draw_prior(64, rng))
+        if self.model.spread:
+            self.likelihood = self.likelihood.settled(self.points(families[0][:1]))
         if (guesses := self._evaluated(families)).log_likelihood.max() == -np.inf:
             raise impossible(self.known)
         return guesses
@@ -211,12 +234,16 @@ class Target(Joint):
         clouds = [np.empty((1, 0))]
         if simpler.names:
             peaks = [peak.u[None] for peak in simpler.peaks()[:2]]
-            clouds = [simpler.box.back(u) for u in (*peaks, simpler._best_of(simpler.guesses)[0])]
+            starts = [] if self.model.spread else [simpler._best_of(simpler.guesses)[0]]
+            clouds = [simpler.box.back(u) for u in (*peaks, *starts)]
         wander, live, families = self.model.wander, self.model.kinetics.live, []
         n_bins = max(map(len, self.likelihood.sets[0].symbols))
         for x in clouds:
-            point = {k: simpler.units.to(k, v[:, None]) for k, v in simpler.points(x).items()}
-            if wander:
+            units = self.units if self.model.spread else simpler.units
+            point = {k: units.to(k, v[:, None]) for k, v in simpler.points(x).items()}
+            if self.model.spread:
+                point |= {k: units.to(k, np.array(v)) for k, v in self._evened.spreads.items()}
+            elif wander:
                 point |= wander.guesses(n_bins, self.units.scales[wander.size])
             elif isinstance(live, PowerLaw):
                 point |= live.from_exponential(point, n_bins)

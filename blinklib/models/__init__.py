@@ -25,6 +25,7 @@ from .kinetics.scheme import Scheme
 from .kinetics.single_step import SingleStep
 from .model import Model, Start, combine
 from .parameter import Dimension, Parameter
+from .spread import Spread
 from .wander import Wander
 
 __all__ = [
@@ -49,6 +50,7 @@ __all__ = [
     "Scheme",
     "SingleStep",
     "Spikes",
+    "Spread",
     "Start",
     "Subtracted",
     "Wander",
@@ -77,6 +79,7 @@ EFFECTS: dict[str, Callable[[], Effect]] = {
     "spikes": Spikes,
     "drift": Drift,
     "baseline": Baseline,
+    "spread": Spread,
     "bleaching": Bleaching,
 }
 

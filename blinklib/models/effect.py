@@ -15,7 +15,8 @@ class Effect:
     about = ""  # a paragraph for a report, in Markdown
     definition = ""  # a few words for a paper's methods, which follow its `words`
     # The hints in a fit's residuals that call for it: "histogram", "outliers", "autocorrelation",
-    # "drift" (any slow change), "brightness", "baseline", "dark end", "skew" or "excess zeros".
+    # "drift" (any slow change), "brightness", "baseline", "dark end", "skew", "excess zeros" or
+    # "several traces".
     suggested_by: tuple[str, ...] = ("histogram",)
 
     @property

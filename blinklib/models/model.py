@@ -21,6 +21,7 @@ from .kinetics.base import Kinetics
 from .kinetics.bleaching import Bleachable, Bleaching
 from .kinetics.jumps import generator
 from .parameter import Dimension, Parameter
+from .spread import Spread
 from .summary import Summary
 from .tables import Tables
 from .wander import Wander
@@ -44,6 +45,7 @@ class Model:
     kinetics: Kinetics
     detector: Detector
     wander: Wander | None = None
+    spread: Spread | None = None
     fits_start: bool = False  # whether the chance to start on is a parameter
     exposed: float = 1.0  # the part of each bin in which light is collected
 
@@ -64,12 +66,13 @@ class Model:
         if isinstance(effect, Detector):
             analog = self.detector.analog or effect.analog
             return self._with_detectors([*self.detector.parts, effect], analog)
-        if isinstance(effect, Wander):
-            if self.wander:
+        if isinstance(effect, Wander | Spread):
+            if self.variation:
                 raise InputError(
-                    f"{effect.name} cannot be added: {self} has {self.wander.name}. Choose one."
+                    f"{effect.name} cannot be added: {self} has {self.variation.name}. Choose one."
                 )
-            return self.as_analog(self.detector.analog or effect.analog).changed(wander=effect)
+            role = "wander" if isinstance(effect, Wander) else "spread"
+            return self.as_analog(self.detector.analog or effect.analog).changed(**{role: effect})
         if getattr(self.kinetics, "steps", np.inf) < np.inf:
             raise InputError(
                 f"{effect.name} cannot be added: {self.kinetics.name} switches only at fixed "
@@ -84,9 +87,14 @@ class Model:
         return self.changed(detector=detector)
 
     @property
+    def variation(self) -> Wander | Spread | None:
+        """What makes its levels differ from time to time or from trace to trace, if anything."""
+        return self.wander or self.spread
+
+    @property
     def added(self) -> list[Effect]:
         """Its effects, in the order in which its name has them."""
-        others = [self.wander, Bleaching() if self.bleaches else None]
+        others = [self.variation, Bleaching() if self.bleaches else None]
         return [*self.detector.parts, *filter(None, others)]
 
     @property
@@ -117,7 +125,7 @@ class Model:
     @property
     def is_stationary(self) -> bool:
         """Whether a trace soon shows its long run. One that drifts or bleaches does not."""
-        return not (self.wander or self.bleaches or self.kinetics.size > self.n_states)
+        return not (self.variation or self.bleaches or self.kinetics.size > self.n_states)
 
     def changed(self, **parts: Any) -> Model:
         """The model with other values for some fields of `Combined`."""
@@ -153,7 +161,9 @@ class Model:
     def defined(self) -> Mapping[str, Parameter]:
         """The parameters by name."""
         every = self.kinetics.definitions + self.detector.definitions
-        every += (self.wander.definitions if self.wander else ()) + (_INITIAL_ON,) * self.fits_start
+        every += self.wander.definitions if self.wander else ()
+        every += self.spread.parameters(self.detector) if self.spread else ()
+        every += (_INITIAL_ON,) * self.fits_start
         return {each.name: each.as_read(self.detector.analog, self.exposed) for each in every}
 
     @property
@@ -202,7 +212,7 @@ class Model:
         -------
         numpy.ndarray
             Indexed ``[count, start, end]``. For a power law it is that of a visit's first bin, and
-            with a wander that at its mean.
+            with a wander or a spread that at their middle.
 
         Examples
         --------
@@ -262,7 +272,10 @@ class Model:
         )
 
     def moved(self, points: Points, value: Floats) -> Points:
-        """The points under that value of its wander."""
+        """The points under that value of its `variation`."""
+        if self.spread:
+            own = self.spread.moved(self.kinetics, self.detector, points, value)
+            return self._with_ends({**points, **own})
         if not self.wander:
             return points
         changed = dict(self.detector.brightened(points, self.wander.gain(value)))
@@ -274,7 +287,9 @@ class Model:
         return self._with_ends({**points, **changed})
 
     def light(self, brightness: Floats, point: Points, value: Floats) -> Floats:
-        """Any brightness under that value of its wander."""
+        """Any brightness under that value of its `variation`."""
+        if self.spread:
+            return self.spread.light(self.kinetics, self.detector, brightness, point, value)
         if not self.wander:
             return brightness
         return self.wander.moved(brightness, self._zero(point), value, difference=False)
@@ -389,11 +404,12 @@ class Counted(Kinetics, Model):
 
 @dataclass(frozen=True)
 class Combined(Model):
-    """Any kinetics with any detector, and perhaps a wander. `combine` makes one."""
+    """Any kinetics with any detector, and perhaps a wander or a spread. `combine` makes one."""
 
     kinetics: Kinetics
     detector: Detector
     wander: Wander | None = None
+    spread: Spread | None = None
     fits_start: bool = False
     exposed: float = 1.0
 

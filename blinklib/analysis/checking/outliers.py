@@ -32,6 +32,9 @@ def outliers(residuals: Residuals, *, misfit: bool) -> Result:
     if wander := model.wander:  # as they would be without it
         undone = wander.value(-wander.process(residuals.factors[residuals.seen]))
         heights = model.light(values, residuals.point, undone) - zero
+    elif model.spread:
+        own = (values, residuals.point, residuals.factors[residuals.seen])
+        heights = model.spread.typical(model.kinetics, model.detector, *own) - zero
     far = (heights > 1.5 * (bright - zero)) | (heights < (dark - zero) / 2)
     unlikely = np.flatnonzero(far & (chances < SIGNIFICANT))
     unlikely = unlikely[np.argsort(-np.abs(residuals.scores[unlikely]), kind="stable")]

@@ -5,14 +5,12 @@ from scipy.special import chdtrc, ndtr, pdtrc
 
 from ...arrays import Ints
 from ...findings import Remedy
-from ...inference.pooling import FIT_THE_START, ONE_BY_ONE
+from ...inference.pooling import FIT_THE_START, SHOT, for_unlike
 from .residuals import Residuals
 from .result import Result
 
 # In standard deviations of a bin's noise: a smaller shift does not matter.
 _LARGE = 0.075
-# Shorter traces are shots, which switch together because they were prepared alike.
-_SHOT = 50
 # Pairs are compared within runs of so many traces, so the time grows only in step with the list.
 _NEIGHBOURS = 200
 # States that correlate by less hardly share any information.
@@ -27,7 +25,7 @@ def among_traces(residuals: Residuals) -> list[Result]:
     return [
         *_dependence(residuals),
         *_beginnings(residuals, places),
-        _differences(residuals, which),
+        differences(residuals),
     ]
 
 
@@ -35,7 +33,8 @@ def _dependence(residuals: Residuals) -> list[Result]:
     """The pair that most often switches in the same bin. Shared lamp noise switches nothing."""
     paths = np.split(residuals.is_on, residuals.joints)
     paths = [paths[0], *(each[1:] for each in paths[1:])]  # without the joints
-    places = [i for i, each in enumerate(paths) if len(each) >= _SHOT]
+    # Shots switch together because they were prepared alike.
+    places = [i for i, each in enumerate(paths) if len(each) >= SHOT]
     found, n_pairs = [], 0
     for run in (places[k : k + _NEIGHBOURS] for k in range(0, len(places) - 1, _NEIGHBOURS - 1)):
         n = min(len(paths[i]) for i in run)
@@ -84,7 +83,9 @@ def _beginnings(residuals: Residuals, places: Ints) -> list[Result]:
     return results
 
 
-def _differences(residuals: Residuals, which: Ints) -> Result:
+def differences(residuals: Residuals) -> Result:
+    """Whether some traces are brighter than the model predicts, and others dimmer."""
+    which = np.searchsorted(residuals.joints, residuals.seen)
     scores = residuals.clipped - residuals.clipped.mean()
     sizes, sums = np.bincount(which), np.bincount(which, scores)
     squares, freedom = np.sum(sums**2 / np.maximum(sizes, 1)), np.count_nonzero(sizes) - 1
@@ -94,4 +95,6 @@ def _differences(residuals: Residuals, which: Ints) -> Result:
         f"From trace to trace, the {residuals.noun} scatter by {scatter:.2f} of the noise, and "
         f"{furthest} is the furthest from the rest."
     )
-    return Result(float(chdtrc(max(freedom, 1), squares)), scatter > _LARGE, seen, ONE_BY_ONE)
+    return Result(
+        float(chdtrc(max(freedom, 1), squares)), scatter > _LARGE, seen, for_unlike(residuals.model)
+    )

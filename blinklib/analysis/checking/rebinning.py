@@ -125,4 +125,6 @@ def _peak(posterior: Posterior, residuals: Residuals, factor: int) -> tuple[Targ
     low, high = target.box.low, target.box.high
     gap = np.minimum(0.01 / len(values), 1e-4 * (high - low))
     start = np.clip([[point[name].item() for name in priors]], low + gap, high - gap)
+    if model.spread:
+        target.likelihood = likelihood.settled(target.points(start))
     return target, climb(target, target.box.forward(start)[0], of_mass=True)[0]

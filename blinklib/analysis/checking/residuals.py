@@ -37,7 +37,7 @@ class Residuals:
     tails: Floats  # the probability of a reading at least as far out on that side
     paths: Ints  # [draw, bin] of shown states, from the posterior; -1 at a joint
     spikes: list[int]  # the bins that the model takes for spikes
-    factors: Floats  # the value of any wander, in each bin
+    factors: Floats  # the value of any wander or spread, in each bin
 
     @classmethod
     def of(cls, posterior: Posterior, traces: list[Trace], rng: np.random.Generator) -> "Residuals":
@@ -85,7 +85,9 @@ class Residuals:
             np.minimum(below, above) + at,
             paths,
             [first + place for first, each in firsts for place in spikes.get(id(each), [])],
-            np.append(observed.factors, 1)[observed.symbols] if model.wander else np.ones(1),
+            observed.value_of(np.append(observed.factors, 0)[observed.symbols])
+            if model.variation
+            else np.ones(1),
         )
 
     def survival(self, state: int, bins: Floats) -> Floats:

@@ -4,8 +4,11 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from ...arrays import Floats
+from ...inference.pooling import SHOT
 from ...trace import Trace
 from ..checking import Check
+from ..checking.pooled import differences
+from ..checking.residuals import Residuals
 from ..checking.shape import dwell_variety
 
 # A hint that is wrong costs only the time to screen a model.
@@ -24,7 +27,7 @@ EVERYTHING = frozenset(
 
 
 def hints(check: Check) -> set[str]:
-    """Those of `EVERYTHING` that the residuals show, if only faintly, and three others."""
+    """Those of `EVERYTHING` that the residuals show, if only faintly, and four others."""
     residuals, scores = check._residuals, check._residuals.clipped
     is_on = residuals.is_on[residuals.seen]
     found = {name for name, each in check._results.items() if each.p_value < _SUSPECT}
@@ -52,6 +55,7 @@ def hints(check: Check) -> set[str]:
     # These are plain to see wherever they matter, so no search has to try them blindly.
     plain = {
         "brightness": may_drift and is_on.sum() >= _FEW_BRIGHT and _wanders(scores[is_on]),
+        "several traces": len(residuals.joints) > 0 and _may_differ(residuals),
         "excess zeros": _has_excess_zeros(residuals.trace),
         "skew": ndtr(-np.sum(scores**3 - 3 * scores) / np.sqrt(6 * len(scores))) < _SUSPECT,
     }
@@ -63,6 +67,12 @@ def _wanders(scores: Floats) -> bool:
     sizes = {max(len(scores) // parts, 1) for parts in (4, 16, 64)}
     blocks = [scores[: len(scores) // n * n].reshape(-1, n).sum(axis=1) / n**0.5 for n in sizes]
     return bool(min(chdtrc(len(each), each @ each) for each in blocks) < _SUSPECT / 2)
+
+
+def _may_differ(residuals: Residuals) -> bool:
+    """A fit takes time for each trace, so many shots have to show some difference first."""
+    are_shots = len(residuals.seen) < SHOT * (len(residuals.joints) + 1)
+    return not are_shots or differences(residuals).p_value < _SUSPECT
 
 
 def _has_excess_zeros(trace: Trace) -> bool:

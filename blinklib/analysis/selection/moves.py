@@ -55,8 +55,8 @@ def neighbours(model: Model, hints: Collection[str]) -> list[Model]:
 
 
 def _is_affordable(model: Model) -> bool:
-    """A wander or a slow detector makes each point tens of times as slow, and both hundreds."""
-    slow = bool(model.wander) + model.detector.is_slow
+    """A variation or a slow detector makes a point tens of times as slow, and both hundreds."""
+    slow = bool(model.variation) + model.detector.is_slow
     if slow == 2:
         return additions(model) == 2
     return not slow or len(model.kinetics.live.states) < MOST_STATES

@@ -1,0 +1,201 @@
+"""The likelihood with each trace's own levels summed out, by adaptive Gauss–Hermite quadrature.
+
+A trace's likelihood has a peak in its values for each set of levels that it may show: one that
+never switches may be off or on. Around each peak a quadratic stands in for the log-likelihood. That
+only places the nodes, so it serves for all points near the one at which it was fitted.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+
+from ..arrays import Floats, Points
+from ..kernels.lanes import LANES, in_lanes
+from ..models import Model, Spread
+from .encoding import Encoded
+
+# The log-likelihood ``[row, group, lane]`` of some data at points per bin, with no spread.
+Plain = Callable[[Encoded, Points], Floats]
+
+# The entries of the tables that are held at a time: 8 MB.
+_MOST_ENTRIES = 2**20
+# A bound on Newton's steps. Most peaks take three.
+_ROUNDS = 12
+# In log mass: a peak that trails by more is dropped, and so is a start that trails by far more.
+_FAINT, _HOPELESS = 7, 30
+# In standard deviations of the population: the longest step.
+_LONGEST_STEP = 1.0
+# Each draw of a trace's values is chosen by weight among so many around each peak.
+_PROPOSALS = 16
+
+
+class Quadratics(NamedTuple):
+    """For each peak of one trace, its log-likelihood as a function of its values."""
+
+    centre: Floats  # [peak, value]
+    slope: Floats
+    curvature: Floats  # [peak, value, value]: minus the Hessian
+    log_mass: Floats  # [peak], among the peaks
+
+
+@dataclass(frozen=True)
+class Molecule:
+    """One trace under a model with a spread. Points are per bin, and one-dimensional."""
+
+    model: Model
+    spread: Spread
+    data: Encoded
+    peaks: Quadratics | None = None
+
+    def log_likelihood(self, plain: Plain, points: Points, order: int) -> Floats:
+        """``[point]``, with ``order`` nodes along each value."""
+        nodes, log_weights = _rule(order, len(self.spread.parameters(self.model.detector)))
+        entries = len(nodes) * len(self.data.readings) * self.model.kinetics.size**2
+        size, n = (
+            LANES * max(_MOST_ENTRIES // LANES // entries, 1),
+            len(next(iter(points.values()))),
+        )
+        parts = (
+            {k: v[first : first + size] for k, v in points.items()} for first in range(0, n, size)
+        )
+        terms = (self._terms(plain, each, nodes)[1] + log_weights[:, None] for each in parts)
+        return np.concatenate([_log_sum(each) for each in terms])
+
+    def draw(self, plain: Plain, points: Points, rng: np.random.Generator) -> Floats:
+        """``[point, value]``, given the trace."""
+        nodes = rng.standard_normal((_PROPOSALS, len(self.spread.parameters(self.model.detector))))
+        values, terms = self._terms(plain, points, nodes)
+        terms = terms.reshape(-1, terms.shape[-1])
+        chosen = (terms + rng.gumbel(size=terms.shape)).argmax(axis=0)
+        return np.asarray(values.reshape(*terms.shape, -1)[chosen, np.arange(len(chosen))])
+
+    def settled(self, plain: Plain, point: Points) -> "Molecule":
+        """With the peaks at this one point, by Newton's method on a quadratic through the nodes."""
+        (mean,), (sd,) = self.spread.population(self.model.kinetics, self.model.detector, point)
+        sd = np.maximum(sd, 1e-9 * np.abs(mean) + 1e-100)
+        (nodes, log_weights), identity = _rule(3, len(mean)), np.eye(len(mean))
+        starts, errors = self._starts(point, mean)
+        z = ((starts - mean) / sd).clip(-5, 5)
+        axes = np.minimum(errors / sd, 0.5)[:, None] * identity
+        for round_ in range(_ROUNDS):
+            values = mean + sd * (z[:, None] + nodes @ axes.swapaxes(1, 2))
+            logs = self._evaluated(plain, point, values.reshape(-1, 1, len(mean)))
+            logs = logs.reshape(len(z), -1)
+            here = logs[:, len(nodes) // 2]
+            # By Stein's identity, these are the mean slope and curvature over the nodes.
+            weighted = np.exp(log_weights) * (logs - here[:, None]).clip(-1e6, 1e6)
+            bends = -np.einsum(
+                "pn,nij->pij", weighted, nodes[:, None] * nodes[..., None] - identity
+            )
+            sizes, turns = np.linalg.eigh(bends)
+            inverse = np.linalg.inv(axes)
+            slope = np.einsum("pn,ni,pij->pj", weighted, nodes, inverse)
+            roots = np.sqrt(np.maximum(sizes, 0))[..., None] * (turns.swapaxes(1, 2) @ inverse)
+            curvature = roots.swapaxes(1, 2) @ roots
+            # The nodes spread out by at most a factor of three in each round.
+            sizes, turns = np.linalg.eigh(axes.swapaxes(1, 2) @ (curvature + identity) @ axes)
+            axes = axes @ turns / np.sqrt(np.maximum(sizes, 1 / 9))[:, None]
+            step = np.einsum("pij,pkj,pk->pi", axes, axes, slope - z)
+            gain = np.einsum("pi,pi->p", step, slope - z) / 2
+            log_mass = here - (z**2).sum(axis=1) / 2 + np.linalg.slogdet(axes)[1]
+            peaks = Quadratics(mean + sd * z, slope / sd, curvature / sd / sd[:, None], log_mass)
+            z = z + step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+            is_done = (gain < 0.2) & (np.abs(np.log(sizes)).max(axis=1) < 1)
+            hope = log_mass + np.where(is_done, _FAINT, _HOPELESS + 2 * gain) >= log_mass.max()
+            kept = _distinct(z, axes, log_mass) & hope
+            if is_done[kept].all():
+                break
+            z, axes = (z, axes) if round_ == _ROUNDS - 1 else (z[kept], axes[kept])
+        return replace(self, peaks=Quadratics(*(each[kept] for each in peaks)))
+
+    def _starts(self, point: Points, mean: Floats) -> tuple[Floats, Floats]:
+        """``[start, value]`` and rough errors: the trace may show any one level, or any two."""
+        model, (readings, frequencies) = self.model, self.data.histogram
+        low, middle, high = two_groups(readings, frequencies)
+        (zero,), (contrast,) = self.spread.ends(model.kinetics, point)
+        heights = np.unique([0, *(model.kinetics.live.levels(point)[0] - zero) / contrast])
+        found = [(middle, contrast)]
+        found += [(zero, max((middle - zero) / each, contrast / 10)) for each in heights if each]
+        for a, b in combinations(heights, 2):
+            own = max((high - low) / (b - a), contrast / 100)
+            found.append((low - a * own, own))
+        backgrounds, contrasts = np.transpose(found)
+        starts, errors = np.tile(mean, (len(found), 1)), np.ones((len(found), len(mean)))
+        starts[:, 1] = np.log(contrasts)
+        if model.detector.analog:
+            starts[:, 0], errors[:, 0] = backgrounds, high - low or 1.0
+        else:
+            starts[:, 0] = np.log(np.maximum(backgrounds, max(zero / 10, 1e-100)))
+        return starts, 0.5 * errors / np.sqrt(frequencies.sum())
+
+    def _terms(self, plain: Plain, points: Points, nodes: Floats) -> tuple[Floats, Floats]:
+        """The values ``[peak, node, point, value]``, and the log integrand over the proposal there.
+
+        Each peak's quadratic times the population is a normal law, and the proposal is their
+        mixture. It is worked out in the population's standard deviations, which may be zero.
+        """
+        assert self.peaks
+        centre, slope, curvature, log_mass = self.peaks
+        mean, sd = self.spread.population(self.model.kinetics, self.model.detector, points)
+        precision = np.eye(sd.shape[1]) + curvature[:, None] * sd[:, None] * sd[..., None]
+        pull = sd * (slope[:, None] + (centre[:, None] - mean) @ curvature)
+        roots = np.linalg.cholesky(precision)
+        axes = np.linalg.inv(roots)  # [peak, point, axis, value]
+        middle = np.einsum("cpav,cpa->cpv", axes, np.einsum("cpav,cpv->cpa", axes, pull))
+        z = middle[:, None] + (nodes @ axes).swapaxes(1, 2)
+        log_heights = log_mass[:, None] + np.log(np.einsum("cpvv->cpv", roots)).sum(axis=-1)
+        proposals = [
+            log_height - (np.einsum("cnpv,pva->cnpa", z - own, root) ** 2).sum(axis=-1) / 2
+            for own, root, log_height in zip(middle, roots, log_heights, strict=True)
+        ]
+        values = mean + sd * z
+        logs = self._evaluated(plain, points, values.reshape(-1, *mean.shape)).reshape(z.shape[:-1])
+        logs += log_mass[:, None, None] - (z**2).sum(axis=-1) / 2 - np.logaddexp.reduce(proposals)
+        return values, logs
+
+    def _evaluated(self, plain: Plain, points: Points, values: Floats) -> Floats:
+        """The log-likelihood at ``values[row, point, value]``."""
+        rows, n, _ = values.shape
+        if n < LANES // 2:  # the rows then fill the lanes
+            points = {name: np.tile(each, rows) for name, each in points.items()}
+            values = values.reshape(1, rows * n, -1)
+        grouped = {name: in_lanes(each)[None] for name, each in points.items()}
+        own = self.model.moved(grouped, in_lanes(values.swapaxes(0, 1)).transpose(1, 0, 3, 2))
+        logs = plain(self.data, own).reshape(len(values), -1)[:, : values.shape[1]]
+        return np.maximum(logs, -1e100).reshape(rows, n)
+
+
+def two_groups(readings: Floats, frequencies: Floats) -> tuple[float, float, float]:
+    """The mean of the low readings, of all and of the high ones, split as Otsu's method does."""
+    below, sums = np.cumsum(frequencies), np.cumsum(frequencies * readings)
+    mean = sums[-1] / below[-1]
+    if len(readings) < 2:
+        return mean, mean, mean
+    lows, highs = sums[:-1] / below[:-1], (sums[-1] - sums[:-1]) / (below[-1] - below[:-1])
+    best = ((highs - mean) * (mean - lows)).argmax()
+    return lows[best], mean, highs[best]
+
+
+def _distinct(z: Floats, axes: Floats, log_mass: Floats) -> Floats:
+    """Which peaks do not lie within a standard deviation of a heavier one."""
+    apart = np.einsum("aij,abj->abi", np.linalg.inv(axes), z - z[:, None])
+    ranks = np.argsort(np.argsort(-log_mass))
+    return np.asarray(~(((apart**2).sum(axis=-1) < 1) & (ranks[:, None] < ranks)).any(axis=0))
+
+
+def _log_sum(terms: Floats) -> Floats:
+    top = terms.max(axis=(0, 1))
+    return np.asarray(top + np.log(np.exp(terms - top).sum(axis=(0, 1))))
+
+
+@cache
+def _rule(order: int, dimensions: int) -> tuple[Floats, Floats]:
+    """The nodes ``[node, value]`` and log weights for a standard normal law."""
+    nodes, weights = hermegauss(order)
+    every = np.array(list(product(range(order), repeat=dimensions)))
+    return nodes[every], np.log(weights[every] / weights.sum()).sum(axis=1)
