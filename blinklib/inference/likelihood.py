@@ -37,9 +37,9 @@ _OVERHEAD = 5e5
 _UNLIKE = 3
 # With more distinct readings or rounding steps, a point's cost depends mostly on its levels.
 _BRIGHT = 150
-# With a spread, the nodes along each of a trace's values. The more traces there are, the less the
-# shared parameters move the peak of any one. Each pair is the fewest traces, and their order.
-_ORDERS, _EXACT_ORDER = ((40, 2), (8, 3), (1, 5)), 9
+# With a spread, the nodes along each of a trace's values: for `log_likelihood`, and for so few
+# traces that the shared parameters move the peak of each by much.
+_EXACT_ORDER, _ORDER_OF_FEW, _FEW = 9, 5, 8
 
 
 def log_likelihood(
@@ -94,7 +94,7 @@ class Likelihood:
         *,
         exact: bool = False,
     ) -> None:
-        self.data = as_traces(trace)
+        self.data, self._exact = as_traces(trace), exact
         self.summary = Summary(as_list(self.data))
         self.model, self.initial = (
             as_model(model).given(self.summary, exact=exact).starting(initial)
@@ -122,8 +122,8 @@ class Likelihood:
         steps = self.summary.span / step if (step := self.model.detector.step) else 0
         self._is_bright = max(steps, *(len(each.readings) for each in self.sets)) > _BRIGHT
         self.molecules: list[Molecule] = []  # with a spread, once it is `settled`
-        self._order = next(k for n, k in _ORDERS if len(self.summary.traces) >= n)
-        self._order = _EXACT_ORDER if exact else self._order
+        few = len(self.summary.traces) < _FEW
+        self._order = _EXACT_ORDER if exact else _ORDER_OF_FEW if few else None
 
     def under(self, model: Model, initial: Start) -> Likelihood:
         """That of the same data under another model."""
@@ -298,7 +298,8 @@ class Likelihood:
         """``[row, group, lane]`` for one set, at points per bin and with no `Model.variation`."""
         n, out = self.model.kinetics.size, np.full(np.broadcast(*points.values()).shape, np.nan)
         if n > 1:
-            tables, log_scales = self.model.tables(data.readings).scaled(points)
+            exact = self._exact or not self.model.spread
+            tables, log_scales = self.model.tables(data.readings).scaled(points, exact)
             start = self.model.start({k: v[0] for k, v in points.items()}, self.initial)
             sequences = data.shortened(n)
             scratch = aligned(len(sequences.uses) if len(sequences.pairs) else 0, n, n, LANES)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
+from scipy.constants import golden
 
 from ..arrays import Floats, Points
 from ..kernels.lanes import LANES, in_lanes
@@ -52,9 +53,15 @@ class Molecule:
     data: Encoded
     peaks: Quadratics | None = None
 
-    def log_likelihood(self, plain: Plain, points: Points, order: int) -> Floats:
-        """``[point]``, with ``order`` nodes along each value."""
-        nodes, log_weights = _rule(order, len(self.spread.parameters(self.model.detector)))
+    @property
+    def likeliest(self) -> Floats:
+        """The values at the peak with the most mass."""
+        assert self.peaks
+        return np.asarray(self.peaks.centre[self.peaks.log_mass.argmax()])
+
+    def log_likelihood(self, plain: Plain, points: Points, order: int | None) -> Floats:
+        """``[point]``, with ``order`` nodes along each value or else the fewest."""
+        nodes, log_weights = _rule(len(self.spread.parameters(self.model.detector)), order)
         entries = len(nodes) * len(self.data.readings) * self.model.kinetics.size**2
         size, n = (
             LANES * max(_MOST_ENTRIES // LANES // entries, 1),
@@ -78,7 +85,7 @@ class Molecule:
         """With the peaks at this one point, by Newton's method on a quadratic through the nodes."""
         (mean,), (sd,) = self.spread.population(self.model.kinetics, self.model.detector, point)
         sd = np.maximum(sd, 1e-9 * np.abs(mean) + 1e-100)
-        (nodes, log_weights), identity = _rule(3, len(mean)), np.eye(len(mean))
+        (nodes, log_weights), identity = _rule(len(mean)), np.eye(len(mean))
         starts, errors = self._starts(point, mean)
         z = ((starts - mean) / sd).clip(-5, 5)
         axes = np.minimum(errors / sd, 0.5)[:, None] * identity
@@ -86,7 +93,7 @@ class Molecule:
             values = mean + sd * (z[:, None] + nodes @ axes.swapaxes(1, 2))
             logs = self._evaluated(plain, point, values.reshape(-1, 1, len(mean)))
             logs = logs.reshape(len(z), -1)
-            here = logs[:, len(nodes) // 2]
+            here = logs[:, 0]
             # By Stein's identity, these are the mean slope and curvature over the nodes.
             weighted = np.exp(log_weights) * (logs - here[:, None]).clip(-1e6, 1e6)
             bends = -np.einsum(
@@ -194,8 +201,20 @@ def _log_sum(terms: Floats) -> Floats:
 
 
 @cache
-def _rule(order: int, dimensions: int) -> tuple[Floats, Floats]:
-    """The nodes ``[node, value]`` and log weights for a standard normal law."""
-    nodes, weights = hermegauss(order)
-    every = np.array(list(product(range(order), repeat=dimensions)))
-    return nodes[every], np.log(weights[every] / weights.sum()).sum(axis=1)
+def _rule(dimensions: int, order: int | None = None) -> tuple[Floats, Floats]:
+    """Nodes ``[node, value]`` and log weights for a standard normal law, ``order`` along each.
+
+    By default it is a small rule of the fifth degree: the middle, and a hexagon or an icosahedron.
+    """
+    if order:
+        nodes, weights = hermegauss(order)
+        every = np.array(list(product(range(order), repeat=dimensions)))
+        return nodes[every], np.log(weights[every] / weights.sum()).sum(axis=1)
+    corners = [np.array([np.cos(angle), np.sin(angle)]) for angle in np.arange(6) * np.pi / 3]
+    if dimensions == 3:
+        signs = product((-1, 1), (-golden, golden))
+        corners = [np.roll([0, *pair], shift) for pair in signs for shift in range(3)]
+    square, n = dimensions + 2, len(corners)
+    nodes = np.sqrt(square) * np.array(corners) / np.linalg.norm(corners[0])
+    weights = np.append(2, np.full(n, dimensions / n)) / square
+    return np.vstack([np.zeros(dimensions), nodes]), np.log(weights)

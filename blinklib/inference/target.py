@@ -98,8 +98,7 @@ class Target(Joint):
 
     @cached_property
     def _evened(self) -> Evened:
-        assert self.model.spread
-        return evened(self.likelihood, self.model.spread)
+        return evened(tuple(self.likelihood.summary.traces))
 
     def peaks(self, *, of_mass: bool = True, rival: float = -np.inf) -> list[Peak]:
         """Those that the guesses lead to, highest first.
@@ -174,6 +173,8 @@ class Target(Joint):
     def guesses(self) -> Guesses:
         """Rough explanations, moved inside the priors."""
         rng, simpler = np.random.default_rng(0), self.simpler
+        if simpler and self.model.spread:
+            return self._from_evened(simpler)
         families = self._from_simpler(simpler) if simpler else self._from_histograms(rng)
         shared, wander = self.near.keys() & {*self.names}, self.model.wander
         if shared and (not simpler or (wander and wander.size in shared)):
@@ -184,8 +185,6 @@ class Target(Joint):
             families = [*families * (self.model.kinetics.live.size == 2), family]
         if not self._in_order(np.concatenate(families)).any() and self._log_constant > -np.inf:
             families.append(self.draw_prior(64, rng))
-        if self.model.spread:
-            self.likelihood = self.likelihood.settled(self.points(families[0][:1]))
         if (guesses := self._evaluated(families)).log_likelihood.max() == -np.inf:
             raise impossible(self.known)
         return guesses
@@ -234,16 +233,13 @@ class Target(Joint):
         clouds = [np.empty((1, 0))]
         if simpler.names:
             peaks = [peak.u[None] for peak in simpler.peaks()[:2]]
-            starts = [] if self.model.spread else [simpler._best_of(simpler.guesses)[0]]
-            clouds = [simpler.box.back(u) for u in (*peaks, *starts)]
+            starts = simpler._best_of(simpler.guesses)[0]
+            clouds = [simpler.box.back(u) for u in (*peaks, starts)]
         wander, live, families = self.model.wander, self.model.kinetics.live, []
         n_bins = max(map(len, self.likelihood.sets[0].symbols))
         for x in clouds:
-            units = self.units if self.model.spread else simpler.units
-            point = {k: units.to(k, v[:, None]) for k, v in simpler.points(x).items()}
-            if self.model.spread:
-                point |= {k: units.to(k, np.array(v)) for k, v in self._evened.spreads.items()}
-            elif wander:
+            point = {k: simpler.units.to(k, v[:, None]) for k, v in simpler.points(x).items()}
+            if wander:
                 point |= wander.guesses(n_bins, self.units.scales[wander.size])
             elif isinstance(live, PowerLaw):
                 point |= live.from_exponential(point, n_bins)
@@ -253,6 +249,23 @@ class Target(Joint):
             )
             families.append(self.from_search(family))
         return families
+
+    def _from_evened(self, simpler: "Target") -> Guesses:
+        """The best peaks of the traces at common levels. The spread's nodes suit the first."""
+        x = np.empty((1, 0))
+        if simpler.names:
+            peaks = simpler.peaks()[:3]
+            x = simpler.box.back(
+                np.array([k.u for k in peaks if k.height > peaks[0].height - _APART])
+            )
+        points = {k: np.full(len(x), v) for k, v in self._evened.spreads.items()} | {
+            **simpler.points(x)
+        }
+        x = self.from_search(
+            {k: self._confine(self.units, k, self.units.to(k, points[k])) for k in self.names}
+        )
+        self.likelihood = self.likelihood.settled(self.points(x[:1]))
+        return self._evaluated(list(x[:, None]))
 
     def _scatter(self, name: str, n: int, rng: np.random.Generator) -> Floats:
         """Random values over the prior's range. Rates are spread over three decades."""

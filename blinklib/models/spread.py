@@ -127,5 +127,5 @@ class Spread(Effect):
 
 
 def _noise(points: Points) -> Floats:
-    """A trace fixes this even if it hardly shows one of the two noises."""
-    return np.asarray(np.maximum(np.hypot(*(points[name] for name in _NOISES)), _DARKEST))
+    """The geometric mean of the two noises, either of which a trace may show."""
+    return np.asarray(np.maximum(np.sqrt(points["noise_off"] * points["noise_on"]), _DARKEST))

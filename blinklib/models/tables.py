@@ -23,7 +23,7 @@ _TINY = 1e-250
 _BATCH = 2**16
 # The most nodes, over all factors and points of a drift, that are worked on at once: 2 MB an array.
 _MOST_NODES = 2**14
-# A fit with a drift needs tables for many factors, and makes do with a relative error near 1e-5.
+# A wander or a spread needs many tables, and its fit makes do with a relative error near 1e-5.
 _COARSER, _SHALLOWER = 0.7, 13.0
 
 
@@ -44,6 +44,10 @@ class Tables:
     def plan(self, points: Points, finer: float = 1) -> Plan:
         """Enough nodes for these readings at all these points, or ``finer`` times as many."""
         return plan_nodes(self.kinetics, self.detector, self.readings, points, finer)
+
+    def _plan(self, points: Points, exact: bool) -> Plan:
+        plan = self.plan(points, 1 if exact else _COARSER)
+        return plan if exact else plan._replace(depth=plan.depth - _SHALLOWER)
 
     def weights(self, nodes: Nodes, points: Points, *, on_weighted: bool = False) -> Floats:
         """P(node, end | start) as ``[..., node, start, end]``, for the brightness while exposed."""
@@ -73,14 +77,14 @@ class Tables:
         rows = tables.reshape(*tables.shape[:-3], -1, kinetics.size)
         return np.asarray(rows @ kinetics.weights(nodes, rest).sum(axis=-3)).reshape(tables.shape)
 
-    def scaled(self, points: Points) -> tuple[Floats, Floats]:
+    def scaled(self, points: Points, exact: bool = True) -> tuple[Floats, Floats]:
         """The fast form, for points that broadcast to ``[row, group, lane]``.
 
         The weights are worked out for the first row alone, so the rows may differ only in what
         leaves them alone. Gives ``[row, group, reading, start, end, lane]``, whose rows sum to at
         most 1, and ``[row, group, reading, lane]``, the logarithm of the factor left out.
         """
-        plan = self.plan(points)
+        plan = self._plan(points, exact)
         weights = self.weights(plan.nodes, {k: value[0] for k, value in points.items()})
         return self._mixed(plan, lanes_last(weights), points)
 
@@ -89,7 +93,7 @@ class Tables:
 
         The weights do not depend on that, so they are worked out once for each point.
         """
-        plan = self.plan(brightened, 1 if exact else _COARSER)
+        plan = self._plan(brightened, exact)
         rows, n_points, _ = np.broadcast_shapes(*map(np.shape, brightened.values()))
         if rows * n_points > 1 and rows * n_points * len(plan.nodes.width) > _MOST_NODES:
             # The nodes suit the sharpest table, and one of the halves often needs far fewer.
@@ -100,7 +104,6 @@ class Tables:
             ]
             tables, log_scales = (np.concatenate(each, axis) for each in zip(*parts, strict=True))
             return tables, log_scales
-        plan = plan if exact else plan._replace(depth=plan.depth - _SHALLOWER)
         weights = self.weights(plan.nodes, points)
         spread = aligned(*weights.shape, LANES)
         spread[:] = weights[..., None]
