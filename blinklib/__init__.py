@@ -7,13 +7,13 @@ from .analysis.analysing import Analysis, analyse
 from .analysis.checking import Check, check
 from .analysis.comparison import compare
 from .analysis.correlation import correlation
+from .analysis.many import fit_many
 from .analysis.selection import Selection, select_model
 from .analysis.trend import Trend, fit_trend
 from .errors import BlinkWarning, InputError
 from .inference.fitting import find_mode, fit
 from .inference.grid import grid_posterior
 from .inference.likelihood import log_likelihood
-from .inference.many import fit_many
 from .inference.priors import parse_priors
 from .inference.states import States, infer_states
 from .models import (

@@ -107,7 +107,7 @@ def _parser() -> argparse.ArgumentParser:
         help="auto (the default), to search for a model that fits; continuous, single-step, "
         "multi-step:16, states:3, states:0,0,1, power-law, or states and arrows of your own, such "
         'as "scheme:dark2<->dark1<->bright"; add +noise, +counter, +subtracted, +emccd, '
-        "+spikes, +drift, +baseline or +bleaching",
+        "+spikes, +drift, +baseline, +spread or +bleaching, or +auto to search among those",
     )
     add(
         "--prior",
@@ -133,6 +133,11 @@ def _parser() -> argparse.ArgumentParser:
         "for prepared shots; default: as in the long run",
     )
     add("--together", action="store_true", help="one fit for all the traces given")
+    add(
+        "--same-model",
+        action="store_true",
+        help="one kinetics for a whole series, by the summed evidence; each trace has its own fit",
+    )
     add("--seed", type=int, help="of the sampler; default: 0")
     add = analyse.add_argument_group("many files").add_argument
     add(
@@ -232,6 +237,7 @@ def _analyse(
     jobs: int | None = None,
     no_notebooks: bool = False,
     scheduler: str | None = None,
+    same_model: bool = False,
     **given: Any,
 ) -> int:
     from .workbook.batch.run import run
@@ -240,12 +246,22 @@ def _analyse(
     with collected_warnings() as warnings:
         work = _work(files, manifest, notebook, given)
         check_notebooks(work, reports=not no_notebooks)
+    named = (job.options.model for job in work if job.options.model.strip().lower() != "auto")
+    if same_model and (model := next(named, None)):
+        raise InputError(f"--same-model chooses the model, and {model} is given. Leave one out.")
     for warning in warnings:
         print(f"blinklib: {warning}", file=sys.stderr)
     # A queue's time limit then ends the run as tidily as Ctrl-C does.
     handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        done = run(work, out, reports=not no_notebooks, at_once=at_once, scheduler=scheduler)
+        done = run(
+            work,
+            out,
+            reports=not no_notebooks,
+            at_once=at_once,
+            scheduler=scheduler,
+            same_model=same_model,
+        )
     finally:
         signal.signal(signal.SIGTERM, handler)
     return OK if done else SOME_FAILED

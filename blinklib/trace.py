@@ -377,6 +377,12 @@ def as_traces(data: Traces) -> Trace | list[Trace]:
     return list(data)
 
 
+def label(place: int, data: Trace | list[Trace]) -> str:
+    """How messages name one of many traces."""
+    name = as_list(data)[0].name
+    return f"Trace {place}" + (f" ({name})" if name else "")
+
+
 def as_list(data: Trace | list[Trace]) -> list[Trace]:
     """One trace or many, as many."""
     return [data] if isinstance(data, Trace) else data

@@ -19,7 +19,7 @@ from ..findings import Finding
 from ..inference.fitting import fit, recorded_seed
 from ..inference.states import States, infer_states
 from ..inference.switches import count_switches
-from ..models import Model, as_model, is_auto, nuisances
+from ..models import Model, as_model, fixed_part, is_auto, nuisances
 from ..posterior.estimates import as_html, as_text
 from ..posterior.posterior import Posterior
 from ..trace import Trace, Traces, as_list, as_traces, check_unscaled
@@ -61,7 +61,8 @@ def analyse(
         The counts or analog readings. The traces of a list share all parameters.
     model : model or str, default "auto"
         ``"auto"`` searches, as `select_model` does, and gives rates only if the verdict is
-        ``"blinks"``. A model that you name always gets its numbers, beside its verdict.
+        ``"blinks"``. After a kinetics, as in ``"states:3+auto"``, it searches only for effects. A
+        model that you name in full always gets its numbers, beside its verdict.
     on, initial, default_priors, seed, **priors : optional
         As in `fit`.
 
@@ -94,7 +95,8 @@ def analyse(
     }
     with collected_warnings():  # the analysis keeps those that matter
         if named is None:
-            selection = searched(data, None, list(nuisances()), priors=priors, **options)
+            fixed, allowed_for = fixed_part(model), list(nuisances())
+            selection = searched(data, None, allowed_for, priors=priors, fixed=fixed, **options)
             analysis = Analysis(
                 selection.posterior, selection.check, selection, False, tuple(notes)
             )
@@ -103,6 +105,7 @@ def analyse(
             analysis = Analysis(
                 posterior, check_together(posterior, seed), None, True, tuple(notes)
             )
+    vars(analysis.posterior)["_verdict"] = analysis.verdict  # for a trend, which sees only that
     for finding in analysis.findings:
         warn(str(finding))
     return analysis

@@ -6,8 +6,7 @@ from ..arrays import Floats
 from ..errors import collected_warnings
 from ..findings import Finding
 from ..inference.fitting import fit
-from ..inference.many import label
-from ..trace import MISSING, Trace
+from ..trace import MISSING, Trace, label
 
 # Where the dark level would give this many photons, a stretch with almost none is no chance.
 _MANY_PHOTONS = 100

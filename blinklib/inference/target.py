@@ -84,10 +84,8 @@ class Target(Joint):
         if model.spread:
             plain = model.changed(spread=None)
             even = Likelihood(self._evened.traces, plain, self.likelihood.initial)
-            known, priors = (
-                {k: own[k] for k in own if k in plain.defined} for own in (self.known, self.priors)
-            )
-            return Target(even, known, priors)
+            known = {k: v for k, v in self.known.items() if k in plain.defined}
+            return Target(even, known, {k: v for k, v in self.priors.items() if k in plain.defined})
         if model.wander:
             model = model.changed(wander=None)
         elif isinstance(live, PowerLaw):

@@ -56,6 +56,7 @@ __all__ = [
     "Wander",
     "as_model",
     "combine",
+    "fixed_part",
     "is_auto",
     "nuisances",
 ]
@@ -99,7 +100,7 @@ def as_model(model: Model | Kinetics | str) -> Model:
         example = model.__name__ + _CALLS.get(model.__name__, "()")
         raise InputError(f"{model.__name__} is the class. Call it, as in bl.{example}.")
     if is_auto(model):
-        raise InputError('"auto" is a search among models, and no model. Use bl.analyse.')
+        raise InputError(f'"{model}" is a search among models, and no model. Use bl.analyse.')
     parts = [part.strip() for part in str(model).split("+")]
     effects = [EFFECTS[part.lower()]() for part in parts if part.lower() in EFFECTS]
     others = [part for part in parts if part.lower() not in EFFECTS] or [""]
@@ -126,8 +127,20 @@ def nuisances() -> dict[str, Effect]:
 
 
 def is_auto(model: object) -> bool:
-    """Whether it asks for a search among models."""
-    return isinstance(model, str) and model.strip().lower() == "auto"
+    """Whether it asks for a search: among all models, or after a "+" among their effects."""
+    return isinstance(model, str) and model.rpartition("+")[2].strip().lower() == "auto"
+
+
+def fixed_part(model: object) -> Kinetics | None:
+    """The kinetics that such a search has to keep, if any."""
+    if not (is_auto(model) and (name := str(model).rpartition("+")[0])):
+        return None
+    if (fixed := as_model(name)).effects:
+        raise InputError(
+            f"In {shown(model)}, +auto chooses all the effects. Give "
+            f'"{fixed.kinetics.name}+auto", or name them all.'
+        )
+    return fixed.kinetics
 
 
 def _named_kinetics(text: str) -> Kinetics | None:

@@ -274,8 +274,8 @@ class Model:
     def moved(self, points: Points, value: Floats) -> Points:
         """The points under that value of its `variation`."""
         if self.spread:
-            own = self.spread.moved(self.kinetics, self.detector, points, value)
-            return self._with_ends({**points, **own})
+            changed = self.spread.moved(self.kinetics, self.detector, points, value)
+            return self._with_ends({**points, **changed})
         if not self.wander:
             return points
         changed = dict(self.detector.brightened(points, self.wander.gain(value)))

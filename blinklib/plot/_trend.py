@@ -71,10 +71,12 @@ def trend(trend: Trend, *, ax: Axes | None = None, color: str = BLUE) -> Axes:
             ax.plot(x[which], y[which], marker, ms=5, color=ORANGE, label=f"{limit} limit")
     if (which := limits == "none").any():
         y, on_axis = np.full(which.sum(), 0.03), ax.get_xaxis_transform()
-        ax.plot(x[which], y, "x", color=ORANGE, transform=on_axis, label="not determined")
+        ax.plot(x[which], y, "x", color=ORANGE, transform=on_axis, label="left out")
 
     ax.set_xlabel("trace" if trend.x is None else trend._x_name, parse_math=False)
-    ax.set_ylabel("\n".join(dict.fromkeys([*ax.get_ylabel().splitlines(), _label(fits[0], name)])))
+    ax.set_ylabel(
+        "\n".join(dict.fromkeys([*ax.get_ylabel().splitlines(), _label(trend._first, name)]))
+    )
     if trend.x is None:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     for axis, is_log in ((ax.xaxis, trend.law == "power"), (ax.yaxis, trend.law != "linear")):

@@ -73,6 +73,7 @@ class Posterior(Estimates):
     _inferred: dict[str, Floats] = field(default_factory=dict)
     # The limit, or "", of each parameter and derived quantity that wider priors have tested.
     _refitted: dict[str, str] = field(default_factory=dict)
+    _verdict: str = ""  # if it comes from an analysis
     _version: str = __version__  # of the library that fitted it
     _surfaces: dict[tuple[str, ...], Surface] = field(default_factory=dict)
 

@@ -104,15 +104,27 @@ def searched(
     default_priors: str,
     seed: int | None,
     priors: Mapping[str, Any],
+    fixed: Kinetics | None = None,
 ) -> Selection:
-    """`select_model`, which also allows for those effects wherever they can matter."""
+    """`select_model`, which also allows for those effects wherever they can matter.
+
+    It may have to keep one kinetics ``fixed``.
+    """
     trace, default_priors = as_traces(trace), checked_default(default_priors)
-    models = _models(candidates)
-    check_prior_names(priors, models if candidates is not None else None, as_list(trace)[0].analog)
-    check_on(on, models if candidates is not None else None)
+    models = [as_model(fixed)] if fixed else _models(candidates)
+    check_prior_names(priors, models, as_list(trace)[0].analog, searches=candidates is None)
+    check_on(on, models if fixed or candidates is not None else None)
     with progress_bar("models", unit="model") as advance:
         search = Search(
-            trace, on, initial, default_priors, recorded_seed(seed), priors, advance, allowed_for
+            trace,
+            on,
+            initial,
+            default_priors,
+            recorded_seed(seed),
+            priors,
+            advance,
+            allowed_for,
+            fixed,
         )
         first, *_ = map(search.screen, models)
         _ = first.posterior  # the others are measured against it
@@ -213,10 +225,12 @@ class _Posteriors(Sequence[Posterior]):
         return f"<Posteriors of {', '.join(each.name for each in self.tried)}>"
 
 
-def check_prior_names(names: Iterable[str], models: list[Model] | None, analog: bool) -> None:
-    """Refuse a name that none of these models has, or by default none that a search can reach."""
-    known = dict.fromkeys(name for each in models or [] for name in each.parameters)
-    known |= dict.fromkeys([*every_parameter() * (models is None), "initial_on"])
+def check_prior_names(
+    names: Iterable[str], models: list[Model], analog: bool, *, searches: bool = True
+) -> None:
+    """Refuse a name that none of these models has, nor any that a search can reach."""
+    known = dict.fromkeys(name for each in models for name in each.parameters)
+    known |= dict.fromkeys([*every_parameter() * searches, "initial_on"])
     known |= dict.fromkeys(("noise_off", "noise_on") * analog)
     for name in names:
         if name not in known:

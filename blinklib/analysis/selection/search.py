@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...inference.fitting import likelihood_of
 from ...inference.nested import MARGIN, Nested
 from ...inference.target import Target
-from ...models import Bleaching, Continuous, Model, PowerLaw
+from ...models import Bleaching, Continuous, Kinetics, Model, PowerLaw, as_model
 from ...models.split import has_level
 from ...sampling.mode import laplace
 from ...sampling.priors import Prior
@@ -48,6 +48,7 @@ class Search:
         priors: Mapping[str, Any],
         advance: Callable[[str], None],
         nuisances: list[str],
+        fixed: Kinetics | None,
     ) -> None:
         self.trace, self.initial, self.default_priors = trace, initial, default_priors
         self.on, self.seed, self.priors, self.advance = on, seed, priors, advance
@@ -55,18 +56,14 @@ class Search:
         self.exhausted = False  # whether a bound ended it
         self.explores = False  # whether it may add models of its own
         self.is_steady = False  # whether steady light ended it
-        self._nuisances = nuisances
+        self._nuisances, self._fixed = nuisances, fixed
         self._needed: set[str] = set()  # the nuisances that have proved to matter
         self._steady: dict[tuple[str, ...], SteadyLight] = {}  # by effects
         self._waiting: dict[str, Model] = {}  # by name: all that have been proposed
         self._raised: dict[str, dict[str, Prior]] = {}  # by kinetics
 
     def score(self, candidate: Candidate) -> float:
-        model = candidate.target.model
-        # A power law stands for many lifetimes, and a fourth level brings seven parameters.
-        live = model.kinetics.live
-        double = isinstance(live, PowerLaw) or max(live.ranks) > 2
-        return candidate.log_evidence - MARGIN * (additions(model) + double)
+        return candidate.log_evidence - penalty(candidate.target.model)
 
     @property
     def ranked(self) -> list[Candidate]:
@@ -154,9 +151,8 @@ class Search:
     def settle(self) -> Candidate:
         """The best model, which is then sampled."""
         if self.is_steady:  # no model of blinking is worth that, so the plainest stands for them
-            plain = (
-                Continuous() + Bleaching() if self.ranked[0].target.model.bleaches else Continuous()
-            )
+            plain = as_model(self._fixed or Continuous())
+            plain = plain + Bleaching() if self.ranked[0].target.model.bleaches else plain
             return self.tried.get(plain.name) or self.screen(plain)
         # The sampler's evidence may fall below Laplace's, and then another model leads.
         while not (best := self.ranked[0]).is_sampled:
@@ -172,7 +168,9 @@ class Search:
         The slow ones wait, since a better leader lets their climbs be given up sooner.
         """
         best = self.ranked[0]
-        self._waiting |= {each.name: each for each in models}
+        self._waiting |= {
+            each.name: each for each in models if self._fixed in (None, each.kinetics.live)
+        }
         for each in [each.changed(wander=None) for each in self._waiting.values()]:
             self._waiting.setdefault(each.name, each)
         waiting = [each for name, each in self._waiting.items() if name not in self.tried]
@@ -278,6 +276,13 @@ class Search:
         higher = Target(target.likelihood, target.known, target.priors | raised)
         higher.start_from(target.box.back(u[None]))
         return higher
+
+
+def penalty(model: Model) -> float:
+    """In log evidence: what a model has to gain over two plain states."""
+    # A power law stands for many lifetimes, and a fourth level brings seven parameters.
+    live = model.kinetics.live
+    return MARGIN * (additions(model) + (isinstance(live, PowerLaw) or max(live.ranks) > 2))
 
 
 def _cost(model: Model) -> float:

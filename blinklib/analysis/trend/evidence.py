@@ -7,7 +7,7 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 
 from ...arrays import Floats
 from ...posterior.posterior import Posterior
-from .quantity import is_derived, limit_of, quantiles_of
+from .quantity import is_derived, is_withheld, limit_of, quantiles_of
 from .reweighting import profile
 
 # From 0.1 to 99.9%: further out, a density rests on too few draws.
@@ -114,6 +114,8 @@ def is_usable(posterior: Posterior, name: str) -> bool:
 
     A steady one does if its levels are known, since they tell which state it kept.
     """
+    if is_withheld(posterior):
+        return False
     levels = [each.name for each in posterior.model.kinetics.definitions if not each.switches]
     knows_levels = all(each in posterior.known for each in levels)
     is_steady = "no_blinking" in posterior.warnings

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Floats
 from ...errors import InputError, random_generator, shown, warn
-from ...inference.many import label
 from ...models import Dimension
 from ...parallel import in_threads
 from ...posterior.densities import Draws
@@ -24,17 +23,17 @@ from ...sampling.priors import Prior
 from ...sampling.sample import Sample
 from ...sampling.transforms import Box
 from ...sampling.weights import quantile
-from ...trace import as_list
+from ...trace import as_list, label
 from .evidence import Evidence, is_usable
 from .laws import Law
-from .quantity import check_quantity, limit_of, unit_of
+from .quantity import check_meaning, check_quantity, is_withheld, limit_of, unit_of, with_function
 from .result import Trend
 from .target import TrendTarget
 
 
 def fit_trend(
     posteriors: Iterable[Posterior],
-    parameter: str,
+    parameter: str | Callable[[pd.DataFrame], ArrayLike],
     x: ArrayLike | None = None,
     *,
     law: str = "constant",
@@ -50,10 +49,12 @@ def fit_trend(
     Parameters
     ----------
     posteriors : iterable of Posterior
-        One for each trace, as `fit_many` or `load_results` gives them.
-    parameter : str
-        Such as ``"rate_off"``, or a row of `Posterior.derived` such as ``"on_off_ratio"``, for
-        which the traces may have different models.
+        One for each trace, as `fit_many` or `load_results` gives them. One whose analysis
+        found it ``"unexplained"`` is left out, and listed.
+    parameter : str or function
+        Such as ``"rate_off"``, or a row of `Posterior.derived` such as ``"long_on_off_ratio"``. It
+        has to mean the same in each trace's model. A function gets a DataFrame of draws, with all
+        of those as its columns, and gives a positive number for each row.
     x : array_like, optional
         The setting of each trace. The constant law needs none.
     law : {"constant", "linear", "power", "exponential"}, default "constant"
@@ -80,7 +81,8 @@ def fit_trend(
     >>> round(trend.quantile("b", 0.5))
     2
     """
-    form, fits, rng = Law(law), _comparable(posteriors, parameter), random_generator(seed)
+    form, rng = Law(law), random_generator(seed)
+    fits, parameter = _comparable(posteriors, parameter)
     if form.t(x).shape != (len(fits),) and x is not None:
         raise InputError(
             f"x={shown(x)} does not have {len(fits)} numbers. Give one for each posterior."
@@ -97,7 +99,7 @@ def fit_trend(
     places = np.zeros(len(fits)) if x is None else np.array(x, float)
     used = [i for i, each in enumerate(fits) if is_usable(each, parameter)]
     if not used:
-        raise InputError(f"No trace determines {parameter}. Read their warnings.")
+        raise InputError(f"No trace determines {parameter}. Read their verdicts and warnings.")
     evidence = list(in_threads(lambda i: Evidence(fits[i], parameter), used, "traces"))
     target = TrendTarget(form, places[used], evidence, priors)
     cube = target.draw_prior(2048, rng)
@@ -140,7 +142,7 @@ def fit_trend(
         parameter,
         None if x is None else places,
         law,
-        target.priors(unit_of(fits[0], parameter)),
+        target.priors(unit_of(fits[used[0]], parameter)),
         warnings,
         limits,
         density,
@@ -149,11 +151,16 @@ def fit_trend(
     )
 
 
-def _comparable(posteriors: Iterable[Posterior], name: str) -> list[Posterior]:
-    if not isinstance(name, str):
+def _comparable(
+    posteriors: Iterable[Posterior], quantity: str | Callable[[pd.DataFrame], ArrayLike]
+) -> tuple[list[Posterior], str]:
+    """With the name of the quantity, which a function gets too."""
+    if not (isinstance(quantity, str) or callable(quantity)):
         raise InputError(
-            f'parameter={shown(name)} is no name. Give one such as "rate_off", then x.'
+            f'parameter={shown(quantity)} is no name. Give one such as "rate_off", then x.'
         )
+    name = quantity if isinstance(quantity, str) else getattr(quantity, "__name__", "<lambda>")
+    name = name if isinstance(quantity, str) else "value" if name == "<lambda>" else f"{name}()"
     is_list = isinstance(posteriors, Iterable) and not isinstance(posteriors, str | Mapping)
     if not (fits := list(posteriors) if is_list else []):
         raise InputError(
@@ -165,29 +172,34 @@ def _comparable(posteriors: Iterable[Posterior], name: str) -> list[Posterior]:
                 f"Trace {place}: {shown(each)} is not a posterior. Give results of bl.fit, and "
                 "leave out files that failed."
             )
+        if is_withheld(each):
+            continue
         try:
+            if callable(quantity):
+                fits[place] = each = with_function(each, name, quantity)
             check_quantity(each, name)
         except InputError as error:
             raise InputError(f"{label(place, each.trace)}: {error}") from None
-        defined = each.model.defined.get(name)
+        defined, usual = each.model.defined.get(name), next(k for k in fits if not is_withheld(k))
         if defined and defined.shifts and each.quantile(name, 0.001) <= 0:
             raise InputError(
                 f"{label(place, each.trace)} allows {name} to be negative, and a trend takes its "
                 "logarithm. Follow a rate or the fluorescence, or add an offset to the readings."
             )
-        if (unit := unit_of(each, name)) != (first := unit_of(fits[0], name)):
+        if (unit := unit_of(each, name)) != (first := unit_of(usual, name)):
             raise InputError(
                 f"{label(place, each.trace)} has {name} in {unit}, and the first in "
                 f"{first}. Give every trace its bin width, and read all alike."
             )
-        widths = [as_list(one.trace)[0].bin_width or 0 for one in (each, fits[0])]
+        widths = [as_list(one.trace)[0].bin_width or 0 for one in (each, usual)]
         per_bin = defined and defined.dimension is Dimension.PROBABILITY
         if per_bin and not math.isclose(*widths, rel_tol=1e-4):
             raise InputError(
                 f"{name} is per bin, and {label(place, each.trace)} has other bins than the first. "
                 "Rebin them alike, or fit rates with the continuous model."
             )
-    return fits
+    check_meaning(fits, name)
+    return fits, name
 
 
 def _limits(target: TrendTarget, sample: Sample) -> dict[str, str]:
@@ -227,7 +239,9 @@ def _warnings(
         counts = tuple(hash(trace._values.tobytes()) for trace in as_list(each.trace))
         if (first := seen.setdefault(counts, place)) != place:
             reasons.append(f"the same counts as trace {first}, so they count twice")
-        if not is_usable(each, name):
+        if is_withheld(each):
+            reasons = [f"left out, since its verdict is {each._verdict}"]
+        elif not is_usable(each, name):
             reasons.append("left out")
             left_out += 1
         elif limit := limit_of(each, name):

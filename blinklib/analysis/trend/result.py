@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats
-from ...errors import InputError, credibility, shown, suggest
+from ...errors import InputError, credibility, real_numbers, shown, suggest
 from ...posterior.densities import Draws
 from ...posterior.estimates import Estimates, Row
 from ...posterior.posterior import Posterior
@@ -17,7 +18,7 @@ from ...sampling.priors import describe
 from ...sampling.weights import quantile
 from .evidence import is_usable
 from .laws import Law
-from .quantity import unit_of
+from .quantity import limit_of, quantiles_of, unit_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -73,7 +74,7 @@ class Trend(Estimates):
         """
         if name not in self.priors:
             raise InputError(f"There is no parameter {shown(name)}. {suggest(name, self.priors)}")
-        return Law(self.law).unit(name, unit_of(self.posteriors[0], self.parameter))
+        return Law(self.law).unit(name, unit_of(self._first, self.parameter))
 
     def median(self, x: ArrayLike | None = None) -> Floats:
         """The law's value at x: that of a typical emitter.
@@ -124,6 +125,73 @@ class Trend(Estimates):
         low, high = self._law_quantiles(x, [tail, 1 - tail])
         return low, high
 
+    def crossing(self, value: float, level: float = 0.95) -> tuple[float, float, float]:
+        """The x at which the law reaches a value, such as the midpoint potential of a redox centre.
+
+        Parameters
+        ----------
+        value : float
+            In the unit of the quantity.
+        level : float, default 0.95
+            The posterior probability that the interval holds.
+
+        Returns
+        -------
+        median, low, high : float
+            If the data leave the slope or its sign open, they are NaN, minus and plus infinity.
+            Outside the measured range of x they hold only if the law goes on.
+
+        Examples
+        --------
+        >>> powers = [1, 2, 3, 4, 6]
+        >>> traces = [bl.paper.trace("1a", seed=x, p_off=0.002 * x**2) for x in powers]
+        >>> trend = bl.fit_trend(bl.fit_many(traces, "single-step"), "p_off", powers, law="power")
+        >>> round(trend.crossing(0.018)[0])
+        3
+        """
+        law, (start, slope), weights = Law(self.law), self._lines, self._density.weights
+        if self.law == "constant":
+            raise InputError("The constant law crosses no value. Fit another, against some x.")
+        if (number := real_numbers("value", value)).ndim or not 0 < number < np.inf:
+            raise InputError(f"value={shown(value)} is no value of a law. Give a positive number.")
+        tail = (1 - credibility(level)) / 2
+        q = np.array([0.5, tail, 1 - tail])
+        if self.limits.keys() & {"a", "b"} or np.prod(quantile(slope, weights, q[1:])) <= 0:
+            return np.nan, -np.inf, np.inf
+        t = quantile((law.line(number) - start) / slope, weights, q)
+        median, low, high = (np.exp(t) if self.law == "power" else t).tolist()
+        return median, low, high
+
+    def points(self, level: float = 0.95) -> pd.DataFrame:
+        """Each trace's own value, beside the law's.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The posterior probability that the intervals hold.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each posterior: ``x``; its ``median``, ``low`` and ``high``, which are missing
+            where the trace does not determine them or was left out; and the law's ``law``,
+            ``law_low`` and ``law_high``.
+
+        Examples
+        --------
+        >>> fits = bl.fit_many([bl.paper.trace("1a", seed=seed) for seed in range(4)])
+        >>> bl.fit_trend(fits, "fluorescence").points()["median"].round().tolist()
+        [20.0, 20.0, 20.0, 20.0]
+        """
+        tail, name = (1 - credibility(level)) / 2, self.parameter
+        own = [quantiles_of(k, name, np.array([0.5, tail, 1 - tail])) for k in self.posteriors]
+        limits = np.array([limit_of(each, name) for each in self.posteriors])
+        known = (limits[:, None] == "") | (limits[:, None] == ["", "lower", "upper"])
+        table = pd.DataFrame(np.where(known, own, np.nan), columns=["median", "low", "high"])
+        table.insert(0, "x", self.x)
+        low, high = self.band(self.x, level)
+        return table.assign(law=self.median(self.x), law_low=low, law_high=high)
+
     def describe_priors(self) -> str:
         """The priors in words.
 
@@ -144,6 +212,11 @@ class Trend(Estimates):
             + (prior if isinstance(prior, str) else f"{describe(prior)} {self.unit(name)}".strip())
             for name, prior in self.priors.items()
         )
+
+    @property
+    def _first(self) -> Posterior:
+        """Of those that were used."""
+        return next(each for each in self.posteriors if is_usable(each, self.parameter))
 
     def _weighted_values(self, name: str) -> tuple[Floats, Floats]:
         """With the outer 1% drawn in: few traces leave tails that would make moments mere noise."""

@@ -29,7 +29,7 @@ Outcome = tuple[Record, Path]
 def analysed(job: Job, planned: Record, reports: bool, scratch: Path) -> Outcome:
     data = job.data()  # before reading: a file that grows meanwhile counts as changed
     traces, warnings = read_traces(job)
-    trace = _cut(job, traces)  # also for a report, so that a wrong stretch waits for no kernel
+    trace = cut(job, traces)  # also for a report, so that a wrong stretch waits for no kernel
     made = new_folder(scratch)
     with collected_warnings(), for_the_command_line():  # the analysis keeps its findings
         if reports:
@@ -56,7 +56,7 @@ def analysed(job: Job, planned: Record, reports: bool, scratch: Path) -> Outcome
     return replace(record, picture=picture, envelope=envelope, model=words), made
 
 
-def _cut(job: Job, traces: list[Trace]) -> Trace | list[Trace]:
+def cut(job: Job, traces: list[Trace]) -> Trace | list[Trace]:
     """What is fitted: one trace, or a group's list."""
     if not job.group:
         return job.options.cut(traces[0])

@@ -10,7 +10,7 @@ import numpy as np
 from ...analysis.selection import check_on, check_prior_names
 from ...errors import InputError, shown, whole_number
 from ...inference.priors import checked_default, parse_priors
-from ...models import Continuous, Dimension, Model, as_model, is_auto
+from ...models import Continuous, Dimension, Model, as_model, fixed_part, is_auto
 from ...readers import checked_absent, checked_time_unit, is_analog, read, read_many
 from ...readers.counts import checked_unit
 from ...readers.numerals import value
@@ -64,14 +64,17 @@ class Options:
             _ends(stretch)
         if self.split is not None and not self.split.strip():
             raise InputError("--split is empty. Give columns, rows, or a label column's heading.")
-        check_on(self.on, None if self.searches else [self.first_model])
+        check_on(
+            self.on, None if self.searches and not fixed_part(self.model) else [self.first_model]
+        )
         analog = self.unit is not None and is_analog(self.unit)
         may_be_analog = analog or self.unit is None
         if self.searches:
-            check_prior_names(parse_priors(self.prior), None, may_be_analog)
-            Continuous().starting(self.initial)
+            check_prior_names(parse_priors(self.prior), [self.first_model], may_be_analog)
+            if self.initial is not None:
+                self.first_model.starting(self.initial)
             priors = parse_priors(self.prior)
-            plain = Continuous().as_analog(may_be_analog)
+            plain = self.first_model.as_analog(may_be_analog)
             _check_priors(plain, {k: v for k, v in priors.items() if k in plain.defined})
             return
         # Whether the trace is analog shows only once it is read, so either kind may take them.
@@ -93,7 +96,7 @@ class Options:
     @property
     def first_model(self) -> Model:
         """The model, or that from which a search starts."""
-        return Continuous() if self.searches else as_model(self.model)
+        return as_model(fixed_part(self.model) or Continuous() if self.searches else self.model)
 
     def changed(self) -> dict[str, Any]:
         """The options that are not at their defaults."""

@@ -16,6 +16,7 @@ from .planning import plan, sort_earlier_rows, source
 from .reading import parts_of
 from .record import Record
 from .row import asked_row, failed_row
+from .same_model import with_same_model
 from .store import Store, opened
 from .terminal import Terminal
 from .workers import Failure, Workers, attempt
@@ -25,7 +26,13 @@ _REFRESH, _REFRESH_COST = 2, 0.02
 
 
 def run(
-    jobs: Sequence[Job], out: Path, *, reports: bool, at_once: int | None, scheduler: str | None
+    jobs: Sequence[Job],
+    out: Path,
+    *,
+    reports: bool,
+    at_once: int | None,
+    scheduler: str | None,
+    same_model: bool = False,
 ) -> bool:
     """Bring the results up to date, and say whether every trace could be analysed."""
     terminal = Terminal(out)
@@ -35,6 +42,7 @@ def run(
         store = stack.enter_context(opened(out, terminal.moved))
         workers = cluster or stack.enter_context(on_this_machine(at_once))
         jobs, unsplit = _split(jobs, workers, store)
+        jobs = with_same_model(jobs, workers, store) if same_model else jobs
         records = plan(jobs, store, reports)
         tasks = {
             number: partial(analysed, job.for_worker(out), records[number], reports)
