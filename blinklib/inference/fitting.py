@@ -179,7 +179,7 @@ def sampled(
         again = Target.of(likelihood, priors, default_priors)
         return sampled(again, seed, default_priors, priors, rough=rough)
     posterior = with_mean_levels(posterior, target.likelihood, rng)
-    return with_warnings(posterior, target, drawn.nested, sample, found)
+    return with_warnings(posterior, target, drawn.nested, sample, found, rough=rough)
 
 
 def find_mode(

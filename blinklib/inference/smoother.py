@@ -43,8 +43,8 @@ def draw_paths(
         (group,) = _groups(own, STRETCH, posterior._points(x[first : first + LANES], width))
         state = (group.end + rng.gumbel(size=group.end.shape)).argmax(axis=0)
         for bins in reversed(group.stretches):
-            history = group.history(bins)[0]
-            noise, out = rng.gumbel(size=history.shape), paths[first : first + LANES, bins]
+            history, out = group.history(bins)[0], paths[first : first + LANES, bins]
+            noise = rng.gumbel(size=(*history.shape[:2], len(out)))
             draw_back(group.log_table, group.symbols[bins], history, noise, state, out)
 
     firsts = range(0, n, LANES)

@@ -40,6 +40,8 @@ def with_warnings(
     nested: Nested,
     fitted: Fitted | Sample,
     found: list[Finding],
+    *,
+    rough: bool = False,
 ) -> Posterior:
     """The posterior with its warnings and limits. ``found`` holds the engine's own warnings."""
     best, posterior = fitted.log_likelihood.max(), with_events(posterior)
@@ -76,8 +78,8 @@ def with_warnings(
     undetermined = _none(unseen)
     pressed = {name: limit for name, limit in pressed.items() if name not in undetermined}
     cut_off += [limits.finding(posterior, target, *each) for each in pressed.items()]
-    # Draws that have not converged cannot show what a wider prior would move.
-    is_settled = all(each.code != "not_converged" for each in found)
+    # Draws that are rough, or have not converged, cannot show what a wider prior would move.
+    is_settled = not rough and all(each.code != "not_converged" for each in found)
     held, refitted = limits.held(posterior, target, pressed if is_settled else {})
     refitted = {k: v for k, v in refitted.items() if k not in idle | undetermined}
     if held := {k: v for k, v in held.items() if k not in idle | undetermined}:

@@ -325,7 +325,7 @@ class Posterior(Estimates):
         """Those behind `derived`, as ``[draw, free parameter]``."""
         # Two states are cheap, so each draw can be taken as often as its weight says.
         n = 50_000 if self.model.kinetics.live.size == 2 else 8000
-        return self._density.sample(n, np.random.default_rng(0))
+        return self._density.sample(1 if self.method == "peak" else n, np.random.default_rng(0))
 
     def _footnote(self) -> str:
         has_spikes = self.model.detector.has_spikes

@@ -1,6 +1,6 @@
 """The models that lie one step from another."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import reduce
 from itertools import product
@@ -48,9 +48,9 @@ def neighbours(model: Model, hints: Collection[str]) -> list[Model]:
         if max(kinetics.ranks) < max(live.ranks):
             parts += [(kinetics, [*own, name]) for name in rivals]
     # So may an effect that excludes one of the model's own.
-    excluded = [name for name in rivals if not _made(model, live, [*own, name])]
+    excluded = [name for name in rivals if not with_effects(model, live, [*own, name])]
     parts += [(live, [*rest, name]) for rest in fewer for name in excluded]
-    found = filter(None, (_made(model, *each) for each in parts))
+    found = filter(None, (with_effects(model, *each) for each in parts))
     return list(dict.fromkeys(each for each in found if _is_affordable(each)))
 
 
@@ -62,12 +62,8 @@ def _is_affordable(model: Model) -> bool:
     return not slow or len(model.kinetics.live.states) < MOST_STATES
 
 
-def with_effect(model: Model, name: str) -> Model | None:
-    """If that effect goes with the model and its readings."""
-    return _made(model, model.kinetics.live, [*model.effects, name])
-
-
-def _made(like: Model, kinetics: Kinetics, effects: list[str]) -> Model | None:
+def with_effects(like: Model, kinetics: Kinetics, effects: Sequence[str]) -> Model | None:
+    """If they go with one another, and with the readings of the model that it is ``like``."""
     with suppress(InputError):
         plain = as_model(kinetics).as_analog(analog := like.detector.analog)
         return reduce(Model.__add__, (EFFECTS[name]() for name in effects), plain).as_analog(analog)

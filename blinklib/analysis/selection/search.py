@@ -1,6 +1,6 @@
 """The search among models: steepest ascent in the evidence, less a margin for each addition."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -23,7 +23,7 @@ from ..checking.periods import period
 from ..steady import SteadyLight, steady_light
 from .candidate import Candidate
 from .hints import EVERYTHING, hints
-from .moves import MOST_STATES, additions, neighbours, with_effect
+from .moves import MOST_STATES, additions, neighbours, with_effects
 
 # The bounds on the search: models that are screened, and those that are sampled.
 MOST_SCREENED, MOST_SAMPLED = 40, 4
@@ -94,6 +94,7 @@ class Search:
         while True:
             best = self.ranked[0]
             model, hinted = best.target.model, hints(check := best.best_check)
+            hinted |= {"dark end"} if best.hides_bleaching else set()
             # More states would mimic a filter's memory. Only an effect can show it to be none.
             if model.kinetics.live.size == 2 and between_switches(check._residuals).failed:
                 simple = (
@@ -130,10 +131,11 @@ class Search:
         The evidence is often too weak to show one that still biases the rates.
         """
         for name in self._nuisances:
-            model = with_effect(best.target.model, name)
+            usual = best.target.model
+            model = with_effects(usual, usual.kinetics.live, [*usual.effects, name])
             if model and model.name not in self.tried:
                 wider = self.screen(model, best)
-                own = {*model.defined} - {*best.target.model.defined}
+                own = {*model.defined} - {*usual.defined}
                 is_given = any(self.priors.get(each) is not None for each in own)
                 if wider.peaks and (is_given or wider.leans_on(own) > _MATTERS):
                     self._needed.add(name)
@@ -193,13 +195,11 @@ class Search:
         if not self._needed <= {*model.effects}:
             return False
         # What has lost without a nuisance is needed even less with it.
-        ideal = "+".join(part for part in model.name.split("+") if part not in self._nuisances)
-        if ideal in self.tried and additions(model) >= additions(best):
+        ideal = self._tried_with(model, [k for k in model.effects if k not in self._nuisances])
+        if ideal and additions(model) >= additions(best):
             return False
-        if model.wander and model.detector.is_slow:  # the slowest of all, and so the last resort
-            bare, *singles = (
-                self.tried.get("+".join([live.name, *own])) for own in ([], *zip(model.effects))
-            )
+        if model.variation and model.detector.is_slow:  # the slowest of all, and so the last resort
+            bare, *singles = (self._tried_with(model, own) for own in ([], *zip(model.effects)))
             wins = (k and bare and self.score(k) > self.score(bare) for k in singles)
             return all(wins) and not leader.best_check.passed
         if not model.wander or live.size == 2 or (best.wander and live == best.kinetics.live):
@@ -215,6 +215,11 @@ class Search:
             and {*k.target.model.effects} <= {*plain.effects}
         )
         return self.score(self.tried[plain.name]) >= max(map(self.score, smaller)) - 2 * MARGIN
+
+    def _tried_with(self, model: Model, effects: Sequence[str]) -> Candidate | None:
+        """The model's kinetics with only these effects, if that has been screened."""
+        other = with_effects(model, model.kinetics.live, effects)
+        return other and self.tried.get(other.name)
 
     def screen(self, model: Model, best: Candidate | None = None) -> Candidate:
         """Find a model's peaks, unless they are far below the ``best`` one's."""
