@@ -23,13 +23,15 @@
 # proportion to the power $P$, and two make it grow as $P^2$. So we fit $a P^b$, and ask for $b$.
 #
 # For your own series, list the files and their powers in a manifest, run
-# `blinklib analyse --manifest plan.csv`, and set `results` to the folder that it wrote.
+# `blinklib analyse --manifest plan.csv --same-model`, and set `results` to the folder that it
+# wrote. With one kinetics for all the traces, a quantity means the same in each.
 
 # %% tags=["parameters"]
 results = None  # a folder written by blinklib analyse; None simulates a power series
 column = "power"  # the column of its table.csv that holds x; None for the constant law
-parameter = "rate_off"  # what depends on x: a parameter, or a row of derived() such as on_off_ratio
+parameter = "rate_off"  # what depends on x: a parameter, or a row of derived() such as mean_on_time
 law = "power"  # or "linear", "exponential" or "constant"
+slope = None  # b, if it is known, as from the Nernst equation; None fits it
 leave_out = []  # names of files or of traces in them, or patterns such as "*050mV*"
 crosses = 1  # find the x at which the law has this value; None does not
 truth = {"a": 0.001, "b": 2, "spread": 0.1}  # of the simulated rate_off, per second
@@ -69,22 +71,21 @@ def simulated_row(power, rng):
     trace = bl.simulate(
         "continuous", 5000, bin_width="10 ms", seed=rng, rate_off=rate_off, **others
     )
-    posterior = bl.fit(trace)
-    check = "passed" if bl.check(posterior).passed else "failed"
-    return {"file": "simulated", "power": power, "check": check, "posterior": posterior}
+    analysis = bl.analyse(trace, "continuous")
+    row = {"file": "simulated", "power": power, "verdict": analysis.verdict, "message": ""}
+    return row | {"posterior": analysis.posterior}
 
 
 if results is None:
     print("These traces are SIMULATED, since results is None.")
     rng = np.random.default_rng(seed)
     table = pd.DataFrame(simulated_row(p, rng) for p in (20, 30, 45, 70, 100, 150, 220, 330))
-    table["message"] = ""
 else:
     table = bl.load_results(results)
 
 # %% [markdown]
-# Nothing is dropped in silence. A trace that failed its check stays in until you leave it out: its
-# rate comes from a model that does not describe it, and so may bend the trend.
+# Nothing is dropped in silence. A trace whose verdict is `unexplained` stays in the table, but not
+# in the trend: its rate comes from a model that does not describe it.
 
 # %%
 if column is None and law != "constant":
@@ -132,13 +133,12 @@ for reason, rows in unusable.items():
     for file in table["file"][rows]:
         print(f"Left out {file}: {reason}.")
 table = table[~np.any(list(unusable.values()), axis=0)].reset_index(drop=True)
-for file, check in zip(table["file"], table["check"], strict=True):
-    if check != "passed":
-        print(f"Kept {file}, although its check {check}.")
+for file in table["file"][table["verdict"] == "unexplained"]:
+    print(f"Left {file} out of the trend: it is unexplained.")
 for file, message in zip(table["file"], table["message"], strict=True):
     if message:
         print(f"Kept {file}, which was read with a warning: {message}")
-print(f"{len(table)} traces are used.")
+print(f"The table has {len(table)} traces.")
 
 # %% [markdown]
 # ## The trend
@@ -150,33 +150,42 @@ print(f"{len(table)} traces are used.")
 # $$\ln r_i \sim \mathcal N\big(\ln (a\, x_i^b),\ \mathit{spread}^2\big),$$
 #
 # and is integrated out against that trace's whole likelihood: its posterior, divided by its prior.
-# A `spread` of 0.1 means that traces really differ from the law by about 10%. A derived quantity,
-# such as `mean_on_time` or `on_off_ratio`, has one meaning in all models, so these may then differ.
+# A `spread` of 0.1 means that traces really differ from the law by about 10%. Where a model has
+# brief states, `mean_on_time` counts each visit to one, and `long_on_time` and
+# `long_on_off_ratio` follow the slow process alone.
 
 # %%
 x = None if column is None else table[column]
-trend = bl.fit_trend(table["posterior"], parameter, x, law=law, seed=seed)
+known = {} if slope is None else {"b": slope}
+trend = bl.fit_trend(table["posterior"], parameter, x, law=law, seed=seed, **known)
 trend
 
 # %%
 print(trend.describe_priors())
 
+# %% [markdown]
+# ## Where does the law cross a value?
+#
+# For a redox protein, the potential at which `long_on_off_ratio` is 1 is the midpoint potential.
+# Each draw of $a$ and $b$ crosses at its own x, and those give the interval.
 
 # %%
-def estimate(posterior):
-    if parameter in posterior.names:
-        return {**posterior.summary().loc[parameter], "limit": posterior.limits.get(parameter, "")}
-    return dict(posterior.derived().loc[parameter])
-
-
-estimates = pd.DataFrame(map(estimate, trend.posteriors))
+crossing = [np.nan] * 3 if crosses is None or law == "constant" else trend.crossing(crosses)
+if np.isfinite(crossing).all():
+    where = "{} = {:.3g} (95%: {:.3g} to {:.3g})".format(column, *crossing)
+    print(f"{parameter} crosses {crosses:g} at {where}.")
+    if not x.min() <= crossing[0] <= x.max():
+        print("That lies outside the measured range, so it holds only if the law goes on.")
+elif np.isinf(crossing).any():
+    print(f"The data do not determine the slope, nor where {parameter} crosses {crosses:g}.")
+else:
+    print("No crossing is looked for.")
 
 # %%
 ax = bl.plot.trend(trend)
-if len(failed := table[table["check"] != "passed"]):
-    places = failed.index if x is None else failed[column]
-    medians = estimates["median"][failed.index]
-    ax.plot(places, medians, "o", ms=8, mfc="none", mec="k", mew=0.6, label="check failed")
+if np.isfinite(crossing).all():
+    bar = np.abs(np.subtract(crossing[1:], crossing[0]))[:, None]
+    ax.errorbar(crossing[0], crosses, xerr=bar, fmt="D", ms=3, lw=1, c="k", label="crossing, 95%")
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
 if results is None:
     ax.set_xlabel("trace" if x is None else "laser power $P$ (µW)")
@@ -190,7 +199,7 @@ bl.plot.save(ax.figure, figure_folder, "trend")
 # assumes a single power law, so look at the figure for a bend.
 
 # %%
-if law == "power" and "b" not in trend.limits:
+if law == "power" and "b" in trend.names and "b" not in trend.limits:
     low, high = trend.interval("b")
     print(f"The exponent lies between {low:.2f} and {high:.2f}, with a probability of 95%.")
     for exponent, name in ((1, "Linear (one photon)"), (2, "Quadratic (two photons)")):
@@ -199,53 +208,16 @@ else:
     print("Only a power law that the data determine answers this.")
 
 # %% [markdown]
-# ## Where does the law cross a value?
-#
-# For a redox protein, the potential at which `on_off_ratio` is 1 is the midpoint potential. Each
-# draw of $a$ and $b$ crosses at its own x, and those give the interval. If the slope may be zero,
-# the crossing may lie anywhere.
-
-
-# %%
-def crossings(a, b):
-    if law == "linear":
-        return (crosses - a) / b
-    with np.errstate(over="ignore"):
-        return (crosses / a) ** (1 / b) if law == "power" else np.log(crosses / a) / b
-
-
-# %%
-if crosses is None or law == "constant":
-    print("No crossing is looked for.")
-elif isinstance(crosses, str) or not 0 < crosses < np.inf:
-    raise bl.InputError(f"crosses={crosses!r} is no value of a law. Give a positive number.")
-elif trend.limits.keys() & {"a", "b"} or np.prod(trend.interval("b")) <= 0:
-    print(f"The data do not determine the slope, nor where {parameter} crosses {crosses:g}.")
-else:
-    draws = trend.sample(20_000, seed=seed)
-    middle, low, high = np.quantile(crossings(draws["a"], draws["b"]), [0.5, 0.025, 0.975])
-    where = f"{column} = {middle:.3g} (95%: {low:.3g} to {high:.3g})"
-    print(f"{parameter} crosses {crosses:g} at {where}.")
-    if not x.min() <= middle <= x.max():
-        print("That lies outside the measured range, so it holds only if the law goes on.")
-
-# %% [markdown]
 # ## A table to publish
 #
 # Each trace's median and 95% interval, beside the law's value and its band. Where a trace gives
 # only a limit, the table says so.
 
 # %%
-published = estimates[["median", "low", "high", "unit"]].copy()
-for end, limits in {"median": [""], "low": ["", "lower"], "high": ["", "upper"]}.items():
-    published[end] = published[end].where(estimates["limit"].isin(limits))
+published = trend.points().assign(unit=trend.unit("a"), verdict=table["verdict"])
 published["warnings"] = [" ".join(posterior.warnings) for posterior in trend.posteriors]
-published["check"] = table["check"]
-published.insert(0, "x", trend.x)
 # An apostrophe keeps a spreadsheet from taking a name for a formula.
 published.insert(0, "file", table["file"].replace(r"^(?=[-=+@])", "'", regex=True))
-published["law"] = trend.median(trend.x)
-published["law_low"], published["law_high"] = trend.band(trend.x)
 
 # %% [markdown]
 # For reading, the table is shorter: it drops the folder that all files share, and names each
@@ -265,11 +237,6 @@ def span(low, high):
     return f"{digits(low)} {joint} {digits(high)}".strip().replace(" ", "\N{NO-BREAK SPACE}")
 
 
-def cautions(posterior, check):
-    found = [*posterior.warnings, *["check failed"] * (check != "passed")]
-    return ", ".join(found).replace("_", " ")
-
-
 # %%
 folders = [table["file"][0][: end.end()] for end in re.finditer(r"^|[/\\]", table["file"][0])]
 folder = [each for each in folders if table["file"].str.startswith(each).all()][-1]
@@ -281,15 +248,18 @@ readable[parameter + unit] = published["median"].map(digits)
 readable["95% interval"] = list(map(span, published["low"], published["high"]))
 readable["law" + unit] = published["law"].map(digits)
 readable["95% band"] = list(map(span, published["law_low"], published["law_high"]))
-readable["warnings"] = list(map(cautions, trend.posteriors, table["check"]))
+readable["verdict"] = table["verdict"]
+readable["warnings"] = published["warnings"].str.replace(" ", ", ").str.replace("_", " ")
 # These classes keep Jupyter from typesetting a name that has dollar signs.
 HTML(readable.to_html(index=False, border=0, classes="tex2jax_ignore mathjax_ignore"))
 
 # %%
 if figure_folder is not None:
     published.to_csv(Path(figure_folder, "trend_points.csv"), index=False)
-    summary = trend.summary()
-    summary.assign(limit=summary.index.map(trend.limits)).to_csv(Path(figure_folder, "trend.csv"))
+    summary = trend.summary().assign(limit=lambda rows: rows.index.map(trend.limits))
+    if np.isfinite(crossing).all():
+        summary.loc["crossing", ["median", "low", "high"]] = crossing
+    summary.to_csv(Path(figure_folder, "trend.csv"))
 
 # %% [markdown]
 # ## Conclusion
@@ -301,5 +271,6 @@ if figure_folder is not None:
 #
 # - Set `parameter = "rate_on"`, which the simulation makes linear in the power.
 # - Set `parameter = "on_off_ratio"`. At which power is the emitter on for half of the time?
+# - Set `slope = 2`, as theory might say. The interval of `a` shrinks by far.
 # - Set the true `spread` to 0.5. Can eight powers still tell one photon from two?
 # - Set the true `a` to 0.05. The fastest traces become limits, and the figure marks them.
