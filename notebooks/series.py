@@ -22,13 +22,14 @@
 # Does it take one photon to switch the emitter off, or two? One photon makes the rate grow in
 # proportion to the power $P$, and two make it grow as $P^2$. So we fit $a P^b$, and ask for $b$.
 #
-# For your own series, list the files and their powers in a manifest, run
-# `blinklib analyse --manifest plan.csv --same-model`, and set `results` to the folder that it
-# wrote. With one kinetics for all the traces, a quantity means the same in each.
+# For your own series, run `blinklib analyse FOLDER --same-model`, and set `results` to the folder
+# that it wrote. With one kinetics for all the traces, a quantity means the same in each. The
+# settings come from file names such as `dot_20uW.csv`, or from a column of a manifest. For the
+# constant law, set `column` to None.
 
 # %% tags=["parameters"]
 results = None  # a folder written by blinklib analyse; None simulates a power series
-column = "power"  # the column of its table.csv that holds x; None for the constant law
+column = "power"  # x: a column of its table.csv, or a unit in the file names, such as "mV"
 parameter = "rate_off"  # what depends on x: a parameter, or a row of derived() such as mean_on_time
 law = "power"  # or "linear", "exponential" or "constant"
 slope = None  # b, if it is known, as from the Nernst equation; None fits it
@@ -94,7 +95,15 @@ if column is None and law != "constant":
         "population, or name a column."
     )
 if column is not None and column not in table:
-    raise bl.InputError(f"The table has no column {column!r}. Choose from: {', '.join(table)}.")
+    # A hyphen after a letter or a digit only joins words.
+    number = rf"((?:(?<![^\W_])-)?\d+(?:\.\d+)?)[ _]?{re.escape(column)}"
+    named = table["file"].map(lambda file: Path(file).name).str.extract(number)[0]
+    if named.isna().all():
+        raise bl.InputError(
+            f"The table has no column {column!r}, and no file has a number before that in its "
+            f"name. Choose from: {', '.join(table)}."
+        )
+    table[column] = named
 if column is not None:
     # Numbers such as 025 come as text, in case they are names.
     with contextlib.suppress(ValueError):
@@ -133,8 +142,6 @@ for reason, rows in unusable.items():
     for file in table["file"][rows]:
         print(f"Left out {file}: {reason}.")
 table = table[~np.any(list(unusable.values()), axis=0)].reset_index(drop=True)
-for file in table["file"][table["verdict"] == "unexplained"]:
-    print(f"Left {file} out of the trend: it is unexplained.")
 for file, message in zip(table["file"], table["message"], strict=True):
     if message:
         print(f"Kept {file}, which was read with a warning: {message}")
@@ -214,7 +221,7 @@ else:
 # only a limit, the table says so.
 
 # %%
-published = trend.points().assign(unit=trend.unit("a"), verdict=table["verdict"])
+published = trend.points().assign(unit=trend.unit("a"), verdict=table.get("verdict", ""))
 published["warnings"] = [" ".join(posterior.warnings) for posterior in trend.posteriors]
 # An apostrophe keeps a spreadsheet from taking a name for a formula.
 published.insert(0, "file", table["file"].replace(r"^(?=[-=+@])", "'", regex=True))
@@ -248,7 +255,7 @@ readable[parameter + unit] = published["median"].map(digits)
 readable["95% interval"] = list(map(span, published["low"], published["high"]))
 readable["law" + unit] = published["law"].map(digits)
 readable["95% band"] = list(map(span, published["law_low"], published["law_high"]))
-readable["verdict"] = table["verdict"]
+readable["verdict"] = published["verdict"]
 readable["warnings"] = published["warnings"].str.replace(" ", ", ").str.replace("_", " ")
 # These classes keep Jupyter from typesetting a name that has dollar signs.
 HTML(readable.to_html(index=False, border=0, classes="tex2jax_ignore mathjax_ignore"))

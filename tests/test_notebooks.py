@@ -186,4 +186,4 @@ def test_lab_opens_the_start_and_passes_options_on(words, tmp_path, monkeypatch)
 def test_a_series_finds_where_a_derived_quantity_crosses_a_value():
     found = run_here("series", parameter="on_off_ratio", crosses=2)
     # The simulated ratio is 0.1 P / (0.001 P²).
-    assert 35 < found["low"] < 50 < found["high"] < 70
+    assert 35 < found["crossing"][1] < 50 < found["crossing"][2] < 70

@@ -96,7 +96,7 @@ def test_it_is_saved_drawn_and_described(analysed, tmp_path):
     assert "population" in analysed.describe()
     table = bl.correlation(loaded)
     assert (np.abs(table["g2"] - table["model"]) < 4 * table["error"]).all()
-    assert len(bl.plot.check(analysed.check)) > 1
+    assert len(bl.plot.check(analysed.check).axes) > 1
 
 
 def test_analog_molecules_that_bleach():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 
@@ -102,7 +103,8 @@ def _posterior(folder: Path, record: Record) -> Posterior | None:
             f"{path} is no longer the one behind the row of {overview.title(record)}. Analyse "
             "that file again."
         )
-    return load(path)
+    verdict = "unexplained" if record.row.get("check", "").startswith("failed") else ""
+    return replace(load(path), _verdict=record.row.get("verdict", verdict))
 
 
 def _matched(edited: pd.DataFrame, ledger: Ledger) -> Iterator[tuple[int, int]]:
