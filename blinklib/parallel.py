@@ -9,10 +9,15 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
+import numpy as np
+
+from .arrays import Floats, Ints
 from .errors import InputError
 
 # The BLINKLIB_PROGRESS of a kernel whose text is passed on to a terminal.
 RELAYED = "text"
+# The costliest point of a class may cost this many times as much as the cheapest.
+_UNLIKE = 3
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -95,6 +100,13 @@ class _Display:
 
     def flush(self) -> None:
         """Each line is sent at once."""
+
+
+def by_cost(costs: Floats, overhead: float) -> list[Ints]:
+    """Classes of points of similar cost, since each pays for the costliest, which comes first."""
+    order = np.argsort(-costs, kind="stable")
+    sizes = np.log(np.maximum(costs[order], _UNLIKE * overhead))
+    return np.split(order, np.flatnonzero(np.diff((sizes[0] - sizes) // np.log(_UNLIKE))) + 1)
 
 
 def in_threads(

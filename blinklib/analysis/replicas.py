@@ -31,8 +31,10 @@ class Replica(NamedTuple):
     bleaches_at: float  # in bins
 
     def readings(self, factors: Floats, rng: np.random.Generator) -> Floats:
-        """Under a wander's factors, and without any spikes."""
+        """Under a wander's factors or a spread's values, and without any spikes."""
         model, point = self.model, self.point
+        if model.spread:
+            model, point = model.changed(spread=None), model.moved(point, factors)
         brightness = model.kinetics.live.draw(self.n_bins, self.first, point, rng, model.resolved)[
             2
         ]

@@ -19,7 +19,7 @@ from ..kernels.mixture import LOG_ZERO
 from ..models import Model, Start, as_model
 from ..models.summary import Summary
 from ..models.tables import Tables
-from ..parallel import in_threads
+from ..parallel import by_cost, in_threads
 from ..trace import Trace, Traces, as_list, as_traces
 from .encoding import Encoded
 from .population import Molecule
@@ -33,8 +33,6 @@ _BLOCK = 8e6
 _STEP = 0.04
 # Nanoseconds of Python overhead in a block.
 _OVERHEAD = 5e5
-# The costliest point of a block may cost this many times as much as the cheapest.
-_UNLIKE = 3
 # With more distinct readings or rounding steps, a point's cost depends mostly on its levels.
 _BRIGHT = 150
 # With a spread, the nodes along each of a trace's values: for `log_likelihood`, and for so few
@@ -222,7 +220,7 @@ class Likelihood:
             return np.empty(0)
         points = dict(zip(names, x, strict=True))
         if self.model.spread:
-            return self._of_molecules(points, label)
+            return self._of_molecules(x, label)
         if wander := self.model.wander:
             parts = (
                 Wandering(self.model, wander, self.initial, data).log_likelihood(
@@ -232,7 +230,8 @@ class Likelihood:
             )
             return np.asarray(sum(parts))
         if self._is_bright or kinetics.size > 2:
-            blocks = self._like_with_like(points)
+            classes = by_cost(costs := self._cost(points, Tables.costs), _OVERHEAD / LANES)
+            blocks = [k[own] for k in classes for own, _ in _cut(costs[k[0]], len(k), 1)]
         else:
             blocks = [np.arange(n)[columns] for columns, _ in self._blocks(points, n, 1)]
 
@@ -247,30 +246,17 @@ class Likelihood:
         out[np.concatenate(blocks)] = np.concatenate(list(in_threads(block, blocks, label)))
         return out
 
-    def _of_molecules(self, points: Points, label: str | None) -> Floats:
-        if not self.molecules:
-            each = (
-                dict(zip(points, x[:, None], strict=True)) for x in np.transpose([*points.values()])
-            )
-            return np.concatenate([self.settled(one)._of_molecules(one, None) for one in each])
+    def _of_molecules(self, x: Floats, label: str | None) -> Floats:
+        points, n = dict(zip(self.model.parameters, x, strict=True)), x.shape[1]
+        if not self.molecules:  # then each point gets nodes of its own
+            settled = (self.settled({k: v[i, None] for k, v in points.items()}) for i in range(n))
+            return np.concatenate([each.scattered(x[:, i, None]) for i, each in enumerate(settled)])
 
         def work(molecule: Molecule) -> Floats:
             own = self.model.per_bin(points, molecule.data.bin_width)
             return replace(molecule, model=self.model).log_likelihood(self.plain, own, self._order)
 
         return np.asarray(sum(in_threads(work, self.molecules, label)))
-
-    def _like_with_like(self, points: Points) -> list[Ints]:
-        """Blocks of points of similar cost, since each pays for the costliest in its block."""
-        costs = self._cost(points, Tables.costs)
-        order = np.argsort(-costs, kind="stable")
-        sizes = np.log(np.maximum(costs[order], _UNLIKE * _OVERHEAD / LANES))
-        classes = (sizes[0] - sizes) // math.log(_UNLIKE)
-        return [
-            like[columns]
-            for like in np.split(order, np.flatnonzero(np.diff(classes)) + 1)
-            for columns, _ in _cut(costs[like[0]], len(like), 1)
-        ]
 
     def _blocks(self, points: Points, n_columns: int, n_rows: int) -> list[tuple[slice, slice]]:
         if n_columns * n_rows <= (LANES if self._is_bright else 2 * LANES):

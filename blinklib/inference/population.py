@@ -18,6 +18,7 @@ from scipy.constants import golden
 from ..arrays import Floats, Points
 from ..kernels.lanes import LANES, in_lanes
 from ..models import Model, Spread
+from ..parallel import by_cost
 from .encoding import Encoded
 
 # The log-likelihood ``[row, group, lane]`` of some data at points per bin, with no spread.
@@ -25,12 +26,15 @@ Plain = Callable[[Encoded, Points], Floats]
 
 # The entries of the tables that are held at a time: 8 MB.
 _MOST_ENTRIES = 2**20
+# Nanoseconds of Python overhead in a block, for each of its nodes and points.
+_OVERHEAD = 3000
 # A bound on Newton's steps. Most peaks take three.
 _ROUNDS = 12
 # In log mass: a peak that trails by more is dropped, and so is a start that trails by far more.
 _FAINT, _HOPELESS = 7, 30
-# In standard deviations of the population: the longest step.
-_LONGEST_STEP = 1.0
+# In standard deviations of the population: the longest step, and how far nodes may lead away from
+# both a peak and the population.
+_REACH = 1.0
 # Each draw of a trace's values is chosen by weight among so many around each peak.
 _PROPOSALS = 16
 
@@ -62,16 +66,9 @@ class Molecule:
     def log_likelihood(self, plain: Plain, points: Points, order: int | None) -> Floats:
         """``[point]``, with ``order`` nodes along each value or else the fewest."""
         nodes, log_weights = _rule(len(self.spread.parameters(self.model.detector)), order)
-        entries = len(nodes) * len(self.data.readings) * self.model.kinetics.size**2
-        size, n = (
-            LANES * max(_MOST_ENTRIES // LANES // entries, 1),
-            len(next(iter(points.values()))),
-        )
-        parts = (
-            {k: v[first : first + size] for k, v in points.items()} for first in range(0, n, size)
-        )
-        terms = (self._terms(plain, each, nodes)[1] + log_weights[:, None] for each in parts)
-        return np.concatenate([_log_sum(each) for each in terms])
+        terms = self._terms(plain, points, nodes)[1] + log_weights[:, None]
+        top = terms.max(axis=(0, 1))
+        return np.asarray(top + np.log(np.exp(terms - top).sum(axis=(0, 1))))
 
     def draw(self, plain: Plain, points: Points, rng: np.random.Generator) -> Floats:
         """``[point, value]``, given the trace."""
@@ -111,7 +108,7 @@ class Molecule:
             gain = np.einsum("pi,pi->p", step, slope - z) / 2
             log_mass = here - (z**2).sum(axis=1) / 2 + np.linalg.slogdet(axes)[1]
             peaks = Quadratics(mean + sd * z, slope / sd, curvature / sd / sd[:, None], log_mass)
-            z = z + step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+            z = z + step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _REACH, 1)
             is_done = (gain < 0.2) & (np.abs(np.log(sizes)).max(axis=1) < 1)
             hope = log_mass + np.where(is_done, _FAINT, _HOPELESS + 2 * gain) >= log_mass.max()
             kept = _distinct(z, axes, log_mass) & hope
@@ -154,6 +151,9 @@ class Molecule:
         roots = np.linalg.cholesky(precision)
         axes = np.linalg.inv(roots)  # [peak, point, axis, value]
         middle = np.einsum("cpav,cpa->cpv", axes, np.einsum("cpav,cpv->cpa", axes, pull))
+        # Far from where it was fitted, a quadratic can lead to absurd levels, which are slow.
+        peak = (centre[:, None] - mean) / np.maximum(sd, 1e-100)
+        middle = middle.clip(np.minimum(peak, 0) - _REACH, np.maximum(peak, 0) + _REACH)
         z = middle[:, None] + (nodes @ axes).swapaxes(1, 2)
         log_heights = log_mass[:, None] + np.log(np.einsum("cpvv->cpv", roots)).sum(axis=-1)
         proposals = [
@@ -166,9 +166,26 @@ class Molecule:
         return values, logs
 
     def _evaluated(self, plain: Plain, points: Points, values: Floats) -> Floats:
-        """The log-likelihood at ``values[row, point, value]``."""
+        """The log-likelihood at ``values[row, point, value]``, in blocks of similar points."""
+        out, entries = (
+            np.empty(values.shape[:2]),
+            len(self.data.readings) * self.model.kinetics.size**2,
+        )
+        size = LANES * max(_MOST_ENTRIES // LANES // entries // len(values), 1)
+        classes = [np.arange(values.shape[1])]
+        if values.shape[1] > LANES:
+            own = self.model.moved(points, values[0])
+            classes = by_cost(self.model.tables(self.data.readings).costs(own), _OVERHEAD)
+        for block in (each[k : k + size] for each in classes for k in range(0, len(each), size)):
+            out[:, block] = self._block(
+                plain, {k: v[block] for k, v in points.items()}, values[:, block]
+            )
+        return out
+
+    def _block(self, plain: Plain, points: Points, values: Floats) -> Floats:
         rows, n, _ = values.shape
-        if n < LANES // 2:  # the rows then fill the lanes
+        # Rows share the kinetics' weights, which holds only if all their levels are in proportion.
+        if n < LANES // 2 or self.model.bleaches:
             points = {name: np.tile(each, rows) for name, each in points.items()}
             values = values.reshape(1, rows * n, -1)
         grouped = {name: in_lanes(each)[None] for name, each in points.items()}
@@ -193,11 +210,6 @@ def _distinct(z: Floats, axes: Floats, log_mass: Floats) -> Floats:
     apart = np.einsum("aij,abj->abi", np.linalg.inv(axes), z - z[:, None])
     ranks = np.argsort(np.argsort(-log_mass))
     return np.asarray(~(((apart**2).sum(axis=-1) < 1) & (ranks[:, None] < ranks)).any(axis=0))
-
-
-def _log_sum(terms: Floats) -> Floats:
-    top = terms.max(axis=(0, 1))
-    return np.asarray(top + np.log(np.exp(terms - top).sum(axis=(0, 1))))
 
 
 @cache

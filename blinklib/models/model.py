@@ -287,9 +287,7 @@ class Model:
         return self._with_ends({**points, **changed})
 
     def light(self, brightness: Floats, point: Points, value: Floats) -> Floats:
-        """Any brightness under that value of its `variation`."""
-        if self.spread:
-            return self.spread.light(self.kinetics, self.detector, brightness, point, value)
+        """Any brightness under that value of its wander."""
         if not self.wander:
             return brightness
         return self.wander.moved(brightness, self._zero(point), value, difference=False)

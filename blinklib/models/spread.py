@@ -86,44 +86,39 @@ class Spread(Effect):
         zero = live[..., 0] if live.shape[-1] > 1 else kinetics.levels(points)[..., -1]
         return zero, np.maximum(np.abs(live[..., -1] - zero), _DARKEST)
 
-    def light(
-        self, kinetics: Kinetics, detector: Detector, light: Floats, points: Points, values: Floats
-    ) -> Floats:
-        """A typical molecule's brightness, as that of the molecule with these values."""
-        zero, contrast = self.ends(kinetics, points)
-        above = (light - zero) * (np.exp(values[..., 1]) / contrast)
-        if detector.analog:
-            return np.asarray(values[..., 0] + above)
-        # What is left after bleaching may be less than the background, but never less than zero.
-        dimmed = np.minimum(light / np.maximum(zero, _DARKEST), 1)
-        return np.asarray(np.exp(values[..., 0]) * dimmed + np.maximum(above, 0))
-
     def typical(
         self, kinetics: Kinetics, detector: Detector, seen: Floats, points: Points, values: Floats
     ) -> Floats:
         """A molecule's readings, shifted and stretched to the levels of a typical one."""
         zero, contrast = self.ends(kinetics, points)
-        own = values[..., 0] if detector.analog else np.exp(values[..., 0])
-        return np.asarray(zero + (seen - own) * contrast * np.exp(-values[..., 1]))
+        above = seen - _background(detector, values)
+        return np.asarray(zero + above * contrast * np.exp(-values[..., 1]))
 
     def moved(
         self, kinetics: Kinetics, detector: Detector, points: Points, values: Floats
     ) -> dict[str, Floats]:
         """The parameters that are the molecule's own."""
-        gain = np.exp(values[..., 1]) / self.ends(kinetics, points)[1]
-        own = dict(detector.brightened(points, gain))
+        zero, contrast = self.ends(kinetics, points)
+        gain, background = np.exp(values[..., 1]) / contrast, _background(detector, values)
+        own, lowest = dict(detector.brightened(points, gain)), -np.inf if detector.analog else 0
         if values.shape[-1] > 2:
             factor = np.exp(values[..., 2]) / _noise(points)
             own |= {name: factor * own.get(name, points[name]) for name in _NOISES}
-        for each in kinetics.definitions:
-            if each.dimension is Dimension.LEVEL:
-                level = points[each.name]
-                own[each.name] = (
-                    gain * level
-                    if each.difference
-                    else self.light(kinetics, detector, level, points, values)
-                )
+        for each in (each for each in kinetics.definitions if each.dimension is Dimension.LEVEL):
+            level = points[each.name]
+            if each.difference:
+                own[each.name] = gain * level
+            elif each in kinetics.live.definitions:
+                own[each.name] = np.maximum(background + gain * (level - zero), lowest)
+            elif detector.analog:  # after bleaching, the molecule's brightness has no say
+                own[each.name] = background + (level - zero)
+            else:
+                own[each.name] = background * (level / np.maximum(zero, _DARKEST))
         return own
+
+
+def _background(detector: Detector, values: Floats) -> Floats:
+    return values[..., 0] if detector.analog else np.asarray(np.exp(values[..., 0]))
 
 
 def _noise(points: Points) -> Floats:
