@@ -25,6 +25,7 @@
 # | Question | Notebook |
 # |:--|:--|
 # | Does my emitter blink, and how fast? A full report. | [analyse](analyse.ipynb) |
+# | What are the rates of many molecules in one film? | [many_molecules](many_molecules.ipynb) |
 # | Which model suits my trace, and does it matter? | [choosing_a_model](choosing_a_model.ipynb) |
 # | Are two states enough, or is my scheme better? | [beyond_two_states](beyond_two_states.ipynb) |
 # | What are the exponents of my power laws? | [power_law](power_law.ipynb) |

@@ -164,9 +164,10 @@ if figure_folder is not None:
 #
 # Things to try:
 #
-# - Set `n_spots = 100`. The intervals are half as wide.
+# - Set `truth["fluorescence"] = 60`. No threshold works now, and the intervals only widen.
 # - Set `n_frames = 20`. Many spots then never switch, and the intervals still hold the truth.
-# - Set both spreads in `scatter` to 0. The search then keeps the plain model.
+# - Set `scatter = {"spread_fluorescence": 0, "spread_background": 0}`.
+#   The search then keeps the plain model.
 #
 # ## Two colours of one molecule
 #

@@ -279,5 +279,5 @@ if figure_folder is not None:
 # - Set `parameter = "rate_on"`, which the simulation makes linear in the power.
 # - Set `parameter = "on_off_ratio"`. At which power is the emitter on for half of the time?
 # - Set `slope = 2`, as theory might say. The interval of `a` shrinks by far.
-# - Set the true `spread` to 0.5. Can eight powers still tell one photon from two?
-# - Set the true `a` to 0.05. The fastest traces become limits, and the figure marks them.
+# - Set `truth["spread"] = 0.5`. Can eight powers still tell one photon from two?
+# - Set `truth["a"] = 0.05`. The fastest traces become limits, and the figure marks them.

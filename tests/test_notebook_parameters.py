@@ -28,6 +28,8 @@ SMALL = {
     "calibration": {"repeats": 1, "regimes": {"few": [1000, [0.1, 1], [0.1, 1], [8, 16], [1, 5]]}},
     "camera": {"n_spots": 3, "n_frames": 200, "speeds": [0.3], "repeats": 1},
     "choosing_a_model": {"n_bins": 600},
+    "many_molecules": {"n_spots": 8, "model": "continuous+spread"},
+    "series": {},
     "planning": {"precision": 0.1, "repeats": 1},
     "power_law": {"n_bins": 2000, "factors": [1]},
     "readout": {"n_shots": 200, "n_draws": 2},

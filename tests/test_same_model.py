@@ -21,7 +21,7 @@ def simulated(x, brief, seed):
         "level_dark": 1,
         "level_bright": 20,
     }
-    return bl.simulate(SCHEME, 6000, seed=seed, **slow, **others)
+    return bl.simulate(SCHEME, 4000, seed=seed, **slow, **others)
 
 
 @pytest.fixture(scope="module")

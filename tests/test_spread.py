@@ -99,14 +99,24 @@ def test_it_is_saved_drawn_and_described(analysed, tmp_path):
     assert len(bl.plot.check(analysed.check).axes) > 1
 
 
-def test_analog_molecules_that_bleach():
+def test_analog_molecules_have_their_own_offset_and_noise():
     rng, readings = np.random.default_rng(4), []
-    for _ in range(10):
-        light = on_fractions(rng, 150, 0.05, 0.08) * (np.arange(150) < rng.exponential(150))
-        signal = rng.normal(100, 10) + 60 * rng.lognormal(0, 0.4) * light
-        readings.append(rng.normal(signal, 8 * rng.lognormal(0, 0.2)))
-    posterior = bl.fit(traces_of(readings, analog=True), "continuous+spread+bleaching")
-    assert holds(posterior, RATES | {"rate_bleach": 1 / 150, "spread_noise": 0.2})
+    for _ in range(8):
+        light = 60 * rng.lognormal(0, 0.4) * on_fractions(rng, 100, 0.05, 0.08)
+        readings.append(rng.normal(rng.normal(0, 20) + light, 12 * rng.lognormal(0, 0.3)))
+    posterior = bl.fit(traces_of(readings, analog=True), "continuous+spread")
+    assert holds(posterior, RATES | {"spread_background": 20, "spread_noise": 0.3})
+
+
+def test_molecules_of_a_scheme_that_bleach():
+    rng, readings = np.random.default_rng(4), []
+    for _ in range(8):
+        light = 3 + 15 * rng.lognormal(0, 0.4) * on_fractions(rng, 200, 0.05, 0.08)
+        readings.append(rng.poisson(light * (np.arange(200) < rng.exponential(120))))
+    model = "scheme:dark<->bright+spread+bleaching"
+    posterior = bl.fit(traces_of(readings), model, level_bleached=0)
+    truth = {"rate_dark_bright": 0.05, "rate_bright_dark": 0.08, "rate_bleach": 1 / 120}
+    assert holds(posterior, truth)
 
 
 def test_rates_that_differ_between_molecules_give_no_common_value():
