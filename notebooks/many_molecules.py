@@ -179,7 +179,7 @@ if figure_folder is not None:
 # %%
 # With a file: donor, acceptor = (bl.read(file, column=name).values for name in ("Idd", "Ida"))
 pair = {"rate_on": 3, "rate_off": 6, "fluorescence": 1500, "background": 500}
-molecule = bl.simulate("continuous", 5000, bin_width="10 ms", seed=rng, **pair)
+molecule = bl.simulate("continuous", 20_000, bin_width="10 ms", seed=rng, **pair)
 donor, acceptor = rng.poisson(20 - 15 * molecule.on_fraction), molecule.values
 
 one_trace = bl.Trace(acceptor - donor, "10 ms", analog=True)

@@ -195,7 +195,7 @@ if np.isfinite(crossing).all():
     ax.errorbar(crossing[0], crosses, xerr=bar, fmt="D", ms=3, lw=1, c="k", label="crossing, 95%")
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
 if results is None:
-    ax.set_xlabel("trace" if x is None else "laser power $P$ (µW)")
+    ax.set_xlabel("trace" if x is None else "laser power $P$ (µW)", parse_math=True)
     ax.text(0.98, 0.03, "simulated", ha="right", transform=ax.transAxes)
 bl.plot.save(ax.figure, figure_folder, "trend")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Points
+from ..arrays import Floats, Points
 from ..models import Dimension, Kinetics, Parameter
 from ..trace import Trace
 from .estimates import SHOWN, limit_from
@@ -34,17 +34,14 @@ def of_parameters(
     points: Points,
     limits: Mapping[str, str],
     refitted: Mapping[str, str],
-    trace: Trace,
+    traces: list[Trace],
 ) -> dict[str, Quantity]:
     """From draws per bin. What rests on a limit is a limit too, unless its own draws determine it.
 
     Parameters on a ridge move together, which only a fit with wider priors shows: ``refitted`` has
     what that found. Each other parameter that is a limit is moved by itself.
     """
-    brief = np.zeros(kinetics.size, bool)
-    if len(kinetics.states) > 2:
-        brief = brief_states(kinetics.rates(points), kinetics.is_on)
-    found = _quantities(kinetics, points, brief, trace)
+    found = _quantities(kinetics, points, traces)
     kinds = {name: {refitted.get(name, "")} for name in found}
     for name, each in found.items():
         if np.isinf(each.draws).any() and (own := ends(each.draws))[0] < own[-1] == np.inf:
@@ -54,8 +51,7 @@ def of_parameters(
     for cut in (each for each in kinetics.definitions if each.name in {*limits} - {*refitted}):
         for factor in _ALTERNATIVES[limits[cut.name]]:
             usual, moved = (
-                _quantities(kinetics, own, brief, trace)
-                for own in _beyond_edge(points, cut, factor)
+                _quantities(kinetics, own, traces) for own in _beyond_edge(points, cut, factor)
             )
             for name, other in moved.items():
                 if np.allclose(usual[name].draws, other.draws, rtol=1e-6, atol=0):
@@ -130,9 +126,8 @@ def ends(draws: Floats, q: Floats = SHOWN) -> Floats:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _quantities(
-    kinetics: Kinetics, points: Points, brief: Bools, trace: Trace
-) -> dict[str, Quantity]:
+def _quantities(kinetics: Kinetics, points: Points, traces: list[Trace]) -> dict[str, Quantity]:
+    trace = traces[0]
     width, is_on = trace.bin_width or 1.0, kinetics.is_on
     times, levels = width * kinetics.mean_times(points), kinetics.levels(points)
     levels = levels / (1.0 if trace.analog else trace.exposure or width)
@@ -154,12 +149,14 @@ def _quantities(
     rates, occupied = kinetics.rates(points), kinetics.stationary(points)
     flow = (occupied * rates[:, :, ~is_on].sum(axis=2)) @ is_on / width
     on, off = (occupied @ side / flow for side in (is_on, ~is_on))
-    long_on, long_off = (width * each for each in long_periods(rates, occupied, is_on, brief))
+    brief = brief_states(rates, occupied, is_on, sum(each.duration for each in traces) / width)
+    long_on, long_off = width * long_periods(rates, occupied, is_on, brief)
     levels = levels[:, kinetics.ranks]
     # The floor serves a side that known rates never let it visit.
     dark, bright = (np.average(levels, 1, (occupied + 1e-300) * side) for side in (~is_on, is_on))
     found = _on_and_off((on, off), (long_on, long_off), occupied @ is_on, dark, bright)
-    for side in ("on", "off") if brief.any() else ():  # else they are the mean times again
+    # With no brief state, they are the mean times again.
+    for side in ("on", "off") if brief.any(axis=1).mean() > 0.5 else ():
         name = f"long_{side}_time"
         found[name] = found[name]._replace(label=f"long {side} periods")
     found |= each_state

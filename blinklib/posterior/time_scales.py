@@ -7,6 +7,8 @@ from ..models.kinetics.jumps import generator
 
 # Two lifetimes that are closer than this do not look like two kinds of period.
 _APART = 3.0
+# A state with fewer visits than this in all the traces may never have been entered.
+_SEEN = 3.0
 # A leak from each state, as a part of the fastest rate, for a scheme whose known rates are zero.
 _LEAK = 1e-14
 
@@ -29,23 +31,33 @@ def relaxations(rates: Floats, occupied: Floats, levels: Floats) -> tuple[Floats
     return times, np.take_along_axis(amplitudes, order, axis=1)
 
 
-def brief_states(rates: Floats, is_on: Bools) -> Bools:
-    """The states that are too short-lived to make a period of their own, at the posterior's median.
+def brief_states(rates: Floats, occupied: Floats, is_on: Bools, n_bins: float) -> Bools:
+    """``[draw, state]``: those that are too short-lived to make a period of their own.
 
     Such a state is left far sooner than the longest-lived of its own kind, on or off, and sooner
-    than the longest periods of the other kind end.
+    than the longest periods of the other kind end. Each draw is judged by itself, since a state
+    that the trace does not need has no fixed role.
     """
-    lives, brief = 1 / np.median(rates.sum(axis=2), axis=0).clip(1e-100), np.empty_like(is_on)
+    exits = rates.sum(axis=2).clip(1e-100)
+    is_seen, brief = n_bins * occupied * exits >= _SEEN, np.empty(exits.shape, bool)
     for side in (is_on, ~is_on):
-        other = np.median(_times_within(rates, ~side).sum(axis=2), axis=0).max()
-        brief[side] = lives[side] < min(lives[side].max() / _APART, other)
+        own = (is_seen / exits)[:, side].max(axis=1, keepdims=True)
+        other = _times_within(rates, ~side).sum(axis=2).max(axis=1, keepdims=True)
+        brief[:, side] = 1 / exits[:, side] < np.minimum(own / _APART, other)
     return brief
 
 
-def long_periods(
-    rates: Floats, occupied: Floats, is_on: Bools, brief: Bools
-) -> tuple[Floats, Floats]:
-    """The mean on and off times, if a visit to a brief state belongs to the period before it."""
+def long_periods(rates: Floats, occupied: Floats, is_on: Bools, brief: Bools) -> Floats:
+    """``[on or off, draw]``: mean times, if a brief state's visit is part of the period before."""
+    found = np.empty((2, len(rates)))
+    patterns, which = np.unique(brief, axis=0, return_inverse=True)
+    for place, pattern in enumerate(patterns):
+        own = which.ravel() == place
+        found[:, own] = _long_periods(rates[own], occupied[own], is_on, pattern)
+    return found
+
+
+def _long_periods(rates: Floats, occupied: Floats, is_on: Bools, brief: Bools) -> list[Floats]:
     within, found = _times_within(rates, brief), []
     for side in (is_on, ~is_on):
         own, other = side & ~brief, ~side & ~brief
@@ -54,7 +66,7 @@ def long_periods(
         shares[:, brief] = np.einsum("pi,pij->pj", entering, within)
         with np.errstate(divide="ignore", invalid="ignore"):
             found.append(shares.sum(axis=1) / (shares * rates[:, :, other].sum(axis=2)).sum(axis=1))
-    return found[0], found[1]
+    return found
 
 
 def _times_within(rates: Floats, states: Bools) -> Floats:
