@@ -219,7 +219,7 @@ class Search:
     def _tried_with(self, model: Model, effects: Sequence[str]) -> Candidate | None:
         """The model's kinetics with only these effects, if that has been screened."""
         other = with_effects(model, model.kinetics.live, effects)
-        return other and self.tried.get(other.name)
+        return self.tried.get(other.name) if other else None
 
     def screen(self, model: Model, best: Candidate | None = None) -> Candidate:
         """Find a model's peaks, unless they are far below the ``best`` one's."""
