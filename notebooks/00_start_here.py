@@ -68,7 +68,7 @@ analysis = bl.analyse(trace)
 print(analysis)
 
 # %% [markdown]
-# `rate_on` is the rate of switching from off to on, and `rate_off` is the way back. `bl.analyse`
+# In code, the switch-on rate is called `rate_on`, and the switch-off rate `rate_off`. `bl.analyse`
 # gives them only if the trace clearly blinks, and if it finds a model that describes the trace.
 #
 # The file list shows each notebook twice, as `.ipynb` and as `.py`. Open either one: saving it
