@@ -307,3 +307,11 @@ def test_a_gzip_file_past_the_limit_is_refused_before_it_fills_the_memory(tmp_pa
         assert tracemalloc.get_traced_memory()[1] < 4e8
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("other", [np.ones((80, 90)), np.array([{}, {}])], ids=["image", "pickle"])
+def test_what_may_hold_the_trace_too_makes_the_user_choose(tmp_path, other):
+    np.savez(tmp_path / "a.npz", signal=COUNTS, other=other)
+    with pytest.raises(bl.InputError, match=r"'signal'.*'other'.*option column"):
+        bl.read(tmp_path / "a.npz")
+    assert_clean(bl.read(tmp_path / "a.npz", column="signal"), None)

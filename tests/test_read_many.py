@@ -6,6 +6,7 @@ import pytest
 from scipy.io import savemat
 
 import blinklib as bl
+from blinklib.readers.listing import read_listing
 
 COUNTS = np.random.default_rng(0).poisson(6, (60, 7))  # [bin, emitter]
 NAMES = list("ABCDEFG")
@@ -219,3 +220,17 @@ def test_thousands_of_emitters(read):
 def test_refusals(read, text, split, message):
     with pytest.raises(bl.InputError, match=message):
         read(text, split)
+
+
+def test_labelled_cells_beside_the_table_are_no_trace(read):
+    beside = WIDE.assign(what=[*"abcdefgh", *[None] * 52], value=[*[5, 3] * 4, *[None] * 52])
+    with pytest.warns(bl.BlinkWarning, match="no trace: 9 .'value'."):
+        assert_all(read(beside.to_csv()))
+
+
+def test_a_stray_quotation_mark_in_a_list_of_files_is_refused(tmp_path):
+    (path := tmp_path / "plan.csv").write_text('file,lens\na.csv,5" lens\n')
+    with pytest.raises(bl.InputError, match="line 2: A quotation mark"):
+        read_listing(path)
+    path.write_text('file,lens\na.csv,"5"" lens"\nb.csv,"wide\nand old"\n')
+    assert [row["lens"] for row in read_listing(path).values()] == ['5" lens', "wide and old"]

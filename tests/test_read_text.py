@@ -326,7 +326,7 @@ def test_a_cut_or_garbled_file_never_crashes(read, name, end, edits):
 
 
 def test_pieces_of_whole_and_of_decimal_numbers_join(tmp_path, monkeypatch):
-    monkeypatch.setattr("blinklib.readers.text._PIECE", 200)
+    monkeypatch.setattr("blinklib.readers.body._PIECE", 200)
     counts = np.random.default_rng(0).poisson(5, 400)
     cells = [*map(str, counts[:300]), "", *(f"{count}.0" for count in counts[301:])]
     rows = "".join(f"{i},{cell}\n" for i, cell in enumerate(cells))
@@ -466,3 +466,43 @@ def test_a_tick_serves_a_binned_clock_too(read):
 def test_more_refusals(read, text, message):
     with pytest.raises(bl.InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("cell", ['"one\nand two"', '"48 °C, 11 µm, 72, 27"', '"a 5"" lens"'])
+def test_what_stands_in_quotes_is_one_cell(read, cell):
+    trace = read(rows(lambda i, c: f"{10 * i},{c},{cell}", "t (ms),counts,note\n"))
+    assert (trace.counts.tolist(), trace.bin_width) == (CLEAN.tolist(), 0.01)
+
+
+def test_a_quoted_cell_may_not_swallow_a_row(read):
+    text = rows(lambda i, c: f"{i},{c}," + {9: '"a', 11: 'b"'}.get(i, "ok"), "t (s),counts,note\n")
+    with pytest.raises(bl.InputError, match="quotation mark"):
+        read(text)
+
+
+@pytest.mark.parametrize("between", ["[Data]\n", "# laser on\n", "\n-----\n"])
+def test_a_line_under_the_heading_does_not_hide_its_units(read, between):
+    trace = read(rows(lambda i, c: f"{10 * i},{c / 10}", f"t (ms),kcps\n{between}"))
+    assert (trace.counts.tolist(), trace.bin_width) == (CLEAN.tolist(), 0.01)
+
+
+def test_a_few_thousands_with_points_are_no_decimals(read):
+    text = rows(lambda i, c: f"{10 * i};{100 * c:,}".replace(",", "."), "t (ms);cps\n", CLEAN[:60])
+    assert read(text).counts.tolist() == CLEAN[:60].tolist()
+
+
+def test_rates_must_come_near_whole_counts(read):
+    near = rows(lambda i, c: f"{3 * i},{c / 3:.1f}", "t (ms),kcps\n")
+    assert read(near).counts.tolist() == CLEAN.tolist()
+    with pytest.raises(bl.InputError, match=r"not a whole number.*too few digits.*raw counts"):
+        read(rows(lambda i, c: f"{9 * i},{c / 9:.1f}", "t (ms),kcps\n"))
+
+
+@pytest.mark.parametrize("size", [200, 2**21])
+def test_a_fault_s_line_counts_the_remarks_above_it(read, monkeypatch, size):
+    monkeypatch.setattr("blinklib.readers.body._PIECE", size)
+    for fault, message in (("-1", "-1 is not"), ("1,2", "it has 3 cells")):
+        lines = rows(lambda i, c: f"{i},{c}", "t (s),counts\n").split("\n")
+        lines[50:50], lines[300] = ["# pause", ""], f"297,{fault}"
+        with pytest.raises(bl.InputError, match=f"line 301: {message}"):
+            read("\n".join(lines))

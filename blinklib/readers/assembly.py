@@ -26,47 +26,59 @@ def array_tables(
     stored, keys = list(found), [] if column is None else as_keys(column)
     way = split if split in ("columns", "rows") else None
     named = list(dict.fromkeys(array for key in keys for array in _named(stored, key)))
-    # Of the links to one array, the one that was asked for counts, or else one that says more.
-    asked = set(named)
-    ranked = sorted(stored, key=lambda a: (a in asked, bool(meaning(a.heading).role)))
-    best = {array.source or array: array for array in ranked}
-    stored = [array for array in stored if array.is_clock or best[array.source or array] is array]
+    stored = _without_aliases(stored, set(named))
     data = _data(named or stored, is_named=bool(named), is_one=not way)
     # Whole arrays were named, and not positions, fields or the columns of a matrix.
     is_whole = all(":" not in str(key) and _named(stored, key) for key in keys)
     is_one_table = len(data) == 1 and bool(data[0].dtype.names or data[0].sides[1:])
     left = None if is_whole and (way or is_one_table) else column
 
-    # A clock serves its own folder and those inside. In a folder with no data, it serves all.
-    long = [*data, *(array for array in stored if array.length > _FEW and not array.is_clock)]
-    taken = {array.folder[:n] for array in long for n in range(len(array.folder) + 1)}
-    clocks = defaultdict(list)
-    for clock in (array for array in stored if array.is_clock and array.sides):
-        clocks[clock.folder if clock.folder in taken else ()].append(clock)
-    # What stands in one of many cells or structs says nothing about the others.
-    shared = [array for array in stored if not any(map(str.isdecimal, array.folder))]
-    settings = [a for a in shared if not (a.sides or a.obstacle) and is_setting(a.heading)]
-    strays = [a for a in shared if a.is_clock and (a.obstacle or a.length > _FEW)]
-
+    clocks = _clocks(stored, data)
     groups = [(*kin, list(own)) for kin, own in groupby(data, lambda a: _kin(a, clocks, way))]
     if groups[1:] and (not way or left is not None):
         raise _no_single_array(named or stored, None if named else column)
+    # What stands in one of many cells or structs says nothing about the others.
+    context = [a for a in stored if a.is_clock or (not a.sides and is_setting(a.heading))]
+    context = [array for array in context if not any(map(str.isdecimal, array.folder))]
     for length, own_clocks, arrays in groups:
-        members, folder = [*own_clocks, *arrays], arrays[0].folder
+        members = [*own_clocks, *arrays]
         if not way and (left is not None or not keys):  # labels and flags stand beside the counts
-            beside = (a for a in stored if a.sides == [length] and a.folder == folder)
+            beside = (a for a in stored if a.sides == [length] and a.folder == arrays[0].folder)
             chosen = {*members, *(array for array in beside if not array.is_complex)}
             members = [array for array in stored if array in chosen]
-        near = (a for a in settings if a.folder in ((), folder) or "unit" not in a.name.lower())
-        titles = [f"{array.heading} = {np.ravel(array.read()).astype(str)[0]}" for array in near]
-        table = replace(as_table(members, length, way), titles=[*titles, *arrays[0].settings])
-        if not own_clocks and (unused := [array for array in strays if array not in members]):
+        table = replace(as_table(members, length, way), titles=_titles(arrays[0], context))
+        strays = [a for a in context if (a.obstacle or a.length > _FEW) and a not in members]
+        if strays and not own_clocks:
             doubt = Doubt(
-                f"The times in {_listing(unused)} are not understood, so gaps between the rows "
+                f"The times in {_listing(strays)} are not understood, so gaps between the rows "
                 "cannot be seen. Save one time for each bin, beside the counts."
             )
             table = table.noting(doubt)
         yield "", table, left
+
+
+def _titles(array: Stored, context: list[Stored]) -> list[str]:
+    """Its attributes and the file's settings. A unit holds only for the arrays beside it."""
+    single = (each for each in context if not (each.sides or each.obstacle))
+    near = (a for a in single if a.folder in ((), array.folder) or "unit" not in a.name.lower())
+    return [*(f"{a.heading} = {np.ravel(a.read()).astype(str)[0]}" for a in near), *array.settings]
+
+
+def _without_aliases(stored: list[Stored], named: set[Stored]) -> list[Stored]:
+    """Of the links to one array, the one that was asked for stays, or else one that says more."""
+    ranked = sorted(stored, key=lambda array: (array in named, bool(meaning(array.heading).role)))
+    best = {array.source or array: array for array in ranked}
+    return [array for array in stored if array.is_clock or best[array.source or array] is array]
+
+
+def _clocks(stored: list[Stored], data: list[Stored]) -> dict[tuple[str, ...], list[Stored]]:
+    """By their folders. One in a folder with no data, such as "axes/time", serves all."""
+    others = [*data, *(array for array in stored if array.length > _FEW and not array.is_clock)]
+    taken = {array.folder[:n] for array in others for n in range(len(array.folder) + 1)}
+    clocks = defaultdict(list)
+    for clock in (array for array in stored if array.is_clock and array.sides):
+        clocks[clock.folder if clock.folder in taken else ()].append(clock)
+    return clocks
 
 
 def _named(stored: list[Stored], key: object) -> list[Stored]:
@@ -108,11 +120,8 @@ def _kin(
     near = [each for n in range(len(folder), -1, -1) for each in clocks.get(folder[:n], ())]
     # Edges are one more than bins.
     own = [c for c in near if c.length - length in (0, 1) and not array.is_clock]
-    if (
-        way
-        and not own
-        and (across := [c for c in near if _FEW < c.length == sum(array.sides) - length])
-    ):
+    across = [c for c in near if _FEW < c.length == sum(array.sides) - length]
+    if way and across and not own:
         other = "rows" if way == "columns" else "columns"
         raise InputError(
             f"The times in {_listing(across)} run along the {other} of {_listing([array])}, so "

@@ -83,8 +83,11 @@ def value_columns(table: Table) -> list[Column]:
     """The columns that can hold counts."""
     found = [c for c in table.numbers if c.role not in ("time", "exposure")]
     found = [c for c in found if not (table.numbers[1:] and is_clock(c))]
-    if len(table.places) > 20:  # a few cells, such as a mean beside the data, are no trace
-        found = [c for c in found if np.isfinite(c.values).sum() > (2 if c.heading else 5)] or found
+    # A cell or two are no trace, and nor are a few after their labels, such as a mean and a sum.
+    labelled = {c.position + 1 for c in table.columns if c.labels and np.isnan(c.values[-1])}
+    most = {c: 20 if c.position in labelled else 2 for c in found}
+    if found[1:] and len(table.places) > 20:
+        found = [c for c in found if np.isfinite(c.values).sum() > most[c]] or found
     if not found:
         raise InputError(
             f"It has no column of counts, only {listing(table.columns)}. Name one with column."

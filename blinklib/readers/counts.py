@@ -141,7 +141,7 @@ def _unscaled(column: Column, table: Table, scale: float, error: float, notes: l
     counts = np.rint(exact)
     _refuse_faults(counts, not_counts(counts), table.where)
     # Printed digits leave a small remainder. Smoothing, or a wrong scale, leaves any.
-    if (off := np.abs(exact - counts) > np.minimum(0.25, exact / 10) + exact * error).any():
+    if (off := np.abs(exact - counts) > np.minimum(1 / 3, counts + 1e-6) + exact * error).any():
         row = int(off.argmax())
         raise InputError(
             f"{table.where(row)}: {column.values[row]:.10g} times {scale:.6g} makes "

@@ -70,9 +70,7 @@ def _counts_and_clocks(
             f"Column {timed[0].label} holds times or row numbers, not counts. Positions start at 0."
         )
     taken = set(chosen)
-    clocks = (
-        clock_columns([c for c in table.numbers if c not in taken]) if table.numbers[1:] else []
-    )
+    clocks = clock_columns([c for c in table.numbers if c not in taken and table.numbers[1:]])
     chosen = chosen or value_columns(table)
     check_number_of_traces(len(chosen))
     if chosen[1:] and not taken:
@@ -149,10 +147,6 @@ def _tidied(labels: list[str]) -> list[str]:
 
 def _names(columns: list[Column]) -> dict[Column, str]:
     """Each column's name or heading; its position is added if that is missing or comes twice."""
-    times = Counter(column.name or column.heading for column in columns)
-    return {
-        c: name
-        if (name := c.name or c.heading) and times[name] == 1
-        else f"{name} {c.position}".strip()
-        for c in columns
-    }
+    plain = {column: column.name or column.heading for column in columns}
+    times = Counter(["", *plain.values()])
+    return {c: f"{n} {c.position}".strip() if times[n] > 1 else n for c, n in plain.items()}

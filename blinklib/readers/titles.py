@@ -128,9 +128,8 @@ def _names(line: str, cells: list[str], layout: Layout) -> list[str]:
     for reading in sorted(readings, key=lambda each: any(each[layout.size :])):
         names, spare = [name.strip() for name in reading[: layout.size]], reading[layout.size :]
         # A name such as "Comment" may be left over, but not the last words of a title.
-        is_sure = (is_delimited and reading is own and all(names)) or (
-            all(map(says_something, names)) and not spare[1:]
-        )
+        is_sure = is_delimited and reading is own and all(names)
+        is_sure = is_sure or (all(map(says_something, names)) and not spare[1:])
         fits = not any(spare) or (is_sure and not any(map(says_something, spare)))
         if fits and len(names) > max(layout.numbers + layout.words):
             return names if _are_names(layout.under_numbers(names), names + spare, line) else []

@@ -63,9 +63,7 @@ def _vectors(array: Stored, split: str | None) -> Iterator[tuple[str, str, Any]]
     # A matrix's name, such as "kcps", gives the unit of all its columns but a clock.
     unit = array.unit or array.heading * (meaning(array.heading).role == "rate")
     for place, each in enumerate(vectors):
-        has_unit = array.unit or (
-            unit and each.dtype.kind != "U" and not Column("", _cells(each)).rises
-        )
+        has_unit = array.unit or (unit and not Column("", np.asarray(each, float)).rises)
         yield f"{array.name}:{place}" * bool(array.name), f"({unit})" * bool(has_unit), each
 
 
