@@ -506,3 +506,9 @@ def test_a_fault_s_line_counts_the_remarks_above_it(read, monkeypatch, size):
         lines[50:50], lines[300] = ["# pause", ""], f"297,{fault}"
         with pytest.raises(bl.InputError, match=f"line 301: {message}"):
             read("\n".join(lines))
+
+
+def test_a_few_rows_need_a_heading_to_show_their_clock(read):
+    with pytest.raises(bl.InputError, match="Several columns"):
+        read("0 3\n10 5\n20 1\n", time_unit="ms")
+    assert read("time APD\n0 3\n10 5\n20 1\n", time_unit="ms").counts.tolist() == [3, 5, 1]

@@ -82,7 +82,7 @@ def clock_for(clocks: list[Column], column: Column) -> Column | None:
 def value_columns(table: Table) -> list[Column]:
     """The columns that can hold counts."""
     found = [c for c in table.numbers if c.role not in ("time", "exposure")]
-    found = [c for c in found if not (table.numbers[1:] and is_clock(c))]
+    found = [c for c in found if len(table.numbers) == 1 or not is_clock(c)]
     # A cell or two are no trace, and nor are a few after their labels, such as a mean and a sum.
     labelled = {c.position + 1 for c in table.columns if c.labels and np.isnan(c.values[-1])}
     most = {c: 20 if c.position in labelled else 2 for c in found}

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
@@ -86,7 +87,8 @@ def to_counts(
         raise InputError(
             f"{name} is a rate or is scaled, but has no unit that is known. {_GIVE_UNIT}"
         )
-    if not (unit or column.role in LIGHT) and (words := _rate_in_titles(table, column)):
+    words = _rate_in_titles(tuple(table.titles), bool(column.heading))
+    if words and not (unit or column.role in LIGHT):
         raise InputError(f"{name} has no unit, but a title says {shown(words)}. {_GIVE_UNIT}")
     return values
 
@@ -109,11 +111,12 @@ def _refuse_running_total(values: Floats, name: str) -> None:
         )
 
 
-def _rate_in_titles(table: Table, column: Column) -> str | None:
+@lru_cache(maxsize=1)  # thousands of traces may share them
+def _rate_in_titles(titles: tuple[str, ...], has_heading: bool) -> str | None:
     """Words such as "Y unit: kHz", or a heading with a count rate that fits no columns."""
-    phrases = re.findall(r"(?i)units?\b.*", "\n".join(table.titles))
-    last = next((line for line in reversed(table.titles) if re.search(r"\w", line)), "")
-    if not (column.heading or re.search(r"(?i)\d\s*[km]?(?:hz|cps)|[)\]:=][\s,;]*\d", last)):
+    phrases = re.findall(r"(?i)units?\b.*", "\n".join(titles))
+    last = next((line for line in reversed(titles) if re.search(r"\w", line)), "")
+    if not (has_heading or re.search(r"(?i)\d\s*[km]?(?:hz|cps)|[)\]:=][\s,;]*\d", last)):
         phrases.append(last)
     return next((p for p in phrases if meaning(p).role == "rate" and meaning(p).scale), None)
 

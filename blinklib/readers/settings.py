@@ -38,8 +38,9 @@ def stated(names: str, titles: Sequence[str]) -> Setting | None:
         # 1,000 may be one or a thousand, and stays unread.
         mark = evident_decimal([text := match["number"]]) or "."
         number = 0 if mark == "." and "," in text else value(text, mark)
-        if number > 0 and unit in (*PER_SECOND, *_HERTZ):
-            time = 1 / (number * _HERTZ[unit]) if unit in _HERTZ else number / PER_SECOND[unit]
+        units = _HERTZ if re.search("(?i)rate|frequency", match[0]) else PER_SECOND
+        if number > 0 and unit in units:
+            time = 1 / (number * units[unit]) if units is _HERTZ else number / units[unit]
             found.append(Setting(time, " ".join(match[0].split())))
     is_agreed = all(abs(each.seconds / found[0].seconds - 1) < 1e-3 for each in found)
     return found[0] if found and is_agreed else None

@@ -65,12 +65,13 @@ def _counts_and_clocks(
     if len(table.places) < 2 and not many:
         raise InputError(f"Only {table.where(0)} holds numbers. Give a row for each bin.")
     chosen = chosen_columns(table, options.column)
-    if timed := [c for c in chosen if c.role == "time" or (table.numbers[1:] and is_index(c))]:
+    is_wide = len(table.numbers) > 1
+    if timed := [c for c in chosen if c.role == "time" or (is_wide and is_index(c))]:
         raise InputError(
             f"Column {timed[0].label} holds times or row numbers, not counts. Positions start at 0."
         )
     taken = set(chosen)
-    clocks = clock_columns([c for c in table.numbers if c not in taken and table.numbers[1:]])
+    clocks = clock_columns([c for c in table.numbers if c not in taken]) if is_wide else []
     chosen = chosen or value_columns(table)
     check_number_of_traces(len(chosen))
     if chosen[1:] and not taken:

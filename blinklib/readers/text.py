@@ -1,7 +1,5 @@
 """Text with a table in it: its titles, its rows and its footer."""
 
-
-
 from ..errors import InputError, shown
 from ..trace import MAX_BINS
 from .body import filled

@@ -118,8 +118,8 @@ def _use_clock(
 
     scale = units_per_second(timer, options.time_unit)
     # A unit such as "(10 ms)" or "(ticks)" is there, but is not understood.
-    is_other = timer.role in NUMBERING or clock.step == 1 or re.search(r"[(\[\d]", timer.heading)
-    if line.width and not (scale or is_other):
+    has_own_unit = re.search(r"[(\[]|1[0e]", timer.heading)
+    if line.width and not (scale or has_own_unit or timer.role in NUMBERING or clock.step == 1):
         # The bin width tells the unit, or else it is wrong in every unit.
         sizes = np.array(list(PER_SECOND.values()))
         scale = float(sizes[np.abs(np.log(clock.step / line.width / sizes)).argmin()])
