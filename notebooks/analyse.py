@@ -246,8 +246,8 @@ check
 
 # %% [markdown]
 # Here are the data (points and bars) against the model (lines and band): (a) the histogram, (b)
-# any memory that the model leaves unexplained, (c) the dwell times in one likely path, and (d) the
-# residuals against time.
+# how long the trace remembers its past, (c) the dwell times in one likely path, and (d) what the
+# model leaves unexplained, against time.
 
 # %%
 about = "The histogram, autocorrelation, dwell times and residuals, each beside the model's."

@@ -23,8 +23,9 @@ _MARKERS = "so^vD<>P"  # one for each of up to eight states, since their tints a
 def check(check: Check | list[Check]) -> Figure:
     """Draw the data against the model's predictions.
 
-    The panels are the histogram, the autocorrelation of the residuals, the dwell times, and the
-    residuals against time. `correlation` draws that of the trace itself.
+    The panels are the histogram, the autocorrelation, the dwell times, and what is left
+    unexplained against time. With drift, bleaching, a power law or pooled traces, the
+    autocorrelation is that of the residuals.
 
     Parameters
     ----------
@@ -51,7 +52,10 @@ def check(check: Check | list[Check]) -> Figure:
         )
         draw_histogram(axes[0], traces, one.posterior, "vertical", BLUE)
         axes[0].set(yscale="log", ylim=(0.5, 2 * axes[0].get_ylim()[1]))
-        _autocorrelation(axes[1], one)
+        model, residuals = one.posterior.model, one._residuals
+        is_clipped = model.detector.censored(model.detector.rounded(residuals.trace._values)).any()
+        steady = model.is_stationary and not (len(residuals.joints) or is_clipped)
+        (_autocorrelation if steady else _unexplained)(axes[1], one)
         _dwells(axes[2], one)
         _drift(axes[3], one)
         letter(*axes)
@@ -63,6 +67,32 @@ def check(check: Check | list[Check]) -> Figure:
 
 
 def _autocorrelation(ax: Any, check: Check) -> None:
+    residuals = check._residuals
+    counts, unit = (
+        np.ma.filled(residuals.trace.values.astype(float), np.nan),
+        residuals.trace.bin_width,
+    )
+    lags = np.unique(np.geomspace(1, max(len(counts) // 10, 1), 40).astype(int))
+    counts[residuals.spikes] = np.nan  # the curve is the emitter's alone
+    counts = counts - np.nanmean(counts)
+    products = (np.ma.masked_invalid(counts[lag:] * counts[:-lag]) for lag in lags)
+    seen = np.array([each.mean() if each.count() else np.nan for each in products])
+    start = residuals.model.kinetics.stationary(residuals.point)[0]
+    moves, photons = residuals.transitions, residuals.weighted
+    # Counted from the lowest level, so that a large offset costs no digits.
+    photons = photons - residuals.levels[0] * moves
+    after, before = photons.sum(axis=1), start @ photons
+    expected = np.array(
+        [before @ np.linalg.matrix_power(moves, lag - 1) @ (after - before.sum()) for lag in lags]
+    )
+    scale = np.nanvar(counts) or 1.0
+    ax.semilogx(lags * (unit or 1), seen / scale, "o", color=BLUE, markersize=3)
+    ax.semilogx(lags * (unit or 1), expected / scale, color=ORANGE)
+    ax.set(xlabel=f"delay ({'s' if unit else 'bins'})", ylabel="autocorrelation")
+
+
+def _unexplained(ax: Any, check: Check) -> None:
+    """One trace of such a model need not show the model's own autocorrelation."""
     scores, unit = check._residuals.clipped, check._residuals.trace.bin_width
     scores, lags = scores - scores.mean(), np.geomspace(1, max(len(scores) // 10, 1), 40)
     lags, reach = np.unique(lags.astype(int)), 2 / np.sqrt(len(scores))
