@@ -49,7 +49,8 @@ def paragraph(posterior: Posterior, check: Check | None = None) -> str:
         f"We analysed {_data(traces)} with blinklib {posterior._version}, by Bayesian inference on "
         f"a hidden Markov model that needs no threshold ({_PAPER}).",
         _cuts(traces),
-        *["The traces share all parameters."] * (len(traces) > 1),
+        *[f"The traces share {'their rates' if model.spread else 'all parameters'}."]
+        * (len(traces) > 1),
         f"In the model, the emitter {_kinetics(model.kinetics.live)}.",
         posterior._split_in_words(),
         _readings(model, joined(traces)),
