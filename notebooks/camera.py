@@ -187,19 +187,23 @@ dim = bl.simulate("continuous+emccd", n_frames, seed=rng, **clock, **truth, **em
 
 
 # %%
+def rough(rate):
+    return f"{float(f'{rate:.2g}'):g}"
+
+
 def analysed(film, truth):
     with warnings.catch_warnings(action="ignore", category=bl.BlinkWarning):  # the verdict is shown
         analysis = bl.analyse(film)
     print(f"The search finds {analysis.posterior.model.name}. The verdict is {analysis.verdict}.")
     for name, row in analysis.answer().loc[["rate_on", "rate_off"]].iterrows():
-        found = f"{row['low']:.2g} to {row['high']:.2g}" if row["median"] > 0 else "no value"
+        found = f"{rough(row['low'])} to {rough(row['high'])}" if row["median"] > 0 else "no value"
         print(f"{name} is {truth[name]:g} /s. It finds {found}.")
     return analysis
 
 
 found = analysed(dim, truth)
 normal = bl.find_mode(dim, "continuous")
-print("Normal noise would give {rate_on:.2g} and {rate_off:.2g}.".format(**normal))
+print(f"Normal noise would give {rough(normal['rate_on'])} and {rough(normal['rate_off'])}.")
 
 # %%
 ax = bl.plot.histogram(found.posterior)

@@ -119,7 +119,7 @@ def errors(posterior):
 # nearly every switch, so we simulate none that are shorter.
 
 # %%
-MOST_BINS = 4_000_000  # beyond this, the simulations get slow
+MOST_BINS, MOST_PERIODS = 4_000_000, 100_000  # beyond these, the simulations get slow
 
 
 def simulated_width(truth, bin_width):
@@ -147,13 +147,21 @@ def mean_errors(truth, width, duration):
 
 
 # %%
+def about(time):
+    return f"about {float(f'{time:.2g}'):,.10g} s"
+
+
 def ideal_time(truth, error):
     return sum(1 / truth[name] for name in RATES) / error**2
 
 
+def longest_time(truth, width):
+    return min(MOST_BINS * width, MOST_PERIODS * ideal_time(truth, 1))
+
+
 def time_needed(truth, bin_width):
     width = simulated_width(truth, bin_width)
-    duration, longest = ideal_time(truth, 0.05), MOST_BINS * width
+    duration, longest = ideal_time(truth, 0.05), longest_time(truth, width)
     while True:
         duration = min(duration, longest)
         error = mean_errors(truth, width, duration).max(skipna=False)
@@ -162,17 +170,13 @@ def time_needed(truth, bin_width):
         duration *= 4
     if not error < 0.25:  # a larger one does not yet follow that law
         raise bl.InputError(
-            f"The longest simulation, {duration:.3g} s in bins of {width:.3g} s, hardly determines "
-            "the rates. Try bins below the mean times, more light, or rates that are less unequal."
+            f"The longest simulation, {about(duration)}, hardly determines the rates. Try bins "
+            "below the mean on and off times, more light, or rates that are less unequal."
         )
     return duration * (error / precision) ** 2
 
 
 # %%
-def about(time):
-    return f"about {float(f'{time:.2g}'):,.10g} s"
-
-
 def advice(time):
     return f"For {100 * precision:g}% on both rates, measure for {about(time)}."
 
@@ -189,7 +193,7 @@ print(advice(needed), f"If every switch could be seen, {about(ideal)} would do."
 
 # %%
 widths = shorter_time(truth) * 2.0 ** np.arange(-5, 3)
-length = min(needed, MOST_BINS * widths[0])
+length = min(needed, longest_time(truth, widths[0]))
 by_width = pd.DataFrame({width: mean_errors(truth, width, length) for width in widths}).T
 worse = by_width.max(axis=1, skipna=False)
 enough = worse.index[(worse <= 1.2 * worse.min()).cummin()]
@@ -204,7 +208,7 @@ else:
 
 # %%
 width = simulated_width(truth, bin_width)
-durations = min(2 * needed, MOST_BINS * width) / 2.0 ** np.arange(5)
+durations = min(2 * needed, longest_time(truth, width)) / 2.0 ** np.arange(5)
 by_length = pd.DataFrame({each: mean_errors(truth, width, each) for each in durations}).T
 
 # %%
