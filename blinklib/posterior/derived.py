@@ -1,12 +1,13 @@
 """Quantities that follow from a posterior's parameters, under the same names for every model."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Points
-from ..models import Dimension, Kinetics, Parameter
+from ..models import Dimension, Kinetics, MultiState, Parameter
 from ..trace import Trace
 from .estimates import SHOWN, limit_from
 from .time_scales import brief_states, long_periods, relaxations
@@ -35,13 +36,20 @@ def of_parameters(
     limits: Mapping[str, str],
     refitted: Mapping[str, str],
     traces: list[Trace],
+    has_spare_state: bool,
 ) -> dict[str, Quantity]:
     """From draws per bin. What rests on a limit is a limit too, unless its own draws determine it.
 
     Parameters on a ridge move together, which only a fit with wider priors shows: ``refitted`` has
     what that found. Each other parameter that is a limit is moved by itself.
     """
-    found = _quantities(kinetics, points, traces)
+    quantities = partial(_quantities, kinetics, traces=traces)
+    if has_spare_state and isinstance(kinetics, MultiState):
+        below, above = np.median(kinetics.levels(points), axis=0)[(kinetics.lowest_on or 1) - 1 :][
+            :2
+        ]
+        quantities = partial(_split_by_light, kinetics, (below + above) / 2, traces=traces)
+    found = quantities(points)
     kinds = {name: {refitted.get(name, "")} for name in found}
     for name, each in found.items():
         if np.isinf(each.draws).any() and (own := ends(each.draws))[0] < own[-1] == np.inf:
@@ -50,9 +58,7 @@ def of_parameters(
     anything_known = any(limits.get(name) != "none" for name in free)
     for cut in (each for each in kinetics.definitions if each.name in {*limits} - {*refitted}):
         for factor in _ALTERNATIVES[limits[cut.name]]:
-            usual, moved = (
-                _quantities(kinetics, own, traces) for own in _beyond_edge(points, cut, factor)
-            )
+            usual, moved = map(quantities, _beyond_edge(points, cut, factor))
             for name, other in moved.items():
                 if np.allclose(usual[name].draws, other.draws, rtol=1e-6, atol=0):
                     continue
@@ -123,6 +129,20 @@ def of_history(inferred: Mapping[str, Floats], traces: list[Trace]) -> dict[str,
 def ends(draws: Floats, q: Floats = SHOWN) -> Floats:
     """Quantiles that infinite draws do not spoil."""
     return np.asarray(np.quantile(draws, q, method="nearest"))
+
+
+def _split_by_light(
+    kinetics: Kinetics, threshold: float, points: Points, traces: list[Trace]
+) -> dict[str, Quantity]:
+    """A spare level may lie anywhere and renumber the others, so its light decides if it is on."""
+    levels = kinetics.levels(points)
+    splits = (levels < threshold).sum(axis=1).clip(1, levels.shape[1] - 1)
+    found = _quantities(kinetics, points, traces)
+    for split in {*splits.tolist()} - {kinetics.lowest_on or 1}:
+        own = {name: values[splits == split] for name, values in points.items()}
+        for name, each in _quantities(kinetics.split_at(split), own, traces).items():
+            found[name].draws[splits == split] = each.draws
+    return found
 
 
 @np.errstate(divide="ignore", invalid="ignore")

@@ -318,7 +318,8 @@ class Posterior(Estimates):
     def _quantities(self) -> dict[str, Quantity]:
         traces, kinetics = as_list(self.trace), self.model.kinetics.live
         points = self._points(self._even_draws(), traces[0].bin_width)
-        found = of_parameters(kinetics, points, self.limits, self._refitted, traces)
+        is_spare = "spare_state" in self.warnings
+        found = of_parameters(kinetics, points, self.limits, self._refitted, traces, is_spare)
         return found | of_history(self._inferred, traces)
 
     def _even_draws(self) -> Floats:

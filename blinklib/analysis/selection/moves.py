@@ -54,6 +54,12 @@ def neighbours(model: Model, hints: Collection[str]) -> list[Model]:
     return list(dict.fromkeys(each for each in found if _is_affordable(each)))
 
 
+def can_have(like: Model, kinetics: Kinetics) -> bool:
+    """Whether a search could reach that kinetics with the effects of a model."""
+    model = with_effects(like, kinetics, like.effects)
+    return model is not None and _is_affordable(model)
+
+
 def _is_affordable(model: Model) -> bool:
     """A variation or a slow detector makes a point tens of times as slow, and both hundreds."""
     slow = bool(model.variation) + model.detector.is_slow

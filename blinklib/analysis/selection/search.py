@@ -86,7 +86,7 @@ class Search:
             first = self.screen(first.target.model + Bleaching())
         return first if "no_blinking" in first.posterior.warnings else None
 
-    def explore(self) -> None:
+    def explore(self, *, samples: bool = True) -> None:
         """From what has been tried, until no neighbour of the best model is better."""
         self.explores = True
         if period(self.ranked[0].best_check._residuals.trace).failed:  # then every model fails
@@ -121,7 +121,7 @@ class Search:
                 if self._screen_next(k for k in levels if k.effects == plain.target.model.effects):
                     continue
             # Once it is sampled, its full check may show more than the first look did.
-            if best.is_sampled:
+            if best.is_sampled or not samples:
                 return
             self.settle()
 

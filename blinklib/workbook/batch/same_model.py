@@ -1,13 +1,13 @@
 """The first pass of ``--same-model``, which chooses one kinetics for all the jobs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from tqdm import tqdm
 
-from ...analysis.selection.series import Evidences, shared_kinetics, survey
+from ...analysis.selection.series import Evidence, Survey, shared_kinetics, survey
 from ...parallel import bars_wanted
 from .analysis import cut
 from .jobs import Job
@@ -19,16 +19,16 @@ from .workers import Failure, Workers
 def with_same_model(jobs: Sequence[Job], workers: Workers, store: Store) -> list[Job]:
     """A trace that cannot be searched has no say. Its own analysis then gives the reason."""
 
-    def run(tasks: list[Callable[..., Evidences]]) -> list[Evidences]:
+    def run(tasks: list[Survey]) -> list[list[Evidence]]:
         results = workers.map(dict(enumerate(tasks)), store.scratch)
         hidden = None if bars_wanted() else True
         found = dict(tqdm(results, "searching", len(tasks), leave=False, disable=hidden))
-        return [{} if isinstance(own := found[k], Failure) else own for k in sorted(found)]
+        return [[] if isinstance(own := found[k], Failure) else own for k in sorted(found)]
 
     model = shared_kinetics([partial(_survey, job.for_worker(store.out)) for job in jobs], run)
     print(f"By the summed evidence, all get --model {model}.")
     return [replace(job, options=replace(job.options, model=model)) for job in jobs]
 
 
-def _survey(job: Job, names: list[str], scratch: Path) -> Evidences:
+def _survey(job: Job, names: list[str], scratch: Path) -> list[Evidence]:
     return survey(cut(job, read_traces(job)[0]), job.options.keywords(), names)
