@@ -137,6 +137,21 @@ def test_an_edit_reaches_both_files_of_the_pair(lab, page, tmp_path):
     assert claims != outputs((tmp_path / "unchanged" / f"{NAME}.ipynb").read_bytes())[1]
 
 
+def test_opening_and_saving_a_notebook_changes_no_file(lab, page):
+    folder, url = lab
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    page.goto(url)
+    wait_until_open(page, "00_start_here.ipynb")
+    for name in ("planning.ipynb", f"{NAME}.py"):
+        page.locator(".jp-DirListing-item", has_text=name).dblclick()
+        wait_until_open(page, name)
+        page.wait_for_function(
+            "jupyterapp.shell.currentWidget.model.getMetadata('language_info').version"
+        )
+        command(page, "docmanager:save")  # as the autosave does after two minutes
+    assert [path.name for path in before if path.read_bytes() != before[path]] == []
+
+
 def test_the_start_shows_every_link_at_once(lab, page, tmp_path):
     folder, url = lab
     page.goto(url)

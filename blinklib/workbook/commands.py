@@ -76,6 +76,7 @@ def open_lab(folder: Path | None, options: Sequence[str]) -> int:
         "-m",
         "jupyterlab",
         f"--LabApp.app_settings_dir={settings}",
+        f"--ContentsManager.pre_save_hook={__name__}.drop_session_metadata",
         *[f"--LabApp.default_url=/lab/tree/{START}"] * opens_start,
         *options,
         str(folder.resolve()),
@@ -83,6 +84,17 @@ def open_lab(folder: Path | None, options: Sequence[str]) -> int:
     if os.name == "posix":
         os.execv(sys.executable, command)  # so that signals reach the server itself
     return subprocess.call(command)
+
+
+def drop_session_metadata(model: dict[str, Any], **_: Any) -> None:
+    """JupyterLab notes these on opening, so that its autosave would change an untouched pair."""
+    if model["type"] != "notebook":
+        return
+    metadata = model["content"]["metadata"]
+    if metadata.get("language_info", {}).get("name") == "python":
+        metadata["language_info"] = {"name": "python"}
+    if not any(each.get("state") for each in metadata.get("widgets", {}).values()):
+        metadata.pop("widgets", None)
 
 
 def _level_times(folder: Path) -> None:
