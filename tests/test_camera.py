@@ -64,6 +64,15 @@ def test_an_emccd_at_a_few_photons_gets_its_rates():
     assert analysis.posterior.quantile("gain", 0.5) == pytest.approx(30, rel=0.15)
 
 
+def test_a_short_emccd_film_is_not_taken_for_fast_switching():
+    """Normal noise with fast switching passes the check on this film, and leaves no skew."""
+    rng, rates = np.random.default_rng(11), (0.08, 0.12)
+    light = 0.5 + 4.5 * physics.on_fractions(rng, 300, *rates, 0.5)
+    analysis = analysed(physics.Case(physics.amplified(rng, light), True, rates, 0.5))
+    assert analysis.posterior.model.effects == ["emccd"]
+    assert holds_the_rates(analysis, rates)
+
+
 def test_an_emccd_combines_with_spikes_clipping_and_gaps():
     trace = bl.simulate(EMCCD, 300, seed=0, **camera(5))
     plain = bl.log_likelihood(trace.without(5, 9), EMCCD, **camera(5))

@@ -71,7 +71,7 @@ def _without_blinking(target: Target, steady: Rival, rng: np.random.Generator) -
                 faint[each.name] = faintness * points[each.name] + shift
         for level in range(occupied.shape[1]):
             cloud = {k: v[occupied.argmax(axis=1) == level] for k, v in faint.items()}
-            if level and target.model.detector.analog:
+            if level and "noise_on" in cloud:
                 cloud |= {"noise_on": cloud["noise_off"], "noise_off": cloud["noise_on"]}
             yield min(1, len(target.transforms) - 1), cloud
 

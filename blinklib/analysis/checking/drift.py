@@ -134,7 +134,7 @@ class _Scan:
             return False
         is_on, cut = kinetics.is_on @ kinetics.members > 0, cut + len(residuals.trace) // _BLOCKS
         return (
-            not is_on[residuals.paths[0, cut:]].any()
+            not is_on[residuals.paths[:, cut:]].all(axis=0).any()  # one path's flash may be noise
             and _is_level(residuals.clipped[residuals.seen >= cut])
             and not _has_long_tail(residuals, np.flatnonzero(~is_on).tolist())
         )

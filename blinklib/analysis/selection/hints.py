@@ -17,6 +17,8 @@ _SUSPECT = 0.05
 _TWO_LIFETIMES, _POWER_LAW = 1.0, 2.0
 # Fewer empty bins than this cannot move a rate.
 _FEW_ZEROS = 10
+# Per bin: most visits to a state that is left faster than this end within two bins.
+_BRIEF = 0.5
 # In fewer bright bins than the shortest drift lasts, uneven flashes would pass for one.
 _FEW_BRIGHT = 50
 
@@ -57,7 +59,7 @@ def hints(check: Check) -> set[str]:
         "brightness": may_drift and is_on.sum() >= _FEW_BRIGHT and _wanders(scores[is_on]),
         "several traces": len(residuals.joints) > 0 and _may_differ(residuals),
         "excess zeros": _has_excess_zeros(residuals.trace),
-        "skew": ndtr(-np.sum(scores**3 - 3 * scores) / np.sqrt(6 * len(scores))) < _SUSPECT,
+        "skew": _may_be_skewed(residuals),
     }
     return found & EVERYTHING | {name for name, is_seen in plain.items() if is_seen}
 
@@ -67,6 +69,13 @@ def _wanders(scores: Floats) -> bool:
     sizes = {max(len(scores) // parts, 1) for parts in (4, 16, 64)}
     blocks = [scores[: len(scores) // n * n].reshape(-1, n).sum(axis=1) / n**0.5 for n in sizes]
     return bool(min(chdtrc(len(each), each @ each) for each in blocks) < _SUSPECT / 2)
+
+
+def _may_be_skewed(residuals: Residuals) -> bool:
+    """Brief visits imitate a long tail of the noise, and then leave no sign of it."""
+    scores, fastest = residuals.clipped, residuals.model.kinetics.exit_rates(residuals.point).max()
+    skew = np.sum(scores**3 - 3 * scores) / np.sqrt(6 * len(scores))
+    return bool(fastest > _BRIEF or ndtr(-skew) < _SUSPECT)
 
 
 def _may_differ(residuals: Residuals) -> bool:
