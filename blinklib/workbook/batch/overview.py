@@ -64,7 +64,8 @@ def table(records: Sequence[Record]) -> pd.DataFrame:
         for name, record in zip(names(records), records, strict=True)
     ]
     whole = {heading[key]: "Int64" for key in _WHOLE_NUMBERS if key in heading}
-    return pd.DataFrame(rows, columns=list(columns)).astype(whole)
+    # The copy joins the columns again, of which pandas warns if there are over a hundred.
+    return pd.DataFrame(rows, columns=list(columns)).astype(whole).copy()
 
 
 def remarks(record: Record) -> list[str]:
