@@ -48,9 +48,9 @@ def coverage(kind, n):
 
 
 def seconds_for(work, *given):
-    begun = time.perf_counter()
+    begun = time.process_time()
     work(*given)
-    return time.perf_counter() - begun
+    return time.process_time() - begun
 
 
 def peak_memory(traces):
@@ -66,7 +66,7 @@ def speed():
     bl.fit(few[:10], MODEL)  # compiles
     singly = seconds_for(bl.fit_many, few)
     together, more = (seconds_for(bl.fit, each, MODEL) for each in (few, many))
-    report("100 traces with +spread: s", together)
+    report("100 traces with +spread: s of processor time", together)
     report("    against fitting them one by one", together / singly, most=3)
     report("    1,000 traces against 100, in time", more / together, most=12)
     report("    and in memory", peak_memory(many) / peak_memory(few), most=12)
@@ -74,11 +74,10 @@ def speed():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bl.BlinkWarning)
-    os.environ["BLINKLIB_PROGRESS"] = "0"
+    os.environ |= {"BLINKLIB_THREADS": "1", "BLINKLIB_PROGRESS": "0"}
     parts = sys.argv[2:] or ["speed", "counts", "analog"]
     if "speed" in parts:
         speed()
-    os.environ["BLINKLIB_THREADS"] = "1"  # from here on, the films go side by side
     for kind in (each for each in parts if each != "speed"):
         coverage(kind, int(sys.argv[1]) if sys.argv[1:] else 100)
     sys.exit(f"Missed: {'; '.join(missed)}" if missed else 0)
