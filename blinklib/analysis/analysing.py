@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import stdtrit
 
 from ..arrays import Floats
 from ..errors import collected_warnings, credibility, warn
@@ -303,9 +303,10 @@ class Analysis:
         return count_switches(self.posterior, np.random.default_rng(self.posterior.seed or 0))
 
     def _switches_row(self, level: float) -> list[float]:
-        """The histories are few, so the interval comes from the normal law of their logarithms."""
+        """The histories are few, so the interval comes from Student's law for their logarithms."""
         counts, logs = self._switches, np.log1p(self._switches)
-        reach = ndtri((1 + credibility(level)) / 2) * logs.std(ddof=1)
+        n, q = len(logs), (1 + credibility(level)) / 2
+        reach = stdtrit(n - 1, q) * logs.std(ddof=1) * np.sqrt(1 + 1 / n)
         low, high = np.expm1(logs.mean() + np.array([-reach, reach])).clip(0).round()
         median = float(np.round(np.median(counts)))
         return [median, min(low, median), max(high, median), counts.mean(), counts.std(ddof=1)]

@@ -23,7 +23,7 @@ from .wandering import Wandering
 
 # The factor is rounded to this part of a bin's noise, which adds 0.1% to its variance.
 _ROUNDING = 0.1
-# The draws of one molecule's own parameters. Their mean is good to a sixteenth of its error.
+# The draws of one molecule's own parameters. Their mean is good to a quarter of its error.
 _OWN_DRAWS = 256
 
 
