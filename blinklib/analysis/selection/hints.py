@@ -73,13 +73,9 @@ def _wanders(scores: Floats) -> bool:
 
 def _may_be_skewed(residuals: Residuals) -> bool:
     """Brief visits imitate a long tail of the noise, and then leave no sign of it."""
-    scores = residuals.clipped
+    scores, fastest = residuals.clipped, residuals.model.kinetics.exit_rates(residuals.point).max()
     skew = np.sum(scores**3 - 3 * scores) / np.sqrt(6 * len(scores))
-    return has_brief_visits(residuals) or bool(ndtr(-skew) < _SUSPECT)
-
-
-def has_brief_visits(residuals: Residuals) -> bool:
-    return bool(residuals.model.kinetics.exit_rates(residuals.point).max() > _BRIEF)
+    return bool(fastest > _BRIEF or ndtr(-skew) < _SUSPECT)
 
 
 def _may_differ(residuals: Residuals) -> bool:

@@ -20,9 +20,10 @@ from ...sampling.priors import Prior
 from ...trace import Traces, as_list
 from ..checking.filtering import between_switches
 from ..checking.periods import period
+from ..checking.result import SIGNIFICANT
 from ..steady import SteadyLight, steady_light
 from .candidate import Candidate
-from .hints import EVERYTHING, has_brief_visits, hints
+from .hints import EVERYTHING, hints
 from .moves import MOST_STATES, additions, neighbours, with_effects
 
 # The bounds on the search: models that are screened, and those that are sampled.
@@ -198,9 +199,9 @@ class Search:
         ideal = self._tried_with(model, [k for k in model.effects if k not in self._nuisances])
         if ideal and additions(model) >= additions(best):
             return False
-        if len(live.states) > MOST_STATES:  # brief levels are the steps of a filter's response
-            fewer = next((k for k in self.ranked if not k.target.model.wander), leader)
-            return not has_brief_visits(fewer.best_check._residuals)
+        if len(live.states) > MOST_STATES:  # even a faint filter's response passes for more levels
+            first = next(iter(self.tried.values()))
+            return between_switches(first.best_check._residuals).p_value > SIGNIFICANT
         if model.variation and model.detector.is_slow:  # the slowest of all, and so the last resort
             bare, *singles = (self._tried_with(model, own) for own in ([], *zip(model.effects)))
             wins = (k and bare and self.score(k) > self.score(bare) for k in singles)
