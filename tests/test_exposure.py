@@ -83,7 +83,7 @@ def test_the_states_and_the_periods_fill_the_gaps(analysis):
     assert np.abs(states.on_fraction - trace.on_fraction).mean() < 0.06
     low, high = states.fraction_interval(0.9)
     assert np.mean((low <= trace.on_fraction) & (trace.on_fraction <= high)) > 0.88
-    periods = states.dwell_times(2, seed=0).query("not censored")
+    periods = states.dwell_times(12, seed=0).query("not censored")
     means = periods.groupby("on")["duration"].mean()
     np.testing.assert_allclose(means, [1 / 90, 1 / 60], rtol=0.1)
     # Switches come evenly over a frame, whether it is exposed or not.

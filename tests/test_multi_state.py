@@ -138,9 +138,11 @@ def test_a_state_that_is_not_needed_loses(model):
     assert set(posterior.limits.values()) == {"none"}
     plain = bl.fit(trace, default_priors="flat")
     assert bl.compare([posterior, plain])["model"][0] == "Continuous()"
-    # Two levels determine the share of time on. A third may be a copy of either, so on or off.
+    # A third level may be a copy of either other, and the share of time on is still determined.
     row = posterior.derived().loc["on_fraction"]
-    assert row["limit"] == ("none" if model == "states:3" else "")
+    assert row["limit"] == ""
+    ends = plain.derived().loc["on_fraction", ["low", "high"]].tolist()
+    assert [row["low"], row["high"]] == pytest.approx(ends, abs=0.02)
     assert row["median"] == pytest.approx(trace.on_fraction.mean(), abs=0.05)
 
 

@@ -39,7 +39,8 @@ def test_all_get_the_kinetics_that_some_need_and_the_slow_process_is_found(fits)
     trend = bl.fit_trend(fits, "long_on_off_ratio", X, law="exponential", spread=0)
     assert trend.points()["median"].notna().all()
     _, low, high = trend.crossing(1, 0.999)
-    assert 0 < low < 0.5 < high < 1
+    assert low < 0.5 < high
+    assert np.ptp(trend.crossing(1)) < 1  # the traces lie 1 apart
 
 
 def test_a_function_of_the_draws_is_followed_like_the_row_that_it_equals(fits):

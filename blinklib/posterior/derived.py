@@ -17,6 +17,7 @@ _ALTERNATIVES = {"lower": (5.0,), "upper": (0.2,), "none": (5.0, 0.2)}
 # A quantity that rests on an undetermined rate is still determined if its 95% interval spans less
 # than this factor, as that of six switches does, and its correlation with that rate is below this.
 _DETERMINED, _FOLLOWS = 5.0, 0.8
+_ENDLESS = 1e100
 
 
 class Quantity(NamedTuple):
@@ -43,12 +44,16 @@ def of_parameters(
     Parameters on a ridge move together, which only a fit with wider priors shows: ``refitted`` has
     what that found. Each other parameter that is a limit is moved by itself.
     """
-    quantities = partial(_quantities, kinetics, traces=traces)
+    # A state that the traces need has been seen, however rare its rates make it.
+    trace, duration = traces[0], sum(k.duration for k in traces) if has_spare_state else _ENDLESS
+    quantities = partial(_quantities, kinetics, trace=trace, duration=duration)
     if has_spare_state and isinstance(kinetics, MultiState):
         below, above = np.median(kinetics.levels(points), axis=0)[(kinetics.lowest_on or 1) - 1 :][
             :2
         ]
-        quantities = partial(_split_by_light, kinetics, (below + above) / 2, traces=traces)
+        quantities = partial(
+            _split_by_light, kinetics, (below + above) / 2, trace=trace, duration=duration
+        )
     found = quantities(points)
     kinds = {name: {refitted.get(name, "")} for name in found}
     for name, each in found.items():
@@ -132,22 +137,23 @@ def ends(draws: Floats, q: Floats = SHOWN) -> Floats:
 
 
 def _split_by_light(
-    kinetics: Kinetics, threshold: float, points: Points, traces: list[Trace]
+    kinetics: Kinetics, threshold: float, points: Points, trace: Trace, duration: float
 ) -> dict[str, Quantity]:
     """A spare level may lie anywhere and renumber the others, so its light decides if it is on."""
     levels = kinetics.levels(points)
     splits = (levels < threshold).sum(axis=1).clip(1, levels.shape[1] - 1)
-    found = _quantities(kinetics, points, traces)
+    found = _quantities(kinetics, points, trace, duration)
     for split in {*splits.tolist()} - {kinetics.lowest_on or 1}:
         own = {name: values[splits == split] for name, values in points.items()}
-        for name, each in _quantities(kinetics.split_at(split), own, traces).items():
+        for name, each in _quantities(kinetics.split_at(split), own, trace, duration).items():
             found[name].draws[splits == split] = each.draws
     return found
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _quantities(kinetics: Kinetics, points: Points, traces: list[Trace]) -> dict[str, Quantity]:
-    trace = traces[0]
+def _quantities(
+    kinetics: Kinetics, points: Points, trace: Trace, duration: float
+) -> dict[str, Quantity]:
     width, is_on = trace.bin_width or 1.0, kinetics.is_on
     times, levels = width * kinetics.mean_times(points), kinetics.levels(points)
     levels = levels / (1.0 if trace.analog else trace.exposure or width)
@@ -169,7 +175,7 @@ def _quantities(kinetics: Kinetics, points: Points, traces: list[Trace]) -> dict
     rates, occupied = kinetics.rates(points), kinetics.stationary(points)
     flow = (occupied * rates[:, :, ~is_on].sum(axis=2)) @ is_on / width
     on, off = (occupied @ side / flow for side in (is_on, ~is_on))
-    brief = brief_states(rates, occupied, is_on, sum(each.duration for each in traces) / width)
+    brief = brief_states(rates, occupied, is_on, duration / width)
     long_on, long_off = width * long_periods(rates, occupied, is_on, brief)
     levels = levels[:, kinetics.ranks]
     # The floor serves a side that known rates never let it visit.
