@@ -32,7 +32,7 @@ def shared_kinetics(
     ``run`` gives the results of some tasks in their order. One that failed gives an empty list.
     """
     chosen = run([partial(each, []) for each in surveys])
-    found = [(each, *own) for each, own in zip(surveys, chosen, strict=True) if own]
+    found = [(each, own[0]) for each, own in zip(surveys, chosen, strict=True) if own]
     # A kinetics that is too large for some trace's effects would mimic them with its spare states.
     names = [
         live.name
@@ -40,7 +40,7 @@ def shared_kinetics(
         if all(can_have(own.model, live) for _, own in found)
     ]
     totals = {name: -penalty(as_model(name)) for name in names or ["continuous"]}
-    tasks = [
+    tasks: list[Survey] = [
         partial(each, [name for name in totals if name != own.model.kinetics.live.name])
         for each, own in found
         if len(totals) > 1
