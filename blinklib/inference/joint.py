@@ -10,14 +10,15 @@ from ..arrays import Bools, Floats, Points
 from ..errors import InputError
 from ..models.kinetics.base import Coordinates
 from ..models.wander_coordinates import WanderCoordinates
+from ..sampling.mixture import sobol
 from ..sampling.mode import Peak
 from ..sampling.priors import Prior
 from ..sampling.transforms import Box, Transform
 from .likelihood import Likelihood
 from .search_units import SearchUnits
 
-# Draws that measure the ordered part of the priors: to 3% for five levels.
-_ORDER_DRAWS = 2**17
+# So many evenly spread points measure the ordered part of the priors, times two for each state.
+_ORDER_DRAWS = 2**10
 
 
 class Joint:
@@ -91,7 +92,7 @@ class Joint:
     def draw_prior(self, n: int, rng: np.random.Generator) -> Floats:
         x = np.empty((0, len(self.names)))
         while len(x) < n:
-            more = self._draw_any(n, rng)
+            more = self._at_quantiles(rng.random((len(self.names), n)))
             x = np.concatenate([x, more[np.full(n, self._in_order(more))]])
         return x[:n]
 
@@ -101,8 +102,8 @@ class Joint:
     def _in_order(self, x: Floats) -> Bools:
         return self.model.in_order(self.points(x), self.known)
 
-    def _draw_any(self, n: int, rng: np.random.Generator) -> Floats:
-        return np.column_stack([prior.quantile(rng.random(n)) for prior in self.priors.values()])
+    def _at_quantiles(self, q: Floats) -> Floats:
+        return np.column_stack([*map(Prior.quantile, self.priors.values(), q)])
 
     @cached_property
     def _log_constant(self) -> float:
@@ -110,8 +111,8 @@ class Joint:
         flat = -sum(np.log(p.high - p.low) for p in self.priors.values() if p.is_flat)
         if not self._in_order(self.box.high[None]).ndim:
             return float(flat)
-        kept = self._in_order(self._draw_any(_ORDER_DRAWS, np.random.default_rng(0))).mean()
-        if kept * _ORDER_DRAWS < 1:
+        cube = (sobol(_ORDER_DRAWS << min(self.model.n_states, 7), len(self.names)) + 0.5) / 2**30
+        if not (kept := self._in_order(self._at_quantiles(cube.T)).mean()):
             raise InputError(
                 "These priors do not let the levels ascend from any offset, or put the "
                 "longer-lived of two like states first. Give them in that order."

@@ -13,15 +13,14 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints, Points
 from ..errors import InputError, warn
-from ..kernels.forward import forward, log_forward
-from ..kernels.lanes import LANES, aligned, fixed, from_lanes, in_lanes, lanes_last
-from ..kernels.mixture import LOG_ZERO
+from ..kernels.lanes import LANES, in_lanes
 from ..models import Model, Start, as_model
 from ..models.summary import Summary
 from ..models.tables import Tables
 from ..parallel import by_cost, in_threads
 from ..trace import Trace, Traces, as_list, as_traces
 from .encoding import Encoded
+from .plain import plain
 from .population import Molecule
 from .wandering import Wandering
 
@@ -136,12 +135,8 @@ class Likelihood:
         each = [one.data for one in self.molecules] or [
             Encoded.of([trace], model.detector) for trace in self.summary.traces
         ]
-        other.molecules = [
-            Molecule(model, model.spread, data).settled(
-                self.plain, model.per_bin(point, data.bin_width)
-            )
-            for data in each
-        ]
+        molecules = (Molecule(model, model.spread, self.initial, k, self._exact) for k in each)
+        other.molecules = [k.settled(model.per_bin(point, k.data.bin_width)) for k in molecules]
         return other
 
     def of_part(self, places: Ints) -> Likelihood:
@@ -254,7 +249,8 @@ class Likelihood:
 
         def work(molecule: Molecule) -> Floats:
             own = self.model.per_bin(points, molecule.data.bin_width)
-            return replace(molecule, model=self.model).log_likelihood(self.plain, own, self._order)
+            molecule = replace(molecule, model=self.model, initial=self.initial)
+            return molecule.log_likelihood(own, self._order)
 
         return np.asarray(sum(in_threads(work, self.molecules, label)))
 
@@ -277,44 +273,9 @@ class Likelihood:
 
     def _sum(self, points: Points) -> Floats:
         """``[row, column]`` for points that broadcast to ``[row, group, lane]``."""
-        each = (self.plain(data, self.model.per_bin(points, data.bin_width)) for data in self.sets)
+        model, initial = self.model, self.initial
+        each = (plain(model, initial, k, model.per_bin(points, k.bin_width)) for k in self.sets)
         return np.asarray(total := sum(each)).reshape(len(total), -1)  # type: ignore[arg-type]
-
-    def plain(self, data: Encoded, points: Points) -> Floats:
-        """``[row, group, lane]`` for one set, at points per bin and with no `Model.variation`."""
-        n, out = self.model.kinetics.size, np.full(np.broadcast(*points.values()).shape, np.nan)
-        if n > 1:
-            exact = self._exact or not self.model.spread
-            tables, log_scales = self.model.tables(data.readings).scaled(points, exact)
-            start = self.model.start({k: v[0] for k, v in points.items()}, self.initial)
-            sequences = data.shortened(n)
-            scratch = aligned(len(sequences.uses) if len(sequences.pairs) else 0, n, n, LANES)
-            forward(fixed(n), tables, log_scales, *sequences, lanes_last(start), scratch, out)
-            out[out < LOG_ZERO / 2] = -np.inf
-        if (doubtful := np.isnan(out)).any():
-            chosen = {k: np.broadcast_to(v, out.shape)[doubtful] for k, v in points.items()}
-            out[doubtful] = self._careful(data, chosen)
-        return out
-
-    def _careful(self, data: Encoded, points: Points) -> Floats:
-        """In logarithms, for points where plain arithmetic may have lost a state to underflow."""
-        tables, start = self.model.tables(data.readings), self.model.start(points, self.initial)
-        stuck = ((start == 0) | (self.model.kinetics.exit_rates(points) == 0)).all(axis=1)
-        still, moving = ({k: v[which] for k, v in points.items()} for which in (stuck, ~stuck))
-        log_tables = None if stuck.all() else in_lanes(tables.logarithms(moving))
-        total = np.zeros(len(start))
-        for symbols, frequencies in zip(data.symbols, data.frequencies, strict=True):
-            with np.errstate(divide="ignore"):
-                ends = np.log(start)
-            if stuck.any():
-                ends[stuck] += tables.constant(frequencies, still)
-            if log_tables is not None:
-                vectors = in_lanes(ends[~stuck])
-                for table, vector in zip(log_tables, vectors, strict=True):
-                    log_forward(table, symbols, vector, np.empty((0, *vector.shape)))
-                ends[~stuck] = from_lanes(vectors, ends[~stuck].shape[:1])
-            total += np.logaddexp.reduce(ends, axis=1)
-        return total
 
 
 def _cut(cost: float, n_columns: int, n_rows: int) -> list[tuple[slice, slice]]:

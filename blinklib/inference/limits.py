@@ -70,6 +70,9 @@ def held(
     priors = target.priors | {k: _widened(target, k, v) for k, v in (sides | pressed).items()}
     try:
         wider = Target(target.likelihood, target.known, priors)
+        if target.simpler:  # a slow model goes on from the peaks that it has
+            wider.family = target.family
+            wider.start_from(target.box.back(np.array([peak.u for peak in target.peaks()])))
         sample = draw(wider, np.random.default_rng(0), rough=True).sample
     except InputError:  # too fast to tabulate, so nothing can be vouched for
         return dict.fromkeys(others, "none"), {}

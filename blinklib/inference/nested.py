@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -92,7 +92,6 @@ class Nested:
 
     def __init__(self, target: Target, best: float) -> None:
         self.target, self.best, self._to_reach = target, best, best - DEPTH
-        self._rivals: dict[Any, Rival] = {}
 
     @cached_property
     def steady(self) -> Rival:
@@ -129,13 +128,8 @@ class Nested:
         found = [target.simpler] if model.wander and target.simpler else []
         if model.bleaches:
             start = initial[:-1] if isinstance(initial, np.ndarray) else initial
-            live = target.under(
-                model.changed(kinetics=model.kinetics.live), start, model.parameters
-            )
-            # It matters only if the emitter need not have bleached, and its peak is then the same.
-            top = target.box.back(target.peaks()[0].u).tolist()
-            live.near = dict(zip(target.names, top, strict=True))
-            found.append(live)
+            live = model.changed(kinetics=model.kinetics.live)
+            found.append(target.under(live, start, model.parameters))
         return [Rival(each, self._to_reach) for each in found]
 
     @cached_property
@@ -174,24 +168,24 @@ class Nested:
         )
         return Finding("two_numberings", sentence), other.rates
 
-    def _loses(self, rival: Rival, finding: Finding, fitted: Fitted | Sample) -> bool:
-        """Whether the evidence rejects a smaller model, which a warning must then not advise.
-
-        That can be judged under the default priors alone, which suit both models.
-        """
-        if (
-            finding.code in ("no_blinking", "inseparable_rates")
-            or isinstance(fitted, Fitted)
-            or not rival.peaks
-        ):
-            return False
+    @cached_property
+    def has_default_priors(self) -> bool:
+        """Or wider ones. They suit its rivals too, so that the evidences can be compared."""
         target = self.target
         usual = Target.of(target.likelihood, {}, target.default_priors).priors
-        for each in target.model.kinetics.live.definitions:
-            prior = target.priors.get(each.name)
-            if not prior or prior.low > usual[each.name].low or prior.high < usual[each.name].high:
-                return False
-        return fitted.log_evidence > rival.log_evidence + MARGIN
+        return all(
+            (prior := target.priors.get(each.name))
+            and prior.low <= usual[each.name].low
+            and prior.high >= usual[each.name].high
+            for each in target.model.kinetics.live.definitions
+        )
+
+    def _loses(self, rival: Rival, finding: Finding, fitted: Fitted | Sample) -> bool:
+        """Whether the evidence rejects a smaller model, which a warning must then not advise."""
+        if finding.code in ("no_blinking", "inseparable_rates") or isinstance(fitted, Fitted):
+            return False
+        is_comparable = bool(rival.peaks) and self.has_default_priors
+        return is_comparable and fitted.log_evidence > rival.log_evidence + MARGIN
 
     def _candidates(self, fitted: Fitted | Sample) -> Iterator[tuple[Rival, Finding, list[str]]]:
         target, kinetics = self.target, self.target.model.kinetics.live
@@ -266,12 +260,9 @@ class Nested:
         return self._of(model.changed(fits_start=isinstance(initial, str)), initial)
 
     def _of(self, model: Model, initial: Start = None) -> Rival:
-        if (key := (model, str(initial))) not in self._rivals:
-            # The effects keep their priors, and the other parameters get the default ones.
-            own = {each.name for each in self.target.model.kinetics.live.definitions}
-            target = self.target.under(model, initial, {*model.parameters} - own)
-            self._rivals[key] = Rival(target, self._to_reach)
-        return self._rivals[key]
+        # The effects keep their priors, and the other parameters get the default ones.
+        own = {each.name for each in self.target.model.kinetics.live.definitions}
+        return Rival(self.target.under(model, initial, {*model.parameters} - own), self._to_reach)
 
 
 def _of_live(initial: Start, size: int) -> Floats | None:

@@ -17,7 +17,6 @@ from ..posterior.posterior import Posterior
 from ..sampling.transforms import Box
 from ..trace import Trace
 from .encoding import Encoded, compact
-from .likelihood import Likelihood
 from .population import Molecule
 from .wandering import Wandering
 
@@ -121,10 +120,10 @@ def draw_factors(
     """Given traces of one bin width: factors ``[point, block]``, or values ``[point, value]``."""
     model = posterior.model
     if model.spread:
-        plain = Likelihood(traces, model, None).under(model, posterior.initial).plain
         middle = {name: np.median(values, keepdims=True) for name, values in points.items()}
-        each = (Molecule(model, model.spread, Encoded.of([k], model.detector)) for k in traces)
-        return [one.settled(plain, middle).draw(plain, points, rng) for one in each]
+        each = (Encoded.of([trace], model.detector) for trace in traces)
+        molecules = (Molecule(model, model.spread, posterior.initial, data) for data in each)
+        return [one.settled(middle).draw(points, rng) for one in molecules]
     if model.wander is None:
         return [np.ones((1, 1)) for _ in traces]
     data = Encoded.of(traces, model.detector)

@@ -15,7 +15,7 @@ from ..models.kinetics.spare_state import SpareStateCoordinates, put_back
 from ..sampling.mixture import Mixture
 from ..sampling.proposals import around_peaks
 from .joint import Named
-from .nested import DEPTH, Nested, Rival
+from .nested import DEPTH, MARGIN, Nested, Rival
 from .target import Target
 
 # Points in the search's units, and the place of the transform in which they are nearest a Gaussian.
@@ -30,7 +30,7 @@ _FAINTNESS = (1.0, 0.1, 0.01)
 def around_plateaus(nested: Nested, least: float, rng: np.random.Generator) -> Mixture | None:
     """For those that may hold the ``least`` log evidence. It may add to the target's transforms.
 
-    A model with another kinetics has other priors too, so only its likelihood bounds their mass.
+    Unless their priors are alike, only a simpler model's likelihood bounds that mass.
     """
     target, clouds, parts = nested.target, list[_Cloud](), []
     if nested.steady.log_likelihood > least:
@@ -40,7 +40,8 @@ def around_plateaus(nested: Nested, least: float, rng: np.random.Generator) -> M
             clouds.append((0, {**_from_prior(target, rng), **_from_posterior(rival, rng)}))
     if (network := nested.network) and network is target.model.kinetics.live:
         for state, rival in nested.fewer_states.items():
-            if rival.log_likelihood > max(least, nested.best - DEPTH):
+            is_faint = nested.has_default_priors and rival.log_evidence < least - MARGIN
+            if rival.log_likelihood > max(least, nested.best - DEPTH) and not is_faint:
                 clouds += _without_state(target, network, state, rival, rng)
     for under, points in clouds:
         x = target.from_search(points)

@@ -7,6 +7,7 @@ from ..findings import Finding, Remedy
 from ..models import Model, Spread
 from ..posterior.posterior import Posterior
 from ..sampling.mode import climb
+from ..sampling.priors import Prior
 from ..trace import as_list
 from ..units import listed, roughly
 from .target import Target
@@ -37,15 +38,14 @@ def wrong_start(posterior: Posterior, target: Target) -> list[Finding]:
     model, n_traces = target.model, len(as_list(posterior.trace))
     if model.fits_start or (posterior.initial is None and n_traces == 1):
         return []
-    free = target.under(model.changed(fits_start=True), "fit", model.parameters)
+    likelihood = target.likelihood.under(model.changed(fits_start=True), "fit")
+    free = Target(likelihood, target.known, target.priors | {"initial_on": Prior(0, 1)})
     mode = np.array([[*posterior.mode().values()]])
     starts = np.array([[*mode[0], chance] for chance in (0.1, 0.5, 0.9)])
     gap = 1e-9 * (free.box.high - free.box.low)
     u = free.box.forward(starts.clip(free.box.low + gap, free.box.high - gap))[0]
     peak = climb(free, u[[free.evaluate(starts)[1].argmax()]], of_mass=False, tolerance=0.05)[0]
-    # Set up like the other, since a drift's approximation changes once its peak is known.
-    same = target.under(model, target.likelihood.initial, model.parameters)
-    if free.log_likelihood_at(peak) < same.evaluate(mode)[1][0] + _CONTRADICTED:
+    if free.log_likelihood_at(peak) < target.likelihood(target.points(mode))[0] + _CONTRADICTED:
         return []
     point = posterior._at_mode(target.likelihood.sets[0].bin_width)
     assumed = model.start(point, posterior.initial)[0] @ model.kinetics.is_on

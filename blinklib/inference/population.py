@@ -5,7 +5,6 @@ never switches may be off or on. Around each peak a quadratic stands in for the 
 only places the nodes, so it serves for all points near the one at which it was fitted.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import combinations, product
@@ -17,12 +16,10 @@ from scipy.constants import golden
 
 from ..arrays import Floats, Points
 from ..kernels.lanes import LANES, in_lanes
-from ..models import Model, Spread
+from ..models import Model, Spread, Start
 from ..parallel import by_cost
 from .encoding import Encoded
-
-# The log-likelihood ``[row, group, lane]`` of some data at points per bin, with no spread.
-Plain = Callable[[Encoded, Points], Floats]
+from .plain import plain
 
 # The entries of the tables that are held at a time: 8 MB.
 _MOST_ENTRIES = 2**20
@@ -54,7 +51,9 @@ class Molecule:
 
     model: Model
     spread: Spread
+    initial: Start
     data: Encoded
+    exact: bool = False
     peaks: Quadratics | None = None
 
     @property
@@ -63,22 +62,22 @@ class Molecule:
         assert self.peaks
         return np.asarray(self.peaks.centre[self.peaks.log_mass.argmax()])
 
-    def log_likelihood(self, plain: Plain, points: Points, order: int | None) -> Floats:
+    def log_likelihood(self, points: Points, order: int | None) -> Floats:
         """``[point]``, with ``order`` nodes along each value or else the fewest."""
         nodes, log_weights = _rule(len(self.spread.parameters(self.model.detector)), order)
-        terms = self._terms(plain, points, nodes)[1] + log_weights[:, None]
+        terms = self._terms(points, nodes)[1] + log_weights[:, None]
         top = terms.max(axis=(0, 1))
         return np.asarray(top + np.log(np.exp(terms - top).sum(axis=(0, 1))))
 
-    def draw(self, plain: Plain, points: Points, rng: np.random.Generator) -> Floats:
+    def draw(self, points: Points, rng: np.random.Generator) -> Floats:
         """``[point, value]``, given the trace."""
         nodes = rng.standard_normal((_PROPOSALS, len(self.spread.parameters(self.model.detector))))
-        values, terms = self._terms(plain, points, nodes)
+        values, terms = self._terms(points, nodes)
         terms = terms.reshape(-1, terms.shape[-1])
         chosen = (terms + rng.gumbel(size=terms.shape)).argmax(axis=0)
         return np.asarray(values.reshape(*terms.shape, -1)[chosen, np.arange(len(chosen))])
 
-    def settled(self, plain: Plain, point: Points) -> "Molecule":
+    def settled(self, point: Points) -> "Molecule":
         """With the peaks at this one point, by Newton's method on a quadratic through the nodes."""
         (mean,), (sd,) = self.spread.population(self.model.kinetics, self.model.detector, point)
         sd = np.maximum(sd, 1e-9 * np.abs(mean) + 1e-100)
@@ -88,7 +87,7 @@ class Molecule:
         axes = np.minimum(errors / sd, 0.5)[:, None] * identity
         for round_ in range(_ROUNDS):
             values = mean + sd * (z[:, None] + nodes @ axes.swapaxes(1, 2))
-            logs = self._evaluated(plain, point, values.reshape(-1, 1, len(mean)))
+            logs = self._evaluated(point, values.reshape(-1, 1, len(mean)))
             logs = logs.reshape(len(z), -1)
             here = logs[:, 0]
             # By Stein's identity, these are the mean slope and curvature over the nodes.
@@ -137,7 +136,7 @@ class Molecule:
             starts[:, 0] = np.log(np.maximum(backgrounds, max(zero / 10, 1e-100)))
         return starts, 0.5 * errors / np.sqrt(frequencies.sum())
 
-    def _terms(self, plain: Plain, points: Points, nodes: Floats) -> tuple[Floats, Floats]:
+    def _terms(self, points: Points, nodes: Floats) -> tuple[Floats, Floats]:
         """The values ``[peak, node, point, value]``, and the log integrand over the proposal there.
 
         Each peak's quadratic times the population is a normal law, and the proposal is their
@@ -161,11 +160,11 @@ class Molecule:
             for own, root, log_height in zip(middle, roots, log_heights, strict=True)
         ]
         values = mean + sd * z
-        logs = self._evaluated(plain, points, values.reshape(-1, *mean.shape)).reshape(z.shape[:-1])
+        logs = self._evaluated(points, values.reshape(-1, *mean.shape)).reshape(z.shape[:-1])
         logs += log_mass[:, None, None] - (z**2).sum(axis=-1) / 2 - np.logaddexp.reduce(proposals)
         return values, logs
 
-    def _evaluated(self, plain: Plain, points: Points, values: Floats) -> Floats:
+    def _evaluated(self, points: Points, values: Floats) -> Floats:
         """The log-likelihood at ``values[row, point, value]``, in blocks of similar points."""
         out, entries = (
             np.empty(values.shape[:2]),
@@ -177,12 +176,10 @@ class Molecule:
             own = self.model.moved(points, values[0])
             classes = by_cost(self.model.tables(self.data.readings).costs(own), _OVERHEAD)
         for block in (each[k : k + size] for each in classes for k in range(0, len(each), size)):
-            out[:, block] = self._block(
-                plain, {k: v[block] for k, v in points.items()}, values[:, block]
-            )
+            out[:, block] = self._block({k: v[block] for k, v in points.items()}, values[:, block])
         return out
 
-    def _block(self, plain: Plain, points: Points, values: Floats) -> Floats:
+    def _block(self, points: Points, values: Floats) -> Floats:
         rows, n, _ = values.shape
         # Rows share the kinetics' weights, which holds only if all their levels are in proportion.
         if n < LANES // 2 or self.model.bleaches:
@@ -190,7 +187,8 @@ class Molecule:
             values = values.reshape(1, rows * n, -1)
         grouped = {name: in_lanes(each)[None] for name, each in points.items()}
         own = self.model.moved(grouped, in_lanes(values.swapaxes(0, 1)).transpose(1, 0, 3, 2))
-        logs = plain(self.data, own).reshape(len(values), -1)[:, : values.shape[1]]
+        logs = plain(self.model, self.initial, self.data, own, exact=self.exact)
+        logs = logs.reshape(len(values), -1)[:, : values.shape[1]]
         return np.maximum(logs, -1e100).reshape(rows, n)
 
 

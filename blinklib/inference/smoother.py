@@ -32,7 +32,7 @@ def draw_paths(
     if observed is None and not posterior.model.variation:
         observed = Observations.of(posterior, traces)
     paths = np.empty((n, sum(map(len, traces)) + len(traces) - 1), np.int8)
-    x, weights = posterior._density.support(max(n, 4096), rng)
+    x, weights = posterior._as_split.support(max(n, 4096), rng)
     x = x[rng.choice(len(x), n, p=weights / weights.sum())]
 
     def draw(task: tuple[int, np.random.Generator]) -> None:
@@ -71,7 +71,7 @@ def averaged_points(
     slower = max(observed.model.kinetics.size / observed.model.n_states, 1) ** 2
     cost = slower * (len(observed.symbols) + per_reading * len(observed.readings))
     n = LANES * int(np.clip(4e6 / cost / LANES, 4 if slower == 1 else 2, most // LANES))
-    x, weights = posterior._density.support(n, np.random.default_rng(0))
+    x, weights = posterior._as_split.support(n, np.random.default_rng(0))
     return posterior._points(x, observed.bin_width), weights
 
 

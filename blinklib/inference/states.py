@@ -123,7 +123,7 @@ class States:
         array([10., 30.])
         """
         posterior = self.posterior
-        x, weights = posterior._density.support(1024, np.random.default_rng(0))
+        x, weights = posterior._as_split.support(1024, np.random.default_rng(0))
         per_bin = posterior.model.kinetics.live.levels(posterior._points(x, self.trace.bin_width))
         width = self.trace.exposure or self.trace.bin_width
         return np.asarray(weights @ per_bin / (1.0 if self.trace.analog else width or 1.0))

@@ -50,7 +50,7 @@ def drawn_periods(
     posterior: Posterior, trace: Trace, n: int, rng: np.random.Generator
 ) -> Iterator[pd.DataFrame]:
     """The `periods` of n histories, each with its own draw of the parameters."""
-    x = posterior._density.sample(min(n, 4096), rng)
+    x = posterior._as_split.sample(min(n, 4096), rng)
     _check_size(posterior.model.kinetics, posterior._points(x, trace.bin_width), n, len(trace))
     for history in _histories(posterior, [trace], np.resize(x, (n, x.shape[1])), rng):
         yield periods(posterior.model.kinetics, trace, history)
@@ -61,7 +61,7 @@ def count_switches(posterior: Posterior, rng: np.random.Generator) -> Floats:
     n_bins = sum(map(len, as_list(posterior.trace)))
     # A drift has a set of tables for each of its factors.
     n = int(np.clip(0 if posterior.model.variation else _COUNTED_BINS / n_bins, *_COUNTED))
-    kinetics, x = posterior.model.kinetics, posterior._density.sample(n, rng)
+    kinetics, x = posterior.model.kinetics, posterior._as_split.sample(n, rng)
     counts = np.zeros(len(x))
     for traces in by_bin_width(as_list(posterior.trace)).values():
         whole = joined(traces)

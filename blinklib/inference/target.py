@@ -1,6 +1,6 @@
 """A posterior density with the search for its peaks: where to start, and where that leads."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -42,14 +42,16 @@ class Guesses(NamedTuple):
 
 
 class Target(Joint):
-    """It keeps its guesses and its peaks, once it has them."""
+    """It keeps its guesses and its peaks. Models of the same data share those as one ``family``."""
 
     def __init__(
         self, likelihood: Likelihood, known: dict[str, float], priors: dict[str, Prior]
     ) -> None:
         super().__init__(likelihood, known, priors)
         self._own_transforms, self._peaks = len(self.transforms), list[Peak]()
-        self.near: Mapping[str, float] = {}  # a related model's peak, as one more place to start
+        self._near: Mapping[str, float] = {}  # what a neighbour's peak says of where to start
+        self._given_up = np.inf  # a rival's log-likelihood that its climbs could not reach
+        self.family: dict[Hashable, Target] = {}
 
     @classmethod
     def of(cls, likelihood: Likelihood, given: Mapping[str, Any], default: str = "log") -> "Target":
@@ -75,7 +77,31 @@ class Target(Joint):
         priors = {k: own.get(k, v) for k, v in usual.priors.items() if k not in known}
         other = Target(usual.likelihood, known, priors)
         other.default_priors = self.default_priors
+        return self.neighbour(other)
+
+    def neighbour(self, other: "Target") -> "Target":
+        """That target or an equal one that is known, ready to start from this one's peak."""
+        self.family.setdefault(self._identity, self)
+        other = self.family.setdefault(other._identity, other)
+        other.family, wander, its = self.family, self.model.wander, other.model.wander
+        if self._peaks and not other._peaks:
+            top = dict(zip(self.names, self.box.back(self._peaks[0].u).tolist(), strict=True))
+            if other.model.kinetics.live != self.model.kinetics.live:
+                top = {k: v for k, v in top.items() if wander and k in (wander.size, wander.time)}
+            other._near = {name: value for name, value in top.items() if name in other.priors}
+            if wander and its and wander == its and wander.block > its.block:
+                other._use(replace(its, block=wander.block))
         return other
+
+    @property
+    def _identity(self) -> Hashable:
+        live = self.model.kinetics.live
+        split = live.lowest_on if max(live.ranks) > 1 else None
+        return self.model, split, str(self.likelihood.initial), *(self.known | self.priors).items()
+
+    def _use(self, wander: Wander) -> None:
+        self.model = self.model.changed(wander=wander)
+        self.likelihood = self.likelihood.under(self.model, self.likelihood.initial)
 
     @cached_property
     def simpler(self) -> "Target | None":
@@ -103,7 +129,7 @@ class Target(Joint):
 
         Climbs are dropped if they have no hope of reaching the log-likelihood of a ``rival``.
         """
-        if of_mass and self._peaks:
+        if of_mass and (self._peaks or rival >= self._given_up):
             return self._peaks
         u, lowest = self._best_of(self.guesses, of_mass)
         if self.model.wander and len(self.transforms) == self._own_transforms:
@@ -135,14 +161,13 @@ class Target(Joint):
                 found[1:2] and found[1].height > found[0].height - _APART
             ):
                 nearer = replace(wander, block=nearer.block)  # the others' levels may lie elsewhere
-            self.model = self.model.changed(wander=nearer)
-            self.likelihood = self.likelihood.under(self.model, self.likelihood.initial)
+            self._use(nearer)
             if nearer.block < wander.block:
                 u = np.array([peak.u for peak in found])
                 found = ascend(u)
             self._straighten_wander(nearer, top)
         if of_mass:
-            self._peaks = found
+            self._peaks, self._given_up = found, rival
         return found
 
     def _best_of(self, guesses: Guesses, of_mass: bool = True) -> tuple[Floats, float]:
@@ -174,11 +199,12 @@ class Target(Joint):
         if simpler and self.model.spread:
             return self._from_evened(simpler)
         families = self._from_simpler(simpler) if simpler else self._from_histograms(rng)
-        shared, wander = self.near.keys() & {*self.names}, self.model.wander
-        if shared and (not simpler or (wander and wander.size in shared)):
+        near, wander = self._near, self.model.wander
+        has_kinetics = any(each.name in near for each in self.model.kinetics.live.definitions)
+        if has_kinetics and (not simpler or (wander and wander.size in near)):
             family = np.array([each[len(each) // 2] for each in families])
-            for name in shared:
-                family[:, self.names.index(name)] = self.near[name]
+            for name, value in near.items():
+                family[:, self.names.index(name)] = value
             # With many states, each further climb takes seconds.
             families = [*families * (self.model.kinetics.live.size == 2), family]
         if not self._in_order(np.concatenate(families)).any() and self._log_constant > -np.inf:
@@ -237,7 +263,11 @@ class Target(Joint):
         n_bins = max(map(len, self.likelihood.sets[0].symbols))
         for x in clouds:
             point = {k: simpler.units.to(k, v[:, None]) for k, v in simpler.points(x).items()}
-            if wander:
+            if wander and {wander.size, wander.time} <= self._near.keys():
+                # With other states, less of it may be needed.
+                for name, factors in ((wander.size, [1, 0.3]), (wander.time, [1])):
+                    point[name] = self.units.to(name, self._near[name] * np.array(factors))
+            elif wander:
                 point |= wander.guesses(n_bins, self.units.scales[wander.size])
             elif isinstance(live, PowerLaw):
                 point |= live.from_exponential(point, n_bins)

@@ -1,5 +1,7 @@
 """The likelihood with a wander summed out, and draws of the wander itself."""
 
+import math
+
 import numpy as np
 
 from ..arrays import Floats, Ints, Points
@@ -13,7 +15,7 @@ from .encoding import Encoded
 # The entries of the tables that one block of points may take: 32 MB.
 _MOST_ENTRIES = 2**22
 # Nanoseconds of work in a block, as for the other likelihoods, and for one entry in one step.
-_BLOCK, _STEP = 2e7, 1.0
+_BLOCK, _STEP = 4e7, 3.5
 
 
 class Wandering:
@@ -63,17 +65,25 @@ class Wandering:
         """The lattice's values, and their chain with the states."""
         model, own = self.model, {name: values[chosen] for name, values in points.items()}
         factors, lattice = self.wander.lattice(own, model.reference(own))
-        columns = {name: values[None, :, None] for name, values in own.items()}
-        tables = self.tables.for_factors(own, model.moved(columns, factors), self.wander.exact)
+        moved = model.moved({k: values[None, :, None] for k, values in own.items()}, factors)
+        # Brighter sites need more nodes, but the trace does not visit those above all its readings.
+        is_reached = model.kinetics.live.levels(moved).max(axis=-1) <= self.data.histogram[0][-1]
+        brightest = factors.max(
+            axis=(0, 2), where=is_reached, initial=self.wander.value(np.zeros(()))
+        )
+        tables = self.tables.for_sites(model.moved(own, brightest), moved, self.wander.exact)
         return factors, Chain(*tables, lattice, model.start(own, self.initial))
 
     def _blocks(self, points: Points) -> list[Ints]:
-        """Points with equally many rows go together, since each pays for the most among them."""
+        """Like points go together, since each pays for the most rows and nodes among them."""
         rows, entries = self.wander.rows(points), self.model.kinetics.size**2
-        steps = _STEP * entries * len(self.data.in_a_row[0])
-        order, blocks = np.argsort(rows, kind="stable"), []
+        steps, costs = _STEP * entries * len(self.data.in_a_row[0]), self.tables.costs(points)
+        order, blocks = np.lexsort((costs, rows)), []
         for like in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1):
-            table = rows[like[0]] * LANES * entries * max(len(self.data.readings), 32)
-            most = max(min(_MOST_ENTRIES / table, _BLOCK / (steps + 5 * table)), 1)
-            blocks += np.array_split(like, min(int(np.ceil(len(like) / most)), len(like)))
+            sites = LANES * rows[like[0]]
+            work = np.cumsum(steps + sites * costs[like])
+            by_size = sites * entries * max(len(self.data.readings), 32) * len(like) / _MOST_ENTRIES
+            # An even number of equal blocks leaves no thread to finish alone.
+            n = 2 * math.ceil(max(work[-1] / _BLOCK, by_size) / 2) if work[-1] > _BLOCK / 4 else 1
+            blocks += np.array_split(like, min(n, len(like)))
         return blocks

@@ -208,7 +208,7 @@ def _product(accumulates: bool) -> Any:
     """A vector of n entries times an n × m matrix, for sizes that need not be known when compiling.
 
     The function takes (n, m, vector, matrix, out). Each of the last three is (array, index of its
-    first entry), and lies contiguously. The vector may hold plain numbers, and must not be ``out``.
+    first entry), and lies contiguously. The first two may hold plain numbers, and are not ``out``.
     """
 
     def generate(context: Any, ll: Any, signature: Any, values: Any) -> None:
@@ -217,7 +217,10 @@ def _product(accumulates: bool) -> Any:
             _address(context, ll, signature.args[i], cgutils.unpack_tuple(ll, values[i]))
             for i in (2, 3, 4)
         )
-        kind = _LANES if vector.type == matrix.type else types.float64
+
+        def loaded(array: Any, place: Any) -> Any:
+            kind = _LANES if array.type == out.type else types.float64
+            return _widen(context, ll, ll.load(ll.gep(array, [place]), align=8), kind)
 
         def columns(first: Any, width: int) -> None:
             places = [ll.add(first, m.type(j)) for j in range(width)]
@@ -227,11 +230,9 @@ def _product(accumulates: bool) -> Any:
                 nothing = _DOUBLES([-0.0] * LANES)
                 ll.store(ll.load(ll.gep(out, [place]), align=8) if accumulates else nothing, cell)
             with _rolled_loop(ll, n) as i:
-                factor = _widen(context, ll, ll.load(ll.gep(vector, [i]), align=8), kind)
-                row = ll.gep(matrix, [ll.mul(i, m)])
+                factor, row = loaded(vector, i), ll.gep(matrix, [ll.mul(i, m)])
                 for place, cell in zip(places, sums, strict=True):
-                    entry = ll.load(ll.gep(row, [place]), align=8)
-                    term = ll.fmul(factor, entry, flags=["contract"])
+                    term = ll.fmul(factor, loaded(row, place), flags=["contract"])
                     ll.store(ll.fadd(ll.load(cell), term, flags=["contract"]), cell)
             for place, cell in zip(places, sums, strict=True):
                 ll.store(ll.load(cell), ll.gep(out, [place]), align=8)

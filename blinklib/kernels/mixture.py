@@ -54,8 +54,8 @@ def mix(
     ``constants[row, group, reading, lane]`` may have just one
     row or group.
 
-    Every row uses the same ``weights[group, node, entry, lane]``. ``tables[row, group, reading,
-    entry, lane]`` leaves out a factor of exp(``log_scales[row, group, reading, lane]``).
+    Every row uses the same ``weights[group, node, entry, lane]``, which may lack the lanes.
+    ``tables[row, group, reading, entry, lane]`` leaves out a factor of exp(``log_scales``).
     """
     windows, peaks = np.empty((len(readings), 2), np.int64), np.empty((len(readings), LANES))
     terms, kept, entries = np.empty((3, weights.shape[1], LANES)), np.empty(0), weights.shape[2]

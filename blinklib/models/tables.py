@@ -21,10 +21,8 @@ from .planning import Plan, curvatures, plan_nodes, sorted_levels
 _TINY = 1e-250
 # So many terms are summed in logarithms at a time, which keeps them in the processor's cache.
 _BATCH = 2**16
-# The most nodes, over all factors and points of a drift, that are worked on at once: 2 MB an array.
-_MOST_NODES = 2**14
 # A wander or a spread needs many tables, and its fit makes do with a relative error near 1e-5.
-_COARSER, _SHALLOWER = 0.7, 13.0
+_COARSER, _ROUGH_DEPTH = 0.7, 15.0
 
 
 @dataclass(frozen=True)
@@ -46,8 +44,10 @@ class Tables:
         return plan_nodes(self.kinetics, self.detector, self.readings, points, finer)
 
     def _plan(self, points: Points, exact: bool) -> Plan:
-        plan = self.plan(points, 1 if exact else _COARSER)
-        return plan if exact else plan._replace(depth=plan.depth - _SHALLOWER)
+        if exact:
+            return self.plan(points)
+        depth = _ROUGH_DEPTH + float(self.kinetics.exit_rates(points).max())
+        return self.plan(points, _COARSER)._replace(depth=depth)
 
     def weights(self, nodes: Nodes, points: Points, *, on_weighted: bool = False) -> Floats:
         """P(node, end | start) as ``[..., node, start, end]``, for the brightness while exposed."""
@@ -88,26 +88,14 @@ class Tables:
         weights = self.weights(plan.nodes, {k: value[0] for k, value in points.items()})
         return self._mixed(plan, lanes_last(weights), points)
 
-    def for_factors(self, points: Points, brightened: Points, exact: bool) -> tuple[Floats, Floats]:
-        """`scaled` for ``brightened[row, point, lane]``, which a wander has moved from the points.
+    def for_sites(self, points: Points, moved: Points, exact: bool) -> tuple[Floats, Floats]:
+        """`scaled` for ``moved[row, point, lane]``, with the nodes and weights of the ``points``.
 
-        The weights do not depend on that, so they are worked out once for each point.
+        A wander leaves the weights alone, so they are worked out once for all its sites.
         """
-        plan = self._plan(brightened, exact)
-        rows, n_points, _ = np.broadcast_shapes(*map(np.shape, brightened.values()))
-        if rows * n_points > 1 and rows * n_points * len(plan.nodes.width) > _MOST_NODES:
-            # The nodes suit the sharpest table, and one of the halves often needs far fewer.
-            axis, half = (1, n_points // 2) if n_points > 1 else (0, rows // 2)
-            parts = [
-                self.for_factors(_part(points, 0, part), _part(brightened, axis, part), exact)
-                for part in (slice(half), slice(half, None))
-            ]
-            tables, log_scales = (np.concatenate(each, axis) for each in zip(*parts, strict=True))
-            return tables, log_scales
-        weights = self.weights(plan.nodes, points)
-        spread = aligned(*weights.shape, LANES)
-        spread[:] = weights[..., None]
-        return self._mixed(plan, spread, brightened)
+        plan = self._plan(points, exact)._replace(levels=sorted_levels(self.kinetics, moved))
+        weights = np.ascontiguousarray(self.weights(plan.nodes, points))
+        return self._mixed(plan, weights[..., None], moved)
 
     def logarithms(self, points: Points, *, on_weighted: bool = False) -> Floats:
         """The logarithm of ``[point, reading, start, end]``, exact however small.
@@ -203,7 +191,7 @@ class Tables:
         return np.asarray(weights + len(self.readings) * per_reading * self.detector.cost)
 
     def _mixed(self, plan: Plan, weights: Floats, points: Points) -> tuple[Floats, Floats]:
-        """`scaled`, from the ``weights[group, node, start, end, lane]``."""
+        """`scaled`, from ``weights[group, node, start, end, lane]``, with one lane or all."""
         brightness = plan.nodes.brightness(plan.levels)  # [node, row, group, lane]
         seen = np.where(missing := np.isnan(self.readings), self._any, self.readings)
         if form := self.detector.natural_form(seen[:, None, None, None], brightness, points):
@@ -242,17 +230,14 @@ class Tables:
         constants = np.where(missing[:, None], 0, form.constant.transpose(1, 2, 0, 3))
         constants = constants.repeat(LANES // constants.shape[-1], axis=-1)
         statistic = np.where(missing, np.nan, form.statistic.ravel())
-        flat = weights.reshape(groups, n_nodes, n * n, LANES)
-        given = (statistic, packed, constants, flat, len(levels), lanes == 1, depth)
+        flat = weights.reshape(groups, n_nodes, n * n, -1)
+        lean = flat if flat.shape[-1] == LANES else flat[..., 0]
+        given = (statistic, packed, constants, lean, len(levels), lanes == 1, depth)
         mix(*given, tables, log_scales)
         if form.floor is not None:
             floors = np.where(missing[:, None], LOG_ZERO, form.floor[:, :, None])
-            add_floor(
-                flat.sum(axis=1),
-                np.broadcast_to(floors, log_scales.shape).copy(),
-                tables,
-                log_scales,
-            )
+            floors = np.broadcast_to(floors, log_scales.shape).copy()
+            add_floor(flat.sum(axis=1) * np.ones(LANES), floors, tables, log_scales)
         return tables.reshape(rows, groups, -1, n, n, LANES), log_scales
 
 
@@ -268,16 +253,10 @@ def _in_stages(
     if not (stages := detector.stages(readings, np.moveaxis(brightness, 0, -1), columns)):
         return None
     (given, chances), n = stages, weights.shape[2]
-    flat = np.moveaxis(weights, -1, 1).reshape(len(weights), LANES, -1, n * n)
+    flat = np.moveaxis(weights, -1, 1).reshape(len(weights), weights.shape[-1], -1, n * n)
     # The floor keeps every reading possible from every state.
     tables = given @ (chances.swapaxes(-1, -2) @ flat) + 1e-200 * flat.sum(axis=2, keepdims=True)
     tables = np.ascontiguousarray(np.moveaxis(tables, 2, -1))
     scales = tables.sum(axis=3)
     tables /= scales[:, :, :, None]
     return tables.reshape(*scales.shape[:3], n, n, LANES), np.log(scales)
-
-
-def _part(points: Points, axis: int, part: slice) -> Points:
-    """A slice along one axis, of those values that vary along it."""
-    index = (*[slice(None)] * axis, part)
-    return {k: v[index] if v.shape[axis] > 1 else v for k, v in points.items()}

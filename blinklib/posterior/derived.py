@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Points
-from ..models import Dimension, Kinetics, MultiState, Parameter
+from ..models import Dimension, Kinetics, Parameter
 from ..trace import Trace
 from .estimates import SHOWN, limit_from
 from .time_scales import brief_states, long_periods, relaxations
@@ -47,13 +47,6 @@ def of_parameters(
     # A state that the traces need has been seen, however rare its rates make it.
     trace, duration = traces[0], sum(k.duration for k in traces) if has_spare_state else _ENDLESS
     quantities = partial(_quantities, kinetics, trace=trace, duration=duration)
-    if has_spare_state and isinstance(kinetics, MultiState):
-        below, above = np.median(kinetics.levels(points), axis=0)[(kinetics.lowest_on or 1) - 1 :][
-            :2
-        ]
-        quantities = partial(
-            _split_by_light, kinetics, (below + above) / 2, trace=trace, duration=duration
-        )
     found = quantities(points)
     kinds = {name: {refitted.get(name, "")} for name in found}
     for name, each in found.items():
@@ -134,20 +127,6 @@ def of_history(inferred: Mapping[str, Floats], traces: list[Trace]) -> dict[str,
 def ends(draws: Floats, q: Floats = SHOWN) -> Floats:
     """Quantiles that infinite draws do not spoil."""
     return np.asarray(np.quantile(draws, q, method="nearest"))
-
-
-def _split_by_light(
-    kinetics: Kinetics, threshold: float, points: Points, trace: Trace, duration: float
-) -> dict[str, Quantity]:
-    """A spare level may lie anywhere and renumber the others, so its light decides if it is on."""
-    levels = kinetics.levels(points)
-    splits = (levels < threshold).sum(axis=1).clip(1, levels.shape[1] - 1)
-    found = _quantities(kinetics, points, trace, duration)
-    for split in {*splits.tolist()} - {kinetics.lowest_on or 1}:
-        own = {name: values[splits == split] for name, values in points.items()}
-        for name, each in _quantities(kinetics.split_at(split), own, trace, duration).items():
-            found[name].draws[splits == split] = each.draws
-    return found
 
 
 @np.errstate(divide="ignore", invalid="ignore")

@@ -13,9 +13,10 @@ from ..arrays import Floats, Points
 from ..errors import InputError, credibility, real_numbers, shown
 from ..files import PathLike
 from ..findings import Finding
-from ..models import Model, Start
+from ..models import Model, MultiState, Start
 from ..models.split import best_splits, split_in_words, with_split
 from ..sampling.priors import describe
+from ..sampling.weights import quantile
 from ..trace import Trace, as_list
 from ..version import __version__
 from . import storage, table
@@ -326,7 +327,24 @@ class Posterior(Estimates):
         """Those behind `derived`, as ``[draw, free parameter]``."""
         # Two states are cheap, so each draw can be taken as often as its weight says.
         n = 50_000 if self.model.kinetics.live.size == 2 else 8000
-        return self._density.sample(1 if self.method == "peak" else n, np.random.default_rng(0))
+        return self._as_split.sample(1 if self.method == "peak" else n, np.random.default_rng(0))
+
+    @cached_property
+    def _as_split(self) -> Draws | Grid:
+        """The part of the posterior in which the levels that count as on are the bright ones.
+
+        A spare level may lie anywhere and renumber the others, and nothing else depends on it.
+        """
+        live, density = self.model.kinetics.live, self._density
+        if "spare_state" not in self.warnings or not isinstance(live, MultiState):
+            return density
+        x, weights = density.support(2**14, np.random.default_rng(0))
+        levels = live.levels(self._points(x, None)).T
+        below, above = levels[(live.lowest_on or 1) - 1 :][:2]
+        middle = sum(quantile(each, weights, np.array(0.5)) for each in (below, above)) / 2
+        if not (kept := (below <= middle) & (middle <= above)).any():
+            return density
+        return replace(Draws.at(x[0]), x=x[kept], weights=weights[kept] / weights[kept].sum())
 
     def _footnote(self) -> str:
         has_spikes = self.model.detector.has_spikes

@@ -79,7 +79,7 @@ class Mixture:
     def draw(self, n: int, rng: np.random.Generator) -> Floats:
         """n points (a power of two), spread evenly by a Sobol sequence."""
         size = self.mean.shape[1]
-        net = _sobol(n, size + 1 + FREEDOM // 2)
+        net = sobol(n, size + 1 + FREEDOM // 2)
         # Flipping the same random bits makes each point uniform, and keeps the net even.
         cube = ((net ^ rng.integers(2**30, size=net.shape[1])) + 0.5) * 2.0**-30
         which = np.searchsorted(np.cumsum(self.weight)[:-1], cube[:, 0])
@@ -207,7 +207,8 @@ def _padded(values: Floats, groups: int) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _sobol(n: int, dimensions: int) -> Ints:
+def sobol(n: int, dimensions: int) -> Ints:
+    """Evenly spread points, as whole numbers below 2³⁰."""
     from scipy.stats import qmc
 
     return np.asarray(qmc.Sobol(dimensions, rng=0).random(n) * 2**30, np.int64)

@@ -7,6 +7,7 @@ from ...findings import Finding
 from ...inference.nested import MARGIN
 from ...models import Model, PowerLaw, SingleStep
 from ...models.split import has_level
+from ...posterior.derived import ends
 from ...units import NUMBERS, listed
 from .candidate import Candidate
 from .moves import additions
@@ -97,12 +98,13 @@ def unused(chosen: Candidate, search: Search) -> list[Finding]:
     ]
 
 
-def headlines(candidate: Candidate) -> "pd.Series[float]":
+def headlines(candidate: Candidate) -> dict[str, float]:
     """The medians, or the values at the peak. One that is only a limit is missing."""
-    if not (candidate.is_sampled or candidate.peaks):
-        return pd.Series(np.nan, list(HEADLINES))
-    table = (candidate.posterior if candidate.is_sampled else candidate.at_peak).derived()
-    return table["median"].where(table["limit"] == "").reindex(list(HEADLINES))
+    found = dict.fromkeys(HEADLINES, np.nan)
+    if candidate.is_sampled or candidate.peaks:
+        own = (candidate.posterior if candidate.is_sampled else candidate.at_peak)._quantities
+        found |= {k: ends(own[k].draws)[1] for k in found if k in own and not own[k].limit}
+    return found
 
 
 def influence(best: Candidate, first: Candidate) -> str:

@@ -18,6 +18,7 @@ from ...models import (
     SingleStep,
     as_model,
 )
+from ...models.kinetics.multi_state import of_ranks
 
 # Five states have up to 25 parameters, and a trace tells them apart only if each has its own level.
 MOST_STATES, MOST_LEVELS = 4, 6
@@ -62,10 +63,12 @@ def can_have(like: Model, kinetics: Kinetics) -> bool:
 
 def _is_affordable(model: Model) -> bool:
     """A variation or a slow detector makes a point tens of times as slow, and both hundreds."""
-    slow = bool(model.variation) + model.detector.is_slow
-    if slow == 2:
+    if model.variation and model.detector.is_slow:
         return additions(model) == 2
-    return not slow or len(model.kinetics.live.states) < MOST_STATES
+    if model.spread:  # traces at common levels show beforehand whether more states are worth it
+        return len(model.kinetics.live.states) <= MOST_STATES
+    is_slow = model.wander or model.detector.is_slow
+    return not is_slow or len(model.kinetics.live.states) < MOST_STATES
 
 
 def with_effects(like: Model, kinetics: Kinetics, effects: Sequence[str]) -> Model | None:
@@ -79,25 +82,25 @@ def with_effects(like: Model, kinetics: Kinetics, effects: Sequence[str]) -> Mod
 def _kinetics(live: Kinetics, hints: Collection[str]) -> Iterator[Kinetics]:
     if isinstance(live, PowerLaw):
         yield from (_laws({*live.sides} - {side}) for side in live.sides)
-        yield _of_ranks([0, 1, *map(_SIDES.index, live.sides)])
+        yield of_ranks([0, 1, *map(_SIDES.index, live.sides)])
         if live.times and f"lifetime {_SIDES[live.times == 'off']}" in hints:
             yield PowerLaw()
         return
     ranks, top = list(live.ranks), max(live.ranks)
     if len(ranks) > 2:
         fewer = (np.unique(np.delete(ranks, k), return_inverse=True)[1] for k in range(len(ranks)))
-        yield from (_of_ranks(each.tolist()) for each in fewer if each.any())
+        yield from (of_ranks(each.tolist()) for each in fewer if each.any())
     # If no bin holds a switch, a brief third level would be made up to hide the ones in between.
     elif isinstance(live, SingleStep) or _HINTS_OF_A_LEVEL & {*hints}:
         yield Continuous() if isinstance(live, SingleStep) else SingleStep()
     if len(ranks) < MOST_STATES:
         for rank in range(top + 1):
             if f"lifetime {_SIDES[rank > 0]}" in hints:
-                yield _of_ranks([*ranks, rank])
+                yield of_ranks([*ranks, rank])
     is_clear = len(ranks) == top + 1 < MOST_LEVELS and "histogram" in hints
     if (len(ranks) < MOST_STATES or is_clear) and _HINTS_OF_A_LEVEL & {*hints}:
         for rank in range(top + 2):
-            yield _of_ranks([*(each + (each >= rank) for each in ranks), rank])
+            yield of_ranks([*(each + (each >= rank) for each in ranks), rank])
     if top == 1:  # several lifetimes at one level may be a power law
         several = {side for rank, side in enumerate(_SIDES) if ranks.count(rank) > 1}
         hinted = {side for side in _SIDES if f"law {side}" in hints}
@@ -108,14 +111,10 @@ def _laws(sides: set[str]) -> Kinetics:
     return PowerLaw(min(sides)) if len(sides) == 1 else PowerLaw() if sides else Continuous()
 
 
-def _of_ranks(ranks: list[int]) -> Kinetics:
-    return MultiState(sorted(ranks)) if len(ranks) > 2 else Continuous()
-
-
 def every_parameter() -> list[str]:
     """The names in all the models that a search can reach."""
     ranks = (each for n in range(2, MOST_STATES + 1) for each in product(range(n), repeat=n))
     usable = (list(each) for each in ranks if {*each} == {*range(max(each) + 1)} and any(each))
-    kinetics = [*map(_of_ranks, usable), MultiState(MOST_LEVELS), PowerLaw(), SingleStep()]
+    kinetics = [*map(of_ranks, usable), MultiState(MOST_LEVELS), PowerLaw(), SingleStep()]
     models = [*map(as_model, kinetics), *(Continuous() + make() for make in EFFECTS.values())]
     return list(dict.fromkeys(name for model in models for name in model.parameters))

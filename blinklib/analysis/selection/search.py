@@ -15,7 +15,7 @@ from ...inference.nested import MARGIN, Nested
 from ...inference.target import Target
 from ...models import Bleaching, Continuous, Kinetics, Model, PowerLaw, as_model
 from ...models.split import has_level
-from ...sampling.mode import laplace
+from ...sampling.mode import laplace, log_mass
 from ...sampling.priors import Prior
 from ...trace import Traces, as_list
 from ..checking.filtering import between_switches
@@ -61,6 +61,7 @@ class Search:
         self._needed: set[str] = set()  # the nuisances that have proved to matter
         self._steady: dict[tuple[str, ...], SteadyLight] = {}  # by effects
         self._waiting: dict[str, Model] = {}  # by name: all that have been proposed
+        self._promises: dict[str, float] = {}  # by name
         self._raised: dict[str, dict[str, Prior]] = {}  # by kinetics
 
     def score(self, candidate: Candidate) -> float:
@@ -104,7 +105,7 @@ class Search:
                 if not model.effects and self._screen_next(simple):
                     continue
                 return
-            if self._screen_next(neighbours(model, hinted)):
+            if self._screen_next([*neighbours(model, hinted), *self._more_levels(best)]):
                 continue
             steady = self.steady_light(best)
             if steady.fits and best.log_evidence + _LAPLACE_ERROR < steady.log_evidence + MARGIN:
@@ -115,16 +116,28 @@ class Search:
             # The hints can miss, so a model that still fails gets all its neighbours.
             if not check.passed and self._screen_next(neighbours(model, EVERYTHING)):
                 continue
-            # A wander may stand in for more levels than a model with one can have.
-            plain = next((k for k in self.ranked if not k.target.model.wander), best)
-            if not check.passed and plain is not best and plain.peaks:
-                levels = neighbours(plain.target.model, hints(plain.best_check) & {"histogram"})
-                if self._screen_next(k for k in levels if k.effects == plain.target.model.effects):
-                    continue
             # Once it is sampled, its full check may show more than the first look did.
             if best.is_sampled or not samples:
                 return
             self.settle()
+
+    def _more_levels(self, best: Candidate) -> list[Model]:
+        """A wander may stand in for levels, so the best model without one goes on by itself.
+
+        It gets one more as long as its last has gained more than it still lacks.
+        """
+        plain, *others = [k for k in self.ranked if not k.target.model.wander] or [best]
+        model = plain.target.model
+        top = max(model.kinetics.live.ranks)
+        fewer = (k.log_evidence for k in others if max(k.target.model.kinetics.live.ranks) < top)
+        if (
+            not 0
+            < best.log_evidence - plain.log_evidence
+            < plain.log_evidence - max(fewer, default=np.inf)
+        ):
+            return []
+        levels = neighbours(model, hints(plain.best_check) & {"histogram"})
+        return [each for each in levels if each.effects == model.effects]
 
     def _tries_nuisance(self, best: Candidate) -> bool:
         """Screen the model with a nuisance, which all must have from then on if it matters.
@@ -178,6 +191,8 @@ class Search:
             self._waiting.setdefault(each.name, each)
         waiting = [each for name, each in self._waiting.items() if name not in self.tried]
         waiting = sorted((each for each in waiting if self._has_hope(each, best)), key=_cost)
+        if best.target.model.spread:
+            waiting = sorted(waiting, key=self._promise)[-1:]
         before = len(self.tried)
         for model in waiting:
             if _cost(model) <= 2 * _cost(waiting[0]) and self._has_room():
@@ -206,19 +221,37 @@ class Search:
             bare, *singles = (self._tried_with(model, own) for own in ([], *zip(model.effects)))
             wins = (k and bare and self.score(k) > self.score(bare) for k in singles)
             return all(wins) and not leader.best_check.passed
-        if not model.wander or live.size == 2 or (best.wander and live == best.kinetics.live):
+        if model.spread and best.spread:
+            return self._promise(model) > self._promise(best) - _LAPLACE_ERROR
+        if not model.wander:
             return True
-        plain = model.changed(wander=None)
-        if plain.name not in self.tried:
+        plain, usual = (self.tried.get(each.changed(wander=None).name) for each in (model, best))
+        adds_state = model.detector == best.detector and model.kinetics.size > best.kinetics.size
+        if best.wander and adds_state and plain and plain.peaks and usual and usual.peaks:
+            is_idle = self.score(plain) < self.score(usual) - _LAPLACE_ERROR
+            if is_idle and leader.best_check.passed:
+                return False
+        if live.size == 2 or (best.wander and live == best.kinetics.live):
+            return bool(plain) or not adds_state
+        if not plain:
             return False
         smaller = (
             k
             for k in self.tried.values()
             if not k.target.model.wander
             and k.target.model.kinetics.live.size <= live.size
-            and {*k.target.model.effects} <= {*plain.effects}
+            and {*k.target.model.effects} <= {*plain.target.model.effects}
         )
-        return self.score(self.tried[plain.name]) >= max(map(self.score, smaller)) - 2 * MARGIN
+        return self.score(plain) >= max(map(self.score, smaller)) - 2 * MARGIN
+
+    def _promise(self, model: Model) -> float:
+        """With a spread, the score on traces that are brought to common levels, which is quick."""
+        if model.spread and model.name not in self._promises:
+            with suppress(InputError):  # it may find these counts impossible
+                even = self._target(model, None)[0].simpler
+                if even and even.names:
+                    self._promises[model.name] = log_mass(even.peaks()) - penalty(model)
+        return self._promises.get(model.name, np.inf)
 
     def _tried_with(self, model: Model, effects: Sequence[str]) -> Candidate | None:
         """The model's kinetics with only these effects, if that has been screened."""
@@ -231,10 +264,7 @@ class Search:
         rival = -np.inf
         if best and best.peaks:
             rival = best.target.log_likelihood_at(best.peaks[0]) - _HOPELESS
-        target, priors = self._target(model)
-        if best and best.peaks and best.target.model.kinetics.live == target.model.kinetics.live:
-            target.near = best.at_peak.mode()
-        peaks = []
+        (target, priors), peaks = self._target(model, best), []
         try:
             peaks = target.peaks(rival=rival) if target.names else []
             raised = self._with_higher_tops(target, peaks[0].u) if peaks else None
@@ -249,7 +279,7 @@ class Search:
         self.tried[target.model.name] = found
         return found
 
-    def _target(self, model: Model) -> tuple[Target, dict[str, Any]]:
+    def _target(self, model: Model, best: Candidate | None) -> tuple[Target, dict[str, Any]]:
         initial, priors = self.initial, dict(self.priors)
         if isinstance(initial, str):  # as the command line has it
             with suppress(InputError):  # it may suit a candidate with more states
@@ -262,9 +292,8 @@ class Search:
         usual = Target.of(likelihood, priors, self.default_priors)
         raised = self._raised.get(model.kinetics.live.name)
         target = Target(likelihood, usual.known, usual.priors | raised) if raised else usual
-        simpler = target.simpler and self.tried.get(target.simpler.model.name)
-        if simpler and simpler.peaks and model.wander:
-            target.simpler = simpler.target  # whose peaks are known
+        if known := best or next(iter(self.tried.values()), None):
+            target = known.target.neighbour(target)
         return target, priors
 
     def _with_higher_tops(self, target: Target, u: Floats) -> Target | None:
@@ -283,6 +312,7 @@ class Search:
         if not raised:
             return None
         higher = Target(target.likelihood, target.known, target.priors | raised)
+        higher.family = target.family
         higher.start_from(target.box.back(u[None]))
         return higher
 
@@ -296,4 +326,5 @@ def penalty(model: Model) -> float:
 
 def _cost(model: Model) -> float:
     """Roughly how long it takes to screen. A wander's points are slow, but it needs few of them."""
-    return (min(model.kinetics.size, MOST_STATES) + 0.5 * bool(model.wander)) ** 3
+    slower = (2.5 if model.detector.is_slow else 0.5) * bool(model.wander)
+    return float((min(model.kinetics.size, MOST_STATES) + slower) ** 3)

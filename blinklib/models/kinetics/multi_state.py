@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import InputError, shown, whole_number
 from .base import Kinetics
+from .continuous import Continuous
 from .network import Network
 from .steady import Steady
 
@@ -62,7 +63,14 @@ class MultiState(Network):
 
     def without(self, state: int) -> Kinetics:
         ranks = np.unique(np.delete(self.ranks, state), return_inverse=True)[1]
-        return MultiState(ranks.tolist()) if ranks.any() else Steady()
+        return of_ranks(ranks.tolist())
 
     def merged(self, level: int) -> Network:
         return MultiState([rank - (rank >= level) for rank in self.ranks])
+
+
+def of_ranks(ranks: list[int]) -> Kinetics:
+    """The plainest kinetics whose states have these levels."""
+    if not any(ranks):
+        return Steady()
+    return MultiState(sorted(ranks)) if len(ranks) > 2 else Continuous()
