@@ -38,6 +38,20 @@ def test_folders_and_patterns_are_expanded_in_counting_order(done, capsys):
         assert bl.load(f"results/{folder}/posterior.npz").quantile("rate_on", 0.5) == expected
 
 
+def test_no_file_names_a_folder_that_was_not_typed(done, tmp_path, monkeypatch):
+    Path("a").rename("alice")
+    monkeypatch.chdir("alice")
+    assert batch("p2.csv", "--out", "../results") == 0
+    assert batch("p2.csv", "p10.csv", "--together", "--out", "../results") == 0
+    files = [path for path in (tmp_path / "results").rglob("*") if path.is_file()]
+    assert not [path for path in files if b"alice" in path.read_bytes()]
+    # The file is still known, however it is named.
+    monkeypatch.chdir(tmp_path)
+    done.clear()
+    assert batch("alice/p2.csv") == 0
+    assert (done, len(table())) == ([], 2)
+
+
 def test_results_are_not_taken_for_data(done):
     batch("**/*.csv")
     Path("results/p2/states.csv").write_text("counts\n1\n")

@@ -132,7 +132,7 @@ def test_fit_recovers_the_truth_and_two_states_lose(model, truth, tmp_path):
 @pytest.mark.parametrize("model", ["states:3", "states:0,0,1"])
 def test_a_state_that_is_not_needed_loses(model):
     trace = bl.simulate("continuous", 3000, seed=0, **PLAIN)
-    with pytest.warns(bl.BlinkWarning, match="not clearly need 3 states: states:2 explains"):
+    with pytest.warns(bl.BlinkWarning, match="not clearly need 3 states: continuous explains"):
         posterior = bl.fit(trace, model, default_priors="flat")
     assert list(posterior.warnings) == ["spare_state"]
     assert set(posterior.limits.values()) == {"none"}

@@ -5,6 +5,7 @@ import pytest
 
 import blinklib as bl
 from blinklib.cli import main
+from blinklib.workbook.batch import same_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::blinklib.BlinkWarning")
 SCHEME = "scheme:dark2<->bright<->dark1"
@@ -92,5 +93,9 @@ def test_the_command_gives_all_rows_one_kinetics(traces, tmp_path, monkeypatch, 
     table = bl.load_results("results")
     assert table["status"].tolist() == ["ok", "ok", "failed"]
     assert table["model"].str.startswith("states:0,0,1").all()
+    with monkeypatch.context() as patch:
+        patch.delattr(same_model, "shared_kinetics")  # a second run searches no more
+        assert main(["analyse", ".", "--same-model", "--no-notebooks"]) == 1
+    assert "2 were up to date already" in capsys.readouterr().out
     assert main(["analyse", "a.txt", "--same-model", "--model", "states:3"]) == 2
     assert "--same-model chooses the model" in capsys.readouterr().err

@@ -229,7 +229,9 @@ def test_no_warning_advises_the_model_that_the_evidence_rejects(measured, defaul
 
 
 def test_a_drift_does_not_keep_the_search_from_five_levels(measured):
-    posterior = quietly(bl.select_model, bl.read(measured / "hard" / "five_levels.txt")).posterior
+    # So short that three levels with a drift pass their check.
+    trace = bl.read(measured / "hard" / "five_levels.txt").between(0, 400)
+    posterior = quietly(bl.select_model, trace).posterior
     assert posterior.model.name == "states:5"
     levels = [posterior.quantile(f"level_{rank}", 0.5) for rank in range(5)]
     assert levels == pytest.approx([7, 52, 89, 137, 187], abs=3)

@@ -26,7 +26,7 @@ from ..posterior.posterior import Posterior
 from ..sampling.mode import climb, laplace, log_mass
 from ..sampling.priors import Prior
 from ..sampling.transforms import Box, Transform
-from ..trace import Trace
+from ..trace import Trace, as_list
 from .checking.residuals import Residuals
 
 # What is ordinary: relative noise and wander of the light, and the correlation of neighbours.
@@ -38,6 +38,8 @@ SLOWEST_ANALOG, _SLOWEST_COUNTS = 50, 5
 _BAND = 0.03
 # The spectrum is taken to be explained unless its p-value is below this.
 _SIGNIFICANT = 1e-3
+# Spikes can gain nothing unless fewer bins than this are expected as far out as the furthest.
+_OUTLYING = 0.2
 # A lead in log evidence, and more for each bin, that is far beyond the copula's error for a drift.
 _CLEAR, _CLEAR_PER_BIN = 30, 0.02
 
@@ -65,12 +67,20 @@ def steady_light(traces: list[Trace], model: Model, log_evidence: float) -> Stea
 def _fitted(traces: list[Trace], steady: Model, *, is_bounded: bool) -> SteadyLight:
     """Unless it ``is_bounded``, the light may fluctuate by any amount."""
     mean = _mean(traces) if is_bounded else None
-    plain, spiked = (_at_peak(traces, each, mean) for each in (steady, steady + Spikes()))
-    best, rng = max(plain, spiked, key=lambda each: each.log_evidence), np.random.default_rng(0)
-    scores = [Residuals.of(best, each, rng).centred for each in by_bin_width(traces).values()]
-    log_factor, fits = _Memory(np.concatenate(scores), mean).fitted()
-    has_spikes = spiked.log_evidence > plain.log_evidence + MARGIN
+    best = plain = _at_peak(traces, steady, mean)
+    residuals = _residuals(plain)
+    if any(2 * len(each.seen) * each.tails.min() < _OUTLYING for each in residuals):
+        spiked = _at_peak(traces, steady + Spikes(), mean)
+        if spiked.log_evidence > plain.log_evidence:
+            best, residuals = spiked, _residuals(spiked)
+    log_factor, fits = _Memory(np.concatenate([k.centred for k in residuals]), mean).fitted()
+    has_spikes = best.log_evidence > plain.log_evidence + MARGIN
     return SteadyLight(best.log_evidence + log_factor, fits, has_spikes)
+
+
+def _residuals(posterior: Posterior) -> list[Residuals]:
+    rng, sets = np.random.default_rng(0), by_bin_width(as_list(posterior.trace)).values()
+    return [Residuals.of(posterior, each, rng) for each in sets]
 
 
 def _mean(traces: list[Trace]) -> float:

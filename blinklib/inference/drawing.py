@@ -53,6 +53,7 @@ def draw(
 
     is_slow = target.simpler or target.model.detector.is_slow
     wanted = ROUGH_SIZE if rough else USABLE_SIZE if is_slow else WANTED_SIZE
+    stages *= 2 if wanted == USABLE_SIZE else 1  # since they are so small
     if target.simpler:
         start = start.joined(stretched(start, target.box.logarithmic), 0.5)
     sample, converged = sample_posterior(

@@ -21,8 +21,8 @@ from .planning import Plan, curvatures, plan_nodes, sorted_levels
 _TINY = 1e-250
 # So many terms are summed in logarithms at a time, which keeps them in the processor's cache.
 _BATCH = 2**16
-# A wander or a spread needs many tables, and its fit makes do with a relative error near 1e-5.
-_COARSER, _ROUGH_DEPTH = 0.7, 15.0
+# A wander or a spread needs many tables. These move its fit's log-likelihood by under 0.001.
+_COARSER, _ROUGH_DEPTH = 0.55, 15.0
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from .time_scales import brief_states, long_periods, relaxations
 _ALTERNATIVES = {"lower": (5.0,), "upper": (0.2,), "none": (5.0, 0.2)}
 # A quantity that rests on an undetermined rate is still determined if its 95% interval spans less
 # than this factor, as that of six switches does, and its correlation with that rate is below this.
-_DETERMINED, _FOLLOWS = 5.0, 0.8
+DETERMINED, _FOLLOWS = 5.0, 0.8
 _ENDLESS = 1e100
 
 
@@ -88,7 +88,7 @@ def _is_determined(name: str, found: Mapping[str, Quantity], rate: Floats) -> bo
     low, _, high = ends(draws)
     if found[name].dimension is Dimension.LEVEL:
         return bool(high - low < np.median(found["fluorescence"].draws))
-    if not 0 < high < _DETERMINED * low:
+    if not 0 < high < DETERMINED * low:
         return False
     return bool(abs(np.corrcoef(draws.clip(low, high), np.log(rate + 1e-300))[0, 1]) < _FOLLOWS)
 

@@ -16,7 +16,7 @@ from .density import Density
 from .mixture import Mixture
 from .pool import Pool
 from .proposals import lightened, refitted
-from .sample import WANTED_SIZE, Sample
+from .sample import USABLE_SIZE, WANTED_SIZE, Sample
 from .stand_in import StandIn
 
 # The log prior and the log-likelihood at some points.
@@ -51,22 +51,28 @@ def sample_posterior(
         for stage in range(stages):
             pool.add(proposal, x := proposal.draw(n, rng), evaluate(x))
             sample = pool.sample(tempered)
-            if enough(sample) or sample.reaches(wanted, leniently=stage + 1 >= _PATIENCE):
+            is_late = min(stage + 1, pool.n_drawn / min(wanted, USABLE_SIZE)) >= _PATIENCE
+            if enough(sample) or sample.reaches(wanted, leniently=is_late):
                 return sample, True
             advance()
             if not stage and (light := lightened(start, sample.x, sample.weights)):
                 proposal, n, evaluate = light, _LATER_DRAWS, _stood_in(target, sample) or exact
             else:
                 # A stand-in serves only draws like its own. Later stages aim at what those missed.
-                proposal, n, power = _adapted(target, pool, proposal, start, rng)
+                proposal, n, power = _adapted(target, pool, proposal, start, wanted, rng)
                 evaluate, tempered = exact, tempered or power < 1
             if wanted < WANTED_SIZE:
-                n = min(n, 2 ** math.ceil(math.log2(wanted)))
+                n = min(FIRST_DRAWS, 2 ** math.ceil(math.log2(wanted)))
     return sample, False
 
 
 def _adapted(
-    target: Density, pool: Pool, last: Mixture, first: Mixture, rng: np.random.Generator
+    target: Density,
+    pool: Pool,
+    last: Mixture,
+    first: Mixture,
+    wanted: int,
+    rng: np.random.Generator,
 ) -> tuple[Mixture, int, float]:
     """The next proposal, its number of draws, and the power of the weights that it aims at."""
     size, dimensions = pool.sample().size, pool.x.shape[1]
@@ -76,7 +82,9 @@ def _adapted(
     # Heavy tails alone waste more of the draws, the more parameters there are.
     efficient, power = size > min(0.6, 4 / dimensions) * pool.n_drawn, 1.0
     if not efficient or size >= WANTED_SIZE or not last.heavy.all():
-        last, power = refitted(target, pool.mixture, pool.x, pool.log_weights, rng)
+        # Where draws are few, the proposal cannot wait for so many that it needs no tempering.
+        most = wanted / 4 if wanted < WANTED_SIZE else np.inf
+        last, power = refitted(target, pool.mixture, pool.x, pool.log_weights, most, rng)
         last = last.joined(first, _DEFENSIVE)
     # Stages stay small while the proposal is poor, but large enough to fit its covariances.
     n = max(

@@ -63,18 +63,24 @@ def lightened(heavy: Mixture, x: Floats, weights: Floats) -> Mixture | None:
 
 
 def refitted(
-    target: Density, pooled: Mixture, x: Floats, log_weights: Floats, rng: np.random.Generator
+    target: Density,
+    pooled: Mixture,
+    x: Floats,
+    log_weights: Floats,
+    most: float,
+    rng: np.random.Generator,
 ) -> tuple[Mixture, float]:
     """A proposal for the bulk of the draws, and for the surroundings of the few that stand out.
 
     If too few draws carry the weight, it is fitted to a power of the weights below 1, which is
     returned too. That tempers: it aims at a density between the proposals so far and the posterior.
+    It asks for an effective size of ``most`` at the most.
     """
     weights, size = normalised(log_weights)[0], x.shape[1]
     heaviest = np.argsort(-weights)[: 1 + min(len(x) // 200, 8)]
     capped = np.minimum(log_weights, log_weights[heaviest[-1]])
     # A covariance needs draws in proportion to its entries.
-    power = tempering_power(capped, max(min(6 * size**2, len(x) / 4), _TOO_FEW))
+    power = tempering_power(capped, max(min(6 * size**2, len(x) / 4, most), _TOO_FEW))
     tempered = normalised(power * capped)[0]
     components = int(min(max(2 * size, 8), 2 + effective_size(tempered) / 60))
     start = pooled.moved_to(x[rng.choice(len(x), components, p=tempered)], np.ones(components))

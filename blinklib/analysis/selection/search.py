@@ -191,11 +191,12 @@ class Search:
             self._waiting.setdefault(each.name, each)
         waiting = [each for name, each in self._waiting.items() if name not in self.tried]
         waiting = sorted((each for each in waiting if self._has_hope(each, best)), key=_cost)
-        if best.target.model.spread:
-            waiting = sorted(waiting, key=self._promise)[-1:]
+        quickest = [each for each in waiting if _cost(each) <= 2 * _cost(waiting[0])]
+        if best.target.model.spread:  # each is slow, and may leave the others no hope
+            quickest = sorted(quickest, key=self._promise)[-1:]
         before = len(self.tried)
-        for model in waiting:
-            if _cost(model) <= 2 * _cost(waiting[0]) and self._has_room():
+        for model in quickest:
+            if self._has_room():
                 # A model with no wander has to show only that it beats the others without one.
                 like = (k for k in self.ranked if model.wander or not k.target.model.wander)
                 self.screen(model, next(like, None))
@@ -216,7 +217,8 @@ class Search:
             return False
         if len(live.states) > MOST_STATES:  # even a faint filter's response passes for more levels
             first = next(iter(self.tried.values()))
-            return between_switches(first.best_check._residuals).p_value > SIGNIFICANT
+            is_wanted = bool(best.wander) or not leader.best_check.passed
+            return is_wanted and between_switches(first.best_check._residuals).p_value > SIGNIFICANT
         if model.variation and model.detector.is_slow:  # the slowest of all, and so the last resort
             bare, *singles = (self._tried_with(model, own) for own in ([], *zip(model.effects)))
             wins = (k and bare and self.score(k) > self.score(bare) for k in singles)

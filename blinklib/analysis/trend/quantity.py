@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ...arrays import Floats
 from ...errors import InputError, shown, suggest
 from ...models import Dimension
-from ...posterior.derived import Quantity, ends
+from ...posterior.derived import DETERMINED, Quantity, ends
 from ...posterior.posterior import Posterior
 from ...trace import as_list, label
 
@@ -23,8 +23,6 @@ _LONG = {
     "on_off_ratio": "long_on_off_ratio",
     "on_fraction": "long_on_off_ratio",
 }
-# A function that rests on an undetermined value is still known if its 95% interval spans less.
-_DETERMINED = 5.0
 
 
 def with_function(
@@ -55,7 +53,7 @@ def with_function(
         if limit and not np.isclose(moved, np.median(draws), rtol=0.01, atol=0):
             if limit != "none":
                 kinds.add("lower" if moved > middle else "upper")
-            elif not 0 < high < _DETERMINED * low or "no_blinking" in posterior.warnings:
+            elif not 0 < high < DETERMINED * low or "no_blinking" in posterior.warnings:
                 kinds.add("none")
     copy = replace(posterior)
     quantity = Quantity(draws, Dimension.NUMBER, "", "none" if len(kinds) > 1 else "".join(kinds))

@@ -1,11 +1,12 @@
 """What a folder of results holds: the records in its subfolders, and which of them are rows."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ...errors import InputError
 from ...files import replacing
+from .masking import unmasker
 from .migration import converted
 from .naming import folded
 from .record import Record, read_record
@@ -54,11 +55,13 @@ def read_ledger(out: Path) -> Ledger:
         raise InputError(
             f"{out} holds results of format {version}, from a newer blinklib. Upgrade blinklib."
         )
+    unmasked = unmasker(out)
     for folder in sorted(out.iterdir()):
         record = read_record(folder / INCOMING) or read_record(folder)
         # A folder that the user copied or renamed is theirs, and must not count twice.
         if record and folded(record.folder) == folded(folder.name):
-            ledger.records[record.folder] = record
+            key, *members = map(unmasked, (record.key, *record.members))
+            ledger.records[record.folder] = replace(record, key=key, members=members)
     return ledger
 
 

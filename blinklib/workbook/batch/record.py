@@ -8,6 +8,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...files import replacing
+from .masking import masked
 
 RECORD = ".record.json"
 # A row has three cells for each quantity: its median, and the ends of its 95% interval.
@@ -53,8 +54,9 @@ class Record:
 
 
 def write_record(record: Record, folder: Path) -> None:
+    key, *members = (masked(path, record.name) for path in (record.key, *record.members))
     with replacing(folder / RECORD) as file:
-        file.write(json.dumps(vars(record), indent=1).encode())
+        file.write(json.dumps(vars(record) | {"key": key, "members": members}, indent=1).encode())
 
 
 def read_record(folder: Path) -> Record | None:

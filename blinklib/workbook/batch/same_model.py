@@ -8,9 +8,12 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ...analysis.selection.series import Evidence, Survey, shared_kinetics, survey
+from ...files import replacing
 from ...parallel import bars_wanted
 from .analysis import cut
-from .jobs import Job
+from .jobs import Job, fingerprint
+from .ledger import HIDDEN
+from .planning import source
 from .reading import read_traces
 from .store import Store
 from .workers import Failure, Workers
@@ -25,7 +28,14 @@ def with_same_model(jobs: Sequence[Job], workers: Workers, store: Store) -> list
         found = dict(tqdm(results, "searching", len(tasks), leave=False, disable=hidden))
         return [[] if isinstance(own := found[k], Failure) else own for k in sorted(found)]
 
-    model = shared_kinetics([partial(_survey, job.for_worker(store.out)) for job in jobs], run)
+    # A run that is repeated or resumed need not search again.
+    memo = store.out / HIDDEN / f"same-model-{fingerprint(*(source(k.data(), k) for k in jobs))}"
+    if not memo.is_file():
+        surveys: list[Survey] = [partial(_survey, job.for_worker(store.out)) for job in jobs]
+        chosen = shared_kinetics(surveys, run)
+        with replacing(memo) as file:
+            file.write(chosen.encode())
+    model = memo.read_text()
     print(f"By the summed evidence, all get --model {model}.")
     return [replace(job, options=replace(job.options, model=model)) for job in jobs]
 
