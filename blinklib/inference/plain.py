@@ -22,9 +22,9 @@ def plain(
         scratch = aligned(len(sequences.uses) if len(sequences.pairs) else 0, n, n, LANES)
         forward(fixed(n), tables, log_scales, *sequences, lanes_last(start), scratch, out)
         out[out < LOG_ZERO / 2] = -np.inf
-    if (doubtful := np.isnan(out)).any():
-        chosen = {k: np.broadcast_to(v, out.shape)[doubtful] for k, v in points.items()}
-        out[doubtful] = _careful(model, initial, data, chosen)
+    if (underflown := np.isnan(out)).any():
+        chosen = {k: np.broadcast_to(v, out.shape)[underflown] for k, v in points.items()}
+        out[underflown] = _careful(model, initial, data, chosen)
     return out
 
 

@@ -15,7 +15,7 @@ from .headings import is_analog
 from .options import Options, check_number_of_traces, checked_absent, checked_time_unit
 from .photons import Photons, tagged_traces
 from .splitting import table_traces
-from .table import Doubt
+from .table import WarningNote
 
 __all__ = ["ENDINGS", "checked_absent", "checked_time_unit", "is_analog", "read", "read_many"]
 
@@ -156,7 +156,7 @@ def _traces(path: Path, split: str | None, options: Options) -> list[Trace]:
         absent=checked_absent(options.absent),
     )
     traces: dict[str, Trace] = {}
-    doubts = Counter[str]()
+    warnings = Counter[str]()
     with opened(path, options.column, split) as parts:
         for part, content, column in parts:
             own = replace(options, column=column)
@@ -168,12 +168,12 @@ def _traces(path: Path, split: str | None, options: Options) -> list[Trace]:
                 name = "!".join(filter(None, (part, label)))
                 while name in traces:
                     name += "'"
-                notes = sorted(dict.fromkeys(trace.notes), key=lambda n: isinstance(n, Doubt))
+                notes = sorted(dict.fromkeys(trace.notes), key=lambda n: isinstance(n, WarningNote))
                 traces[name] = trace._with(name=name, notes=tuple(map(str, notes)))
-                doubts.update(note for note in notes if isinstance(note, Doubt))
+                warnings.update(note for note in notes if isinstance(note, WarningNote))
             check_number_of_traces(len(traces))
-    for doubt, _ in doubts.most_common(_MOST_WARNINGS):
-        warn(f"{path.name}: {doubt}")
-    if (more := len(doubts) - _MOST_WARNINGS) > 0:
+    for warning, _ in warnings.most_common(_MOST_WARNINGS):
+        warn(f"{path.name}: {warning}")
+    if (more := len(warnings) - _MOST_WARNINGS) > 0:
         warn(f"{path.name}: There are {more:,} more warnings, in the notes of the traces.")
     return list(traces.values())

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..trace import Trace
 from .clock import refuse_stray
 from .columns import chosen_columns, is_index, listing
-from .context import context_doubts
+from .context import context_warnings
 from .headings import bare_name
 from .options import Options
 from .photons import Photons, Survey, clock_start, photon_trace
@@ -42,7 +42,7 @@ def arrival_columns(table: Table, options: Options, *, many: bool = False) -> li
 def arrival_trace(table: Table, timer: Column, options: Options) -> Trace:
     options.refuse("arrival times, which are binned with no gaps", "unit", "absent", "exposure")
     channels = [c for c in table.columns if _is_channel(c)]
-    notes = [*table.notes, *context_doubts(table, timer, [timer, *channels])]
+    notes = [*table.notes, *context_warnings(table, timer, [timer, *channels])]
     if timer.fault:
         raise InputError(timer.fault)
     if (per_second := units_per_second(timer, options.time_unit)) is None:

@@ -13,7 +13,7 @@ from .containers import Stored
 from .headings import LIGHT, meaning
 from .options import as_keys, check_number_of_traces
 from .settings import is_setting
-from .table import Doubt, Table
+from .table import Table, WarningNote
 from .vectors import as_table, oriented
 
 _FEW = 10  # so few numbers, such as a position or the settings, are no rival to a trace
@@ -49,11 +49,11 @@ def array_tables(
         table = replace(as_table(members, length, way), titles=_titles(arrays[0], context))
         strays = [a for a in context if (a.obstacle or a.length > _FEW) and a not in members]
         if strays and not own_clocks:
-            doubt = Doubt(
+            warning = WarningNote(
                 f"The times in {_listing(strays)} are not understood, so gaps between the rows "
                 "cannot be seen. Save one time for each bin, beside the counts."
             )
-            table = table.noting(doubt)
+            table = table.noting(warning)
         yield "", table, left
 
 

@@ -52,7 +52,7 @@ def filled(table: Table, headings: list[str], text: str, span: range, layout: La
     if n_blank := len(skipped) - len(table.remarks):
         note = f"{n_blank:,} blank lines were skipped. To mark a missing bin, write NaN."
         table = table.noting(note)
-    cells = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    cells = list(in_threads(np.concatenate, list(zip(*parts, strict=True))))
     style = layout.separator, layout.decimal, layout.words
     return replace(table, columns=as_columns(headings, cells, table.where, *style))
 

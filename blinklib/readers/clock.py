@@ -30,7 +30,7 @@ class Clock(NamedTuple):
     step_error: float
     bins: Ints | None  # each row's bin, if some bins have no row
     hides_gaps: bool = False  # whether it jitters so much that a dropped row would not show
-    doubt: str = ""  # which the user's bin width settles
+    warning: str = ""  # which the user's bin width settles
 
 
 def refuse_stray(times: Floats, where: Where) -> None:
@@ -83,8 +83,8 @@ def read_clock(times: Floats, where: Where, step: float | None, is_width_given: 
         slope, error = float(np.polyfit(rows, times - times[0], 1)[0]), grain / len(steps)
         if np.ptp(times - slope * rows) < 1.3 * grain:
             repeats = set(np.unique(times[:1000], return_counts=True)[1][1:-1].tolist())
-            doubt = _IN_TURN.format(*repeats) if len(repeats) == 1 and repeats != {1} else ""
-            return Clock(times[0], _simplest(slope, error), error, None, doubt=doubt)
+            warning = _IN_TURN.format(*repeats) if len(repeats) == 1 and repeats != {1} else ""
+            return Clock(times[0], _simplest(slope, error), error, None, warning=warning)
     if shortest == 0:
         row = int(steps.argmin()) + 1
         raise InputError(

@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..errors import InputError, shown
 from .headings import LIGHT, NUMBERING, bare_name, meaning
 from .settings import EXPOSURE, WIDTH, stated
-from .table import Column, Doubt, Table
+from .table import Column, Table, WarningNote
 
 _LABEL = re.compile(
     r"(?:emitter|molecule|mol|particle|dot|qd|spot|roi|trace|track|trajectory|shot|run|channel"
@@ -24,31 +24,33 @@ _INTERVAL = re.compile(r"(?i)(?:dt|delta[\s_]*t(?:ime)?|interval|duration)(?![a-
 _HIDDEN = "so gaps between the rows cannot be seen"
 
 
-def context_doubts(table: Table, timer: Column | None, used: Collection[Column]) -> Iterator[Doubt]:
+def context_warnings(
+    table: Table, timer: Column | None, used: Collection[Column]
+) -> Iterator[WarningNote]:
     """Refuses what is sure to change the meaning of the columns in use, and warns of the rest."""
     _refuse_changes(table)
     for column in (c for c in table.columns if c not in used and c is not timer):
-        yield from label_doubts(column, timer, are_photons=timer in used)
+        yield from label_warnings(column, timer, are_photons=timer in used)
         # A laser that is on or off marks rows too, but a power meter's noise does not.
         is_switched = _LASER.search(column.heading) and len(np.unique(column.values)) == 2
         if (_FLAG.search(column.heading) or is_switched) and len(np.unique(column.values)) > 1:
-            yield Doubt(
+            yield WarningNote(
                 f"Column {column.label} marks some rows, but all were used. If those are not to be "
                 "trusted, empty their counts, or cut them out with without."
             )
         if not timer and _tells_time(column):
-            yield Doubt(
+            yield WarningNote(
                 f"The times in column {column.label} are not understood, {_HIDDEN}. Give the "
                 "times as numbers or as ISO dates, one for each row."
             )
         skips = column.role in NUMBERING and column.rises and _is_uneven(np.diff(column.values))
         if timer and skips and not _is_uneven(np.diff(timer.values)):
-            yield Doubt(
+            yield WarningNote(
                 f"Column {column.label} skips numbers where the times in column {timer.label} do "
                 "not. If frames were dropped, remove those times, and give bin_width."
             )
     if table.remarks and not timer:
-        yield Doubt(
+        yield WarningNote(
             f"A remark or a second header stands at {table.place_word} {table.remarks[0][0]}. "
             f"There is no clock, {_HIDDEN}. If the measurement paused, split the file there."
         )
@@ -69,7 +71,9 @@ def _refuse_changes(table: Table) -> None:
             )
 
 
-def label_doubts(column: Column, timer: Column | None, *, are_photons: bool = False) -> list[Doubt]:
+def label_warnings(
+    column: Column, timer: Column | None, *, are_photons: bool = False
+) -> list[WarningNote]:
     """Refuses a long table, whose labels say whose row each is, and warns of a possible one."""
     is_named = _LABEL.fullmatch(bare_name(column.heading))
     # The rows of several traces repeat their times, but only from one label to another.
@@ -95,7 +99,7 @@ def label_doubts(column: Column, timer: Column | None, *, are_photons: bool = Fa
     )
     if repeats or (is_named and may_be_long):
         raise InputError(f"{problem} If they are one trace, remove that column.")
-    return [Doubt(f"{problem} They were read as one.")]
+    return [WarningNote(f"{problem} They were read as one.")]
 
 
 def _tells_time(column: Column) -> bool:

@@ -12,7 +12,7 @@ from ..errors import InputError, shown, suggest
 from ..trace import MAX_COUNT, count_fault, not_counts
 from .headings import ANALOG, LIGHT, is_analog, meaning
 from .options import RATE_UNITS, contradiction
-from .table import Column, Doubt, Table
+from .table import Column, Table, WarningNote
 from .timeline import Timeline
 
 _UNITS = ("counts", *RATE_UNITS, ANALOG)
@@ -82,7 +82,7 @@ def to_counts(
         )
         if column.role != "counts":
             raise InputError(problem)
-        notes.append(Doubt(problem))
+        notes.append(WarningNote(problem))
     if column.role == "rate" and not unit:
         raise InputError(
             f"{name} is a rate or is scaled, but has no unit that is known. {_GIVE_UNIT}"
@@ -163,7 +163,7 @@ def _unscaled(column: Column, table: Table, scale: float, error: float, notes: l
         # Rounding adds step² / 12 to the variance; up to 2% of the shot noise's is harmless.
         if step**2 / 12 > 0.02 * np.median(bright):
             raise InputError(problem)
-        notes.append(Doubt(problem))
+        notes.append(WarningNote(problem))
     kind = "count rates" if column.role != "counts" or scale != 1e3 else "thousands of counts"
     notes.append(f"Column {column.label} holds {kind}; times {scale:.6g}, they are counts again.")
     return counts

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .table import Column, Doubt, Table
+from .table import Column, Table, WarningNote
 
 _FEWEST_ROWS = 20  # which show what a bin looks like
 _SUMMARY = 5  # rows that a spreadsheet may have under its data, such as the mean and the maximum
@@ -25,11 +25,11 @@ def inner_rows(table: Table, column: Column, notes: list[str]) -> slice:
         start = 1
         notes.append(f"The number at {table.where(0)} counts the others, and was left out.")
     elif table.place_word == "line" and not column.heading and low >= 0 and values[0] % 1 == 0:
-        doubt = Doubt(
+        warning = WarningNote(
             f"The first bin, at {table.where(0)}, holds {values[0]:g}, which is far from all the "
             "others. If that is a heading, remove it or put a letter in front of each name."
         )
-        notes += [doubt] * bool(values[0] < low - 3 * np.sqrt(low) or values[0] > 2 * high + 10)
+        notes += [warning] * bool(values[0] < low - 3 * np.sqrt(low) or values[0] > 2 * high + 10)
     if values[-1] > 3 * high > 0 and np.isclose(values[-1], np.nansum(values[start:-1])):
         stop -= 1
     if stop < len(places):

@@ -8,7 +8,7 @@ from ..errors import InputError, shown
 from ..units import time_text
 from .headings import meaning
 from .settings import EXPOSURE, Setting, stated
-from .table import Column, Doubt, Table
+from .table import Column, Table, WarningNote
 
 
 def read_exposure(
@@ -26,7 +26,7 @@ def read_exposure(
             f"{shown(found.words)} gives an exposure of {time_text(found.seconds)} in bins of "
             f"{time_text(width)}. If the bins overlap or were smoothed, the rates are wrong."
         )
-        notes.append(Doubt(overlap))
+        notes.append(WarningNote(overlap))
     return found.seconds if found and width and found.seconds < (1 - 1e-6) * width else None
 
 

@@ -12,7 +12,7 @@ from ..errors import InputError, shown, whole_number
 from ..trace import Trace, bin_times
 from ..units import time_text
 from .options import Options, as_keys
-from .table import Doubt
+from .table import WarningNote
 
 # The channels of records that come from no detector's input.
 NO_PHOTON, MARKER, SYNC = -3, -2, -1
@@ -90,7 +90,7 @@ class Survey:
                 yield f"{events} are evenly spaced, so they were left out as no photons."
             else:
                 both = [_name(each), *detectors]
-                yield Doubt(
+                yield WarningNote(
                     f"{events} were left out, but they are irregular, as photons are. To count "
                     f"them, give channel={both}; to confirm the choice, channel={detectors}."
                 )
@@ -123,11 +123,11 @@ def photon_trace(survey: Survey, chosen: list[int], width: float | None) -> Trac
     width = _width(survey, width, n_photons / end, end, notes)
     turns = width / photons.alternation if photons.alternation else 0.0
     if turns < 20 and abs(turns - round(turns)) > 1e-3 * turns:
-        doubt = (
+        warning = (
             f"The lasers take turns every {time_text(photons.alternation)}, which in bins of "
             f"{time_text(width)} looks like blinking. Make bin_width a multiple of that period."
         )
-        notes.append(Doubt(doubt))
+        notes.append(WarningNote(warning))
     if photons.picoquant_first is not None and chosen != [SYNC]:
         theirs = (f"{c} is their {c + photons.picoquant_first}" for c in chosen if c != SYNC)
         notes.append(f"In the numbering of PicoQuant's demo programs, channel {', '.join(theirs)}.")
@@ -184,7 +184,7 @@ def _end(survey: Survey, notes: list[str]) -> float:
     note = (
         f"{claim}The trace ends one mean wait after the last photon, at {time_text(last + wait)}."
     )
-    notes.append(Doubt(note) if 0 < end < last / 1.05 else note)
+    notes.append(WarningNote(note) if 0 < end < last / 1.05 else note)
     return last + wait
 
 

@@ -21,12 +21,12 @@ from .columns import (
     listing,
     value_columns,
 )
-from .context import context_doubts, label_doubts
+from .context import context_warnings, label_warnings
 from .headings import NUMBERING
 from .numerals import evident_decimal, value
 from .opening import blamed
 from .options import Options, check_number_of_traces
-from .table import Column, Doubt, Table
+from .table import Column, Table, WarningNote
 from .timeline import Timeline, read_timeline
 
 Named = Iterator[tuple[str, Trace]]
@@ -45,7 +45,7 @@ def table_traces(table: Table, options: Options, split: str | None) -> Named:
         return
     chosen, clocks = _counts_and_clocks(table, options, many=bool(split))
     used = set(chosen)
-    table = table.noting(*context_doubts(table, clock_for(clocks, chosen[0]), used))
+    table = table.noting(*context_warnings(table, clock_for(clocks, chosen[0]), used))
     if split and options.column is None:
         table = table.noting(*_passed_over([c for c in table.columns if c not in used]))
     lines: dict[Column | None, Timeline] = {}
@@ -76,7 +76,7 @@ def _counts_and_clocks(
     check_number_of_traces(len(chosen))
     if chosen[1:] and not taken:
         for column in chosen[:20]:  # a long table's labels would pass for counts
-            label_doubts(column, clock_for(clocks, column))
+            label_warnings(column, clock_for(clocks, column))
         if not many:
             example = next((c for c in chosen if c.role), chosen[0]).position
             raise InputError(
@@ -87,14 +87,14 @@ def _counts_and_clocks(
     return chosen, clocks
 
 
-def _passed_over(others: list[Column]) -> list[Doubt]:
+def _passed_over(others: list[Column]) -> list[WarningNote]:
     others = [c for c in others if not (c.labels or c.role in ("time", "exposure") or is_clock(c))]
     left = [c for c in others if (c.heading not in ("", "Comment") if c.is_empty else c.varies)]
-    doubt = Doubt(
+    warning = WarningNote(
         f"Columns that are empty or hold no counts give no trace: {listing(left)}. To choose the "
         "traces yourself, give column."
     )
-    return [doubt] * bool(left)
+    return [warning] * bool(left)
 
 
 def _by_label(table: Table, options: Options, split: str) -> Named:
@@ -135,7 +135,7 @@ def _by_label(table: Table, options: Options, split: str) -> Named:
         shared = step if len(rows) < 20 or (timer and timer.role in NUMBERING) else None
         with blamed(name):
             line = read_timeline(own, clock, counts[0], options, shared)
-            own = own.noting(*context_doubts(own, clock, counts))
+            own = own.noting(*context_warnings(own, clock, counts))
             yield name, binned_trace(own, counts, line, options)
 
 

@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints
 from ..units import time_text
 from .photons import Photons
 from .records import RecordType
-from .table import Doubt
+from .table import WarningNote
 
 LOST = "so photons were lost, which can look like dark periods."
 _CHUNK = 2**16  # records; their arrays fit the processor's cache
@@ -34,7 +34,7 @@ def photons_in(
     size, tick = file.seek(0, io.SEEK_END) - header.start, header.tick
     if header.start < 4 or size < 0 or not (1e-15 <= tick <= 10 and 0 <= header.delay_tick < 1):
         raise ValueError("its header is cut short, or holds an impossible value")
-    found: list[str] = [Doubt(each) for each in (*warnings, *_header_warnings(header, size))]
+    found: list[str] = [WarningNote(each) for each in (*warnings, *_header_warnings(header, size))]
 
     def chunks() -> Iterator[tuple[Floats, Ints]]:
         file.seek(header.start)
@@ -46,13 +46,15 @@ def photons_in(
             times = (clock + ticks) * tick
             n = _sound_length(words, times, channels, tick)
             if records.gap_flag and (words[:n] & records.gap_flag).any():
-                found.append(Doubt(f"The card's buffer overflowed, {LOST}"))
+                found.append(WarningNote(f"The card's buffer overflowed, {LOST}"))
             if records.delay:
                 shift, mask = records.delay
                 times += (words >> shift & mask) * (channels >= 0) * header.delay_tick
             if n < len(words):
                 end = time_text(times[:n].max(initial=latest))
-                found.append(Doubt(f"The records after {end} are damaged, and were left out."))
+                found.append(
+                    WarningNote(f"The records after {end} are damaged, and were left out.")
+                )
                 yield times[:n], channels[:n]
                 return
             yield times, channels

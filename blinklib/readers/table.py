@@ -11,7 +11,7 @@ from ..arrays import Floats, Ints
 from .headings import meaning
 
 
-class Doubt(str):
+class WarningNote(str):
     """A note that is also given as a warning."""
 
 

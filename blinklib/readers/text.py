@@ -9,7 +9,7 @@ from .layout import Layout, find_layout
 from .numerals import is_number
 from .options import check_number_of_traces
 from .rows import runs_along_rows, turned
-from .table import Doubt, Table
+from .table import Table, WarningNote
 from .titles import find_header
 
 _MAX_TITLE_LINES = 10_000
@@ -66,9 +66,9 @@ def _footer_notes(footer: list[str], layout: Layout, n_rows: int) -> list[str]:
     # A footer's lines each begin with their own word, but rows repeat their label.
     labels = [row[0] for row in split(lines, layout.separator) if any(map(is_value, row))]
     label = max(labels[:20], key=labels.count, default="")
-    doubt = Doubt(
+    warning = WarningNote(
         f"{labels.count(label):,} lines at the end that begin with {shown(label)} were skipped, "
         "since they have words where the rows above have numbers. If they are rows, write them so."
     )
     note = f"The {len(lines):,} lines after the last row were skipped, from {shown(lines[0])}."
-    return [doubt if label and labels.count(label) > 3 else note]
+    return [warning if label and labels.count(label) > 3 else note]

@@ -17,7 +17,7 @@ from .exposure import read_exposure
 from .headings import NUMBERING, bare_name
 from .options import RATE_UNITS, Options, contradiction, per_second
 from .settings import WIDTH, Setting, stated
-from .table import Column, Doubt, Table
+from .table import Column, Table, WarningNote
 
 DATE = 1e8  # a clock that starts later than this, in seconds, tells the date
 _POSITION = re.compile(r"(?:pos(?:ition)?[\s_]*)?([xy])(?:[\s_]*(?:pos\w*|[nuµμ]m|pix\w*|px))?")
@@ -63,11 +63,11 @@ def read_timeline(
         _use_header(line, header, bool(is_rate or has_empty_clock))
     is_numbered = timer and (timer.role in NUMBERING or (used.heading and is_index(timer)))
     if timer and not (line.width or is_numbered):
-        doubt = Doubt(
+        warning = WarningNote(
             f"The times in column {timer.label} have no unit that is understood, so the rates will "
             'be per bin. Give time_unit ("s", "ms", ...) or bin_width to have them per second.'
         )
-        line.notes.append(doubt)
+        line.notes.append(warning)
     # Counts per bin still need the part of each bin that a header's two times imply.
     width = line.width or (header.seconds if header else None)
     notes = line.notes if options.exposure is None else []
@@ -113,8 +113,8 @@ def _use_clock(
         refuse_stray(times, where)
     if clock.bins is not None and not options.absent:
         _refuse_absent(table, timer, int(clock.bins[-1]) + 1, len(times))
-    if clock.doubt and (not line.width or timer.role in NUMBERING):
-        line.notes.append(Doubt(f"In column {timer.label}, {clock.doubt}"))
+    if clock.warning and (not line.width or timer.role in NUMBERING):
+        line.notes.append(WarningNote(f"In column {timer.label}, {clock.warning}"))
 
     scale = units_per_second(timer, options.time_unit)
     # A unit such as "(10 ms)" or "(ticks)" is there, but is not understood.
@@ -153,7 +153,7 @@ def _use_header(line: Timeline, header: Setting | None, needs_width: bool) -> No
     if line.width:
         note = f"The bins are {time_text(line.width)} wide, as given."
         if header and abs(header.seconds / line.width - 1) > 0.01:
-            note = Doubt(
+            note = WarningNote(
                 f"bin_width={time_text(line.width)} was used, but the header says "
                 f"{shown(header.words)}. If that is right, every rate is off by their ratio."
             )
