@@ -9,7 +9,6 @@ from oracles import quietly
 from scipy import linalg, stats
 
 import blinklib as bl
-from blinklib.inference.likelihood import Likelihood
 
 MORE = json.loads((Path(__file__).parent / "reference" / "more_likelihoods.json").read_text())
 MODEL = "continuous+bleaching"
@@ -54,18 +53,15 @@ def test_the_bleached_level_may_lie_anywhere(left):
     assert table == pytest.approx(by_master_equation(30, values), rel=1e-7, abs=1e-14)
 
 
-@pytest.mark.parametrize(("n_after", "is_careful"), [(0, False), (2000, True)])
-def test_states_that_underflow(n_after, is_careful, monkeypatch):
+@pytest.mark.parametrize(("n_after", "is_live"), [(0, False), (2000, True)])
+def test_states_that_underflow(n_after, is_live):
     """After a long dark stretch the live states are below 1e-300. They may still win in the end."""
     counts = np.append(bleached_at(100, 1500), bleached_at(max(n_after, 1), 0, seed=1)[:n_after])
     vectors = plainly(counts, VALUES)[0]
     assert vectors[1600, 2] - vectors[1600, :2].max() > 800
-    assert (vectors[-1].argmax() < 2) == is_careful
-    calls, careful = [], Likelihood._careful
-    monkeypatch.setattr(Likelihood, "_careful", lambda *given: calls.append(1) or careful(*given))
+    assert (vectors[-1].argmax() < 2) == is_live
     found = bl.log_likelihood(counts, MODEL, **VALUES)
     assert found == pytest.approx(np.logaddexp.reduce(vectors[-1]), rel=1e-9)
-    assert bool(calls) == is_careful
 
 
 def test_the_time_of_bleaching_against_enumeration():

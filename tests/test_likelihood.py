@@ -10,6 +10,7 @@ from oracles import CHANCES, MODELS, RATES, every_path, plain_log_likelihood, st
 
 import blinklib as bl
 from blinklib.inference.likelihood import Likelihood
+from blinklib.inference.plain import _careful
 
 CASES = json.loads((Path(__file__).parent / "reference" / "likelihoods.json").read_text())
 COUNTS = [0, 3, None, 12, 1]
@@ -135,4 +136,5 @@ def test_pairs_of_symbols_change_nothing(model):
     top = 0 if model == "single-step" else 1.5
     points = {name: 10 ** rng.uniform(-9, top, 48) for name in likelihood.model.parameters}
     points[likelihood.model.parameters[0]][:4] = 0
-    np.testing.assert_allclose(likelihood(points), likelihood._careful(data, points), rtol=1e-10)
+    in_logarithms = _careful(likelihood.model, None, data, points)
+    np.testing.assert_allclose(likelihood(points), in_logarithms, rtol=1e-10)
