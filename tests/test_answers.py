@@ -141,3 +141,15 @@ def test_the_paragraph_states_the_data_the_priors_and_the_verdict(tmp_path):
     wrong = bl.fit([trace, trace], **values | {"fluorescence": 1500}).describe()
     assert "FAILED" in wrong
     assert "passed" not in wrong
+
+
+@pytest.mark.filterwarnings("ignore::blinklib.BlinkWarning")
+def test_a_rate_is_a_limit_whenever_its_time_is():
+    light = {"fluorescence": 15, "background": 2}
+    halves = [
+        bl.simulate("continuous", 1000, seed=seed, rate_on=rate, rate_off=rate, **light).counts
+        for seed, rate in enumerate((0.01, 0.2))
+    ]
+    limits = bl.fit(np.concatenate(halves), "states:0,0,1,1").derived()["limit"]
+    assert list(limits[["mean_off_time", "mean_on_time"]]) == ["lower", "lower"]
+    assert list(limits[["rate_on", "rate_off"]]) == ["upper", "upper"]

@@ -1,7 +1,9 @@
 """Molecules of unequal brightness, against brute-force integrals and simulated films."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from in_process import run_here
 from physics import film, on_fractions
 from scipy.special import logsumexp
 
@@ -97,6 +99,15 @@ def test_it_is_saved_drawn_and_described(analysed, tmp_path):
     table = bl.correlation(loaded)
     assert (np.abs(table["g2"] - table["model"]) < 4 * table["error"]).all()
     assert len(bl.plot.check(analysed.check).axes) > 1
+
+
+def test_a_film_gets_its_report_and_its_files(tmp_path):
+    np.savetxt(tmp_path / "film.csv", np.transpose(film(np.random.default_rng(4), 10)), "%d", ",")
+    options = {"split": "columns", "together": True, "model": "continuous+spread"}
+    values = run_here("analyse", data=tmp_path / "film.csv", out=tmp_path / "out", **options)
+    assert values["analysis"].verdict == "blinks"
+    written = pd.read_csv(tmp_path / "out" / "states.csv").groupby("trace")["on_fraction"].mean()
+    assert list(written) == pytest.approx([k.on_fraction.mean() for k in values["analysis"].states])
 
 
 def test_analog_molecules_have_their_own_offset_and_noise():

@@ -54,7 +54,7 @@ def infer_states(posterior: Posterior) -> States | list[States]:
         firsts = zip([0, *observed.joints + 1], traces, strict=True)
         parts = ((trace, sums[first : first + len(trace)]) for first, trace in firsts)
         return [States(posterior, trace, own[:, :-1], own[:, -1]) for trace, own in parts]
-    found = [_infer(of_molecule(posterior, trace), trace) for trace in traces]
+    found = [_infer(posterior, trace) for trace in traces]
     return found if isinstance(posterior.trace, list) else found[0]
 
 
@@ -88,6 +88,7 @@ class States:
     probabilities: Floats  # [bin, state], at the bin's start
     on_fraction: Floats  # the mean fraction of the bin spent on
     _wander: Floats = field(default_factory=lambda: np.ones((2, 1)))  # [mean or sd, block]
+    _source: Posterior | None = None  # from which a trace's own posterior was derived
 
     @property
     def brightness(self) -> Floats:
@@ -303,9 +304,10 @@ def by_bin(posterior: Posterior, trace: Trace, by_block: Floats) -> Floats:
 
 
 def _infer(posterior: Posterior, trace: Trace) -> States:
-    observed, wander = averaged_observations(posterior, trace)
-    sums = _smoothed(posterior, observed)
-    return States(posterior, trace, sums[:, :-1], sums[:, -1], wander)
+    own = of_molecule(posterior, trace)
+    observed, wander = averaged_observations(own, trace)
+    sums = _smoothed(own, observed)
+    return States(own, trace, sums[:, :-1], sums[:, -1], wander, posterior)
 
 
 def _smoothed(posterior: Posterior, observed: Observations) -> Floats:

@@ -18,6 +18,9 @@ _ALTERNATIVES = {"lower": (5.0,), "upper": (0.2,), "none": (5.0, 0.2)}
 # than this factor, as that of six switches does, and its correlation with that rate is below this.
 DETERMINED, _FOLLOWS = 5.0, 0.8
 _ENDLESS = 1e100
+# If one of a pair is only a limit, so is the other, on the other side.
+_INVERSES = (("rate_on", "mean_off_time"), ("rate_off", "mean_on_time"))
+_FLIPPED = {"lower": "upper", "upper": "lower", "none": "none", "": ""}
 
 
 class Quantity(NamedTuple):
@@ -65,6 +68,9 @@ def of_parameters(
                     kinds[name].add(shift(draws, np.append(draws, other.draws)))
                 elif not (anything_known and _is_determined(name, found, points[cut.name])):
                     kinds[name].add("none")
+    for rate, time in (each for each in _INVERSES if each[0] in kinds):
+        kinds[rate] |= {_FLIPPED[limit] for limit in kinds[time]}
+        kinds[time] = {_FLIPPED[limit] for limit in kinds[rate]}
     for name in found.keys() & {each.name for each in kinetics.definitions}:
         found[name], kinds[name] = found[name]._replace(label=""), {limits.get(name, "")}
     return {
