@@ -263,7 +263,7 @@ show("check", bl.plot.check(check), f"{about} The check {'passed' if check.passe
 # %%
 drawn = analysis.states[0] if together else analysis.states
 if together:
-    say(f"The figure shows the first trace ({drawn.trace.name}).")
+    say(f"The states and any dwell times are those of the first trace ({drawn.trace.name}).")
 ends = axes["close-up 0"].get_xlim() if "close-up 0" in axes else (None, None)
 about = "against time, and under it the inferred fraction of each bin that was spent on."
 show("states", bl.plot.states(drawn, start=ends[0], stop=ends[1]), f"The trace {about}")

@@ -273,7 +273,9 @@ class Analysis:
         if self.verdict == "blinks":
             long = [k for k, v in posterior._quantities.items() if k.startswith("long") and v.label]
             table = pd.concat([self.answer(), posterior.derived().loc[long]])
-            sentences += headline.numbers_in_words(table)
+            of_many = bool(posterior.model.spread)
+            sentences = ["These emitters blink."] if of_many else sentences
+            sentences += headline.numbers_in_words(table, of_many=of_many)
             sentences += [f"The model has {model}, and passes its checks."]
             sentences += [self.selection._influence if self.selection else ""]
         elif self._has_values:

@@ -65,16 +65,18 @@ def texts(name: str, values: Floats, unit: str, limit: str) -> tuple[str, str, s
     median, _, interval = cells(values, limit)
     if name == "switches":
         low, middle, high = (f"{each:,.0f}" for each in values)
-        median, interval = (f"> {low}", "") if limit else (middle, f"{low} to {high}")
+        median, interval = (
+            (f"> {low}", "") if limit else (middle, f"{low} to {high}" * (low != high))
+        )
     return median if has_median or limit else "", interval, unit
 
 
-def numbers_in_words(answer: pd.DataFrame) -> list[str]:
+def numbers_in_words(answer: pd.DataFrame, *, of_many: bool) -> list[str]:
     """Sentences with the time on, the times and the switches, as far as they have values.
 
     The long periods are named if the table has rows for them.
     """
-    shown, sentences = rows(answer), []
+    shown, sentences, it = rows(answer), [], "each" if of_many else "it"
 
     def value(name: str) -> str:
         _, median, interval, unit = shown.get(name, ("", "not determined", "", ""))
@@ -84,15 +86,17 @@ def numbers_in_words(answer: pd.DataFrame) -> list[str]:
         return median + f" {unit}".replace(" %", "%") + f" ({interval})" * bool(interval)
 
     if fraction := value("on_fraction"):
-        sentences.append(f"It is on for {fraction} of the time.")
+        sentences.append(f"{it.title()} is on for {fraction} of the time.")
     for kind, words in (("mean", "On average"), ("long", "Brief interruptions aside,")):
         if times := [
             f"{side} for {t}" for side in ("on", "off") if (t := value(f"{kind}_{side}_time"))
         ]:
-            sentences.append(f"{words} it stays {listed(times)}.")
+            sentences.append(f"{words} {it} stays {listed(times)}.")
     if not answer["limit"]["switches"]:
         count = float(f"{answer['median']['switches']:.2g}")
-        sentences.append(f"It switches about {count:,.0f} times in all.")
+        sentences.append(
+            f"{'They switch' if of_many else 'It switches'} about {count:,.0f} times in all."
+        )
     return sentences
 
 

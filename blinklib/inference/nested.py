@@ -175,6 +175,7 @@ class Nested:
         usual = Target.of(target.likelihood, {}, target.default_priors).priors
         return all(
             (prior := target.priors.get(each.name))
+            and (prior.is_flat or prior.logarithmic)
             and prior.low <= usual[each.name].low
             and prior.high >= usual[each.name].high
             for each in target.model.kinetics.live.definitions

@@ -18,6 +18,7 @@ from ..arrays import Floats, Points
 from ..kernels.lanes import LANES, in_lanes
 from ..models import Model, Spread, Start
 from ..parallel import by_cost
+from ..sampling.weights import normalised
 from .encoding import Encoded
 from .plain import plain
 
@@ -66,8 +67,7 @@ class Molecule:
         """``[point]``, with ``order`` nodes along each value or else the fewest."""
         nodes, log_weights = _rule(len(self.spread.parameters(self.model.detector)), order)
         terms = self._terms(points, nodes)[1] + log_weights[:, None]
-        top = terms.max(axis=(0, 1))
-        return np.asarray(top + np.log(np.exp(terms - top).sum(axis=(0, 1))))
+        return normalised(terms.reshape(-1, terms.shape[-1]))[1]
 
     def draw(self, points: Points, rng: np.random.Generator) -> Floats:
         """``[point, value]``, given the trace."""

@@ -14,7 +14,7 @@ from ..models.wander_coordinates import WanderCoordinates
 from ..sampling.mode import Peak, climb
 from ..sampling.priors import Prior
 from .bleaching import around_bleaching
-from .evening import Evened, evened
+from .evening import evened
 from .joint import Joint, Named
 from .likelihood import Likelihood
 from .numbering import renumbered
@@ -79,14 +79,22 @@ class Target(Joint):
         other.default_priors = self.default_priors
         return self.neighbour(other)
 
-    def neighbour(self, other: "Target") -> "Target":
-        """That target or an equal one that is known, ready to start from this one's peak."""
+    def relative(self, other: "Target") -> "Target":
+        """That target as one of this family, or an equal one that is there already."""
         self.family.setdefault(self._identity, self)
-        other = self.family.setdefault(other._identity, other)
-        other.family, wander, its = self.family, self.model.wander, other.model.wander
-        if self._peaks and not other._peaks:
+        other.family = self.family
+        return self.family.setdefault(other._identity, other)
+
+    def neighbour(self, other: "Target") -> "Target":
+        """That `relative`, ready to start from this one's peak.
+
+        With fewer states a wander may have to be quite another, so such a model starts afresh.
+        """
+        other, live = self.relative(other), self.model.kinetics.live
+        if self._peaks and not other._peaks and other.model.kinetics.live.size >= live.size:
             top = dict(zip(self.names, self.box.back(self._peaks[0].u).tolist(), strict=True))
-            if other.model.kinetics.live != self.model.kinetics.live:
+            wander, its = self.model.wander, other.model.wander
+            if other.model.kinetics.live != live:
                 top = {k: v for k, v in top.items() if wander and k in (wander.size, wander.time)}
             other._near = {name: value for name, value in top.items() if name in other.priors}
             if wander and its and wander == its and wander.block > its.block:
@@ -109,7 +117,8 @@ class Target(Joint):
         model, live = self.model, self.model.kinetics.live
         if model.spread:
             plain = model.changed(spread=None)
-            even = Likelihood(self._evened.traces, plain, self.likelihood.initial)
+            traces = evened(tuple(self.likelihood.summary.traces)).traces
+            even = Likelihood(traces, plain, self.likelihood.initial)
             known = {k: v for k, v in self.known.items() if k in plain.defined}
             return Target(even, known, {k: v for k, v in self.priors.items() if k in plain.defined})
         if model.wander:
@@ -119,10 +128,6 @@ class Target(Joint):
         else:
             return None
         return self.under(model, self.likelihood.initial, self.model.parameters)
-
-    @cached_property
-    def _evened(self) -> Evened:
-        return evened(tuple(self.likelihood.summary.traces))
 
     def peaks(self, *, of_mass: bool = True, rival: float = -np.inf) -> list[Peak]:
         """Those that the guesses lead to, highest first.
@@ -286,9 +291,8 @@ class Target(Joint):
             x = simpler.box.back(
                 np.array([k.u for k in peaks if k.height > peaks[0].height - _APART])
             )
-        points = {k: np.full(len(x), v) for k, v in self._evened.spreads.items()} | {
-            **simpler.points(x)
-        }
+        spreads = evened(tuple(self.likelihood.summary.traces)).spreads
+        points = {k: np.full(len(x), v) for k, v in spreads.items()} | {**simpler.points(x)}
         x = self.from_search(
             {k: self._confine(self.units, k, self.units.to(k, points[k])) for k in self.names}
         )

@@ -116,25 +116,24 @@ class Search:
             # The hints can miss, so a model that still fails gets all its neighbours.
             if not check.passed and self._screen_next(neighbours(model, EVERYTHING)):
                 continue
+            if not check.passed and self._screen_next(self._more_levels(best, regardless=True)):
+                continue
             # Once it is sampled, its full check may show more than the first look did.
             if best.is_sampled or not samples:
                 return
             self.settle()
 
-    def _more_levels(self, best: Candidate) -> list[Model]:
+    def _more_levels(self, best: Candidate, *, regardless: bool = False) -> list[Model]:
         """A wander may stand in for levels, so the best model without one goes on by itself.
 
-        It gets one more as long as its last has gained more than it still lacks.
+        It gets one more if its last has gained more than it still lacks, or ``regardless``.
         """
         plain, *others = [k for k in self.ranked if not k.target.model.wander] or [best]
         model = plain.target.model
         top = max(model.kinetics.live.ranks)
         fewer = (k.log_evidence for k in others if max(k.target.model.kinetics.live.ranks) < top)
-        if (
-            not 0
-            < best.log_evidence - plain.log_evidence
-            < plain.log_evidence - max(fewer, default=np.inf)
-        ):
+        gain = np.inf if regardless else plain.log_evidence - max(fewer, default=np.inf)
+        if not 0 < best.log_evidence - plain.log_evidence < gain:
             return []
         levels = neighbours(model, hints(plain.best_check) & {"histogram"})
         return [each for each in levels if each.effects == model.effects]
@@ -224,7 +223,7 @@ class Search:
             wins = (k and bare and self.score(k) > self.score(bare) for k in singles)
             return all(wins) and not leader.best_check.passed
         if model.spread and best.spread:
-            return self._promise(model) > self._promise(best) - _LAPLACE_ERROR
+            return not self._promise(model) + _LAPLACE_ERROR < self._promise(best) < np.inf
         if not model.wander:
             return True
         plain, usual = (self.tried.get(each.changed(wander=None).name) for each in (model, best))
@@ -294,9 +293,9 @@ class Search:
         usual = Target.of(likelihood, priors, self.default_priors)
         raised = self._raised.get(model.kinetics.live.name)
         target = Target(likelihood, usual.known, usual.priors | raised) if raised else usual
-        if known := best or next(iter(self.tried.values()), None):
-            target = known.target.neighbour(target)
-        return target, priors
+        if first := next(iter(self.tried.values()), None):
+            target = first.target.relative(target)
+        return best.target.neighbour(target) if best else target, priors
 
     def _with_higher_tops(self, target: Target, u: Floats) -> Target | None:
         """For a brief state, whose ways out the default priors cut off."""

@@ -1,6 +1,7 @@
 """The first pass of ``--same-model``, which chooses one kinetics for all the jobs."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ...analysis.selection.series import Evidence, Survey, shared_kinetics, survey
+from ...errors import InputError
 from ...files import replacing
 from ...parallel import bars_wanted
 from .analysis import cut
@@ -22,23 +24,27 @@ from .workers import Failure, Workers
 def with_same_model(jobs: Sequence[Job], workers: Workers, store: Store) -> list[Job]:
     """A trace that cannot be searched has no say. Its own analysis then gives the reason."""
 
+    failures = list[Failure]()
+
     def run(tasks: list[Survey]) -> list[list[Evidence]]:
         results = workers.map(dict(enumerate(tasks)), store.scratch)
         hidden = None if bars_wanted() else True
         found = dict(tqdm(results, "searching", len(tasks), leave=False, disable=hidden))
+        failures.extend(each for each in found.values() if isinstance(each, Failure))
         return [[] if isinstance(own := found[k], Failure) else own for k in sorted(found)]
 
-    # A run that is repeated or resumed need not search again.
+    # A run that is repeated or resumed need not search again, unless a worker has died.
     memo = store.out / HIDDEN / f"same-model-{fingerprint(*(source(k.data(), k) for k in jobs))}"
-    if not memo.is_file():
-        surveys: list[Survey] = [partial(_survey, job.for_worker(store.out)) for job in jobs]
-        chosen = shared_kinetics(surveys, run)
+    surveys: list[Survey] = [partial(_survey, job.for_worker(store.out)) for job in jobs]
+    model = memo.read_text() if memo.is_file() else shared_kinetics(surveys, run)
+    if not failures:
         with replacing(memo) as file:
-            file.write(chosen.encode())
-    model = memo.read_text()
+            file.write(model.encode())
     print(f"By the summed evidence, all get --model {model}.")
     return [replace(job, options=replace(job.options, model=model)) for job in jobs]
 
 
 def _survey(job: Job, names: list[str], scratch: Path) -> list[Evidence]:
-    return survey(cut(job, read_traces(job)[0]), job.options.keywords(), names)
+    with suppress(InputError):
+        return survey(cut(job, read_traces(job)[0]), job.options.keywords(), names)
+    return []
