@@ -55,6 +55,12 @@ def film(rng, n_traces=100, n_bins=100, analog=False, rates=(0.05, 0.08), rate_s
     return traces
 
 
+def bleached_to_background(rng):
+    """Slow blinking, whose last quarter could pass for one long off period."""
+    light = 20 * on_fractions(rng, 1000, 0.05, 0.08) * (np.arange(1000) < 750)
+    return Case(rng.poisson(3 + light), rates=(0.05, 0.08))
+
+
 def in_whole_bins(rng, background):
     """The paper's traces 1a and 1b, which switch only between bins."""
     visits = rng.geometric(np.tile([0.01, 0.005], 200))
@@ -200,6 +206,7 @@ HARD = {
     "fast": lambda rng: blinking(rng, 2000, rng.uniform(1, 3, 2), 20, 3),
     "dim": lambda rng: blinking(rng, 10_000, rng.uniform(0.01, 0.05, 2), 1, 0.2),
     "bleaching": bleaching,
+    "bleached to background": bleached_to_background,
     "padded": padded,
     "subtracted": subtracted,
 }

@@ -69,6 +69,17 @@ def test_a_larger_model_has_to_win_by_the_margin():
     assert all(larger == (lead > search.MARGIN) for lead, larger in leads)
 
 
+def test_bleaching_to_the_background_is_found_and_not_made_up():
+    found, truth = [], {"rate_on": 0.05, "rate_off": 0.08, "fluorescence": 20, "background": 3}
+    for seed in range(4):
+        counts = bl.simulate("continuous", 1000, seed=seed, **truth).counts
+        # So long that one off period would have lasted as long once in e²⁰ times.
+        bleached = np.append(counts, np.random.default_rng(seed).poisson(3, 400))
+        searches = (quietly(bl.select_model, each) for each in (counts, bleached))
+        found.append([each.posterior.model.bleaches for each in searches])
+    assert found == [[False, True]] * 4
+
+
 def test_a_steady_trace_says_so_at_once():
     with pytest.warns(bl.BlinkWarning, match="no clear blinking"):
         selection = bl.select_model(np.random.default_rng(0).poisson(20, 1000))

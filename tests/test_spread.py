@@ -130,6 +130,17 @@ def test_molecules_of_a_scheme_that_bleach():
     assert holds(posterior, truth)
 
 
+def test_dyes_that_bleach_to_their_background_are_not_taken_for_a_power_law():
+    rng = np.random.default_rng(0)
+    dyes = [
+        np.where(np.arange(200) < rng.exponential(200), counts, rng.poisson(3, 200))
+        for counts in film(rng, 20, 200)
+    ]
+    analysis = bl.analyse(traces_of(dyes))
+    assert (analysis.verdict, analysis.posterior.model.bleaches) == ("blinks", True)
+    assert holds(analysis.posterior, RATES)
+
+
 def test_rates_that_differ_between_molecules_give_no_common_value():
     traces = traces_of(film(np.random.default_rng(5), 8, 1500, rate_scatter=0.6))
     analysis = bl.analyse(traces, "continuous+spread")

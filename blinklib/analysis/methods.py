@@ -16,6 +16,7 @@ from ..units import NUMBERS, listed, roughly, time_text
 from .checking import Check, check_together
 from .headline import warning_in_words
 from .selection import Selection
+from .selection.search import BLEACHING_MARGIN
 from .verdict import Verdict
 
 _PAPER = "Geordy, Rogers, Rogers, Volz and Gilchrist, New J. Phys. 21, 063001 (2019)"
@@ -74,7 +75,8 @@ def steps(selection: Selection | None, notes: Sequence[Finding], verdict: Verdic
     if selection:
         sentences.append(
             f"A search among {len(selection.table)} candidates chose the model, and each addition "
-            f"to two plain states had to raise the log evidence by {MARGIN}."
+            f"to two plain states had to raise the log evidence by {MARGIN}"
+            f"{f', or bleaching by {BLEACHING_MARGIN}' * selection.posterior.model.bleaches}."
             if len(selection.table) > 1
             else "A search began with this model, and nothing in the trace pointed to another."
         )

@@ -67,12 +67,11 @@ def held(
         for name in others
         if defined[name].dimension in rising and target.priors[name].distribution is None
     }
-    priors = target.priors | {k: _widened(target, k, v) for k, v in (sides | pressed).items()}
+    priors = {name: _widened(target, name, side) for name, side in (sides | pressed).items()}
     try:
-        wider = Target(target.likelihood, target.known, priors)
+        wider = Target(target.likelihood, target.known, target.priors | priors)
         if target.simpler:  # a slow model goes on from the peaks that it has
-            wider.family = target.family
-            wider.start_from(target.box.back(np.array([peak.u for peak in target.peaks()])))
+            wider = target.with_priors(priors, target.peaks())
         sample = draw(wider, np.random.default_rng(0), rough=True).sample
     except InputError:  # too fast to tabulate, so nothing can be vouched for
         return dict.fromkeys(others, "none"), {}

@@ -222,9 +222,12 @@ class Target(Joint):
         x = np.concatenate(families)
         return Guesses(x, *self.evaluate(x), np.cumsum([*map(len, families)]).tolist())
 
-    def start_from(self, x: Floats) -> None:
-        """Search from these points alone, in place of the guesses."""
-        self.guesses = self._evaluated(list(x[:, None]))
+    def with_priors(self, priors: Mapping[str, Prior], peaks: list[Peak]) -> "Target":
+        """With some other priors. It goes on from these peaks, in place of any guesses."""
+        other = Target(self.likelihood, self.known, self.priors | dict(priors))
+        starts = [self.box.back(peak.u[None]) for peak in peaks]
+        other.family, other.guesses = self.family, other._evaluated(starts)
+        return other
 
     def _from_histograms(self, rng: np.random.Generator) -> list[Floats]:
         """The kinetics' own guesses."""

@@ -29,11 +29,11 @@ from ..steady import SteadyLight
 from .candidate import Candidate
 from .conclusion import conclusion, headlines, influence, unused
 from .moves import MOST_LEVELS, additions, every_parameter
-from .search import MOST_SAMPLED, Search
+from .search import BLEACHING_MARGIN, MOST_SAMPLED, Search
 
 _TRIED = (
-    f"These models were tried. Each addition has to gain {MARGIN} in log evidence. Of a model that "
-    "was only screened, the table gives the values at its peak."
+    f"These models were tried. Each addition has to gain {MARGIN} in log evidence, and bleaching "
+    f"{BLEACHING_MARGIN}. Of a model that was only screened, the table gives the values at its peak."
 )
 
 
@@ -51,10 +51,10 @@ def select_model(
 
     It starts from two states, and tries what the residuals point to: another level, a second
     lifetime, a power law, switches only between bins, or any effect. Each addition has to raise the
-    log evidence by 2.5, and one that has become idle is dropped. Models are screened by Laplace's
-    approximation, and only the best is sampled. The search tries at most 40 models, of up to
-    four states (three with a wander or an EMCCD) or six clear levels. The same seed gives the same
-    result.
+    log evidence by 2.5 (bleaching by 1), and one that has become idle is dropped. Models are
+    screened by Laplace's approximation, and only the best is sampled. The search tries at most 40
+    models, of up to four states (three with a wander or an EMCCD) or six clear levels. The same
+    seed gives the same result.
 
     Parameters
     ----------
@@ -68,6 +68,7 @@ def select_model(
         As in `fit`. A pair gives the probabilities of off and on, whatever the number of states.
     default_priors : {"log", "flat"}, default "log"
         As in `fit`. Where the top of a rate's prior cuts off a brief state, it is raised tenfold.
+        Where bleaching seems to leave the off level, the prior of that level is narrowed.
     seed : int or None, default 0
     **priors
         As in `fit`. Each applies to the models that have a parameter of that name. One for

@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import logit
 
-from ...arrays import Floats
 from ...errors import InputError
 from ...inference.fitting import likelihood_of
 from ...inference.nested import MARGIN, Nested
 from ...inference.target import Target
 from ...models import Bleaching, Continuous, Kinetics, Model, PowerLaw, as_model
 from ...models.split import has_level
-from ...sampling.mode import laplace, log_mass
+from ...sampling.mode import Peak, laplace, log_mass
 from ...sampling.priors import Prior
 from ...trace import Traces, as_list
 from ..checking.filtering import between_switches
@@ -25,15 +23,16 @@ from ..steady import SteadyLight, steady_light
 from .candidate import Candidate
 from .hints import EVERYTHING, hints
 from .moves import MOST_STATES, additions, neighbours, with_effects
+from .widths import bleached_to_off, with_higher_tops
 
 # The bounds on the search: models that are screened, and those that are sampled.
 MOST_SCREENED, MOST_SAMPLED = 40, 4
+# Most emitters do bleach, and a dark end that is taken for an off period biases the rates.
+BLEACHING_MARGIN = 1
 # How far Laplace's approximation may fall short.
 _LAPLACE_ERROR = 1.5
 # In the log-likelihood: a climb that cannot come this near the best model's peak is given up.
 _HOPELESS = 10
-# A rate above this part of its prior's top may be cut off, and that top is then raised so far.
-_NEAR_TOP, _RAISED = 0.6, 10
 # A nuisance that gives a smaller part of each rate's variance widens no interval by over 2%.
 _MATTERS = 0.04
 
@@ -58,6 +57,7 @@ class Search:
         self.explores = False  # whether it may add models of its own
         self.is_steady = False  # whether steady light ended it
         self._nuisances, self._fixed = nuisances, fixed
+        self._given = {name for name, value in priors.items() if value is not None}
         self._needed: set[str] = set()  # the nuisances that have proved to matter
         self._steady: dict[tuple[str, ...], SteadyLight] = {}  # by effects
         self._waiting: dict[str, Model] = {}  # by name: all that have been proposed
@@ -149,8 +149,7 @@ class Search:
             if model and model.name not in self.tried:
                 wider = self.screen(model, best)
                 own = {*model.defined} - {*usual.defined}
-                is_given = any(self.priors.get(each) is not None for each in own)
-                if wider.peaks and (is_given or wider.leans_on(own) > _MATTERS):
+                if wider.peaks and (own & self._given or wider.leans_on(own) > _MATTERS):
                     self._needed.add(name)
                 return True
         return False
@@ -251,7 +250,8 @@ class Search:
             with suppress(InputError):  # it may find these counts impossible
                 even = self._target(model, None)[0].simpler
                 if even and even.names:
-                    self._promises[model.name] = log_mass(even.peaks()) - penalty(model)
+                    peaks = self._narrowed(even, even.peaks())[1]
+                    self._promises[model.name] = log_mass(peaks) - penalty(model)
         return self._promises.get(model.name, np.inf)
 
     def _tried_with(self, model: Model, effects: Sequence[str]) -> Candidate | None:
@@ -268,17 +268,25 @@ class Search:
         (target, priors), peaks = self._target(model, best), []
         try:
             peaks = target.peaks(rival=rival) if target.names else []
-            raised = self._with_higher_tops(target, peaks[0].u) if peaks else None
+            name, given = model.kinetics.live.name, self._given
+            is_new = peaks and name not in self._raised
+            raised = with_higher_tops(target, peaks[0], given) if is_new else None
             # A state that the trace hardly needs fills any prior, and is only slower then.
             if raised and laplace(raised.peaks()[0]) > laplace(peaks[0]):
                 tops = {k: v for k, v in raised.priors.items() if v != target.priors[k]}
-                self._raised[model.kinetics.live.name], target, peaks = tops, raised, raised.peaks()
+                self._raised[name], target, peaks = tops, raised, raised.peaks()
+            target, peaks = self._narrowed(target, peaks)
         except InputError:  # it may find these counts impossible
             if not self.tried:
                 raise
         found = Candidate(target, peaks, priors, self.default_priors, self.seed, self.explores)
         self.tried[target.model.name] = found
         return found
+
+    def _narrowed(self, target: Target, peaks: list[Peak]) -> tuple[Target, list[Peak]]:
+        near = bleached_to_off(target, peaks, self._given)
+        is_better = near and log_mass(near.peaks()) > log_mass(peaks)
+        return (near, near.peaks()) if near and is_better else (target, peaks)
 
     def _target(self, model: Model, best: Candidate | None) -> tuple[Target, dict[str, Any]]:
         initial, priors = self.initial, dict(self.priors)
@@ -297,32 +305,13 @@ class Search:
             target = first.target.relative(target)
         return best.target.neighbour(target) if best else target, priors
 
-    def _with_higher_tops(self, target: Target, u: Floats) -> Target | None:
-        """For a brief state, whose ways out the default priors cut off."""
-        live = target.model.kinetics.live
-        if len(live.states) == 2 or live.name in self._raised:
-            return None
-        rates = [k for k in target.names if k in live.transitions and self.priors.get(k) is None]
-        pressed = [k for k in rates if u[target.names.index(k)] > logit(_NEAR_TOP)]
-        origins = {name: int(live.transitions[name].any(axis=1).argmax()) for name in rates}
-        raised = {
-            name: Prior(prior.low, _RAISED * prior.high, logarithmic=prior.logarithmic)
-            for name in rates
-            if (prior := target.priors[name]) and origins[name] in map(origins.get, pressed)
-        }
-        if not raised:
-            return None
-        higher = Target(target.likelihood, target.known, target.priors | raised)
-        higher.family = target.family
-        higher.start_from(target.box.back(u[None]))
-        return higher
-
 
 def penalty(model: Model) -> float:
     """In log evidence: what a model has to gain over two plain states."""
     # A power law stands for many lifetimes, and a fourth level brings seven parameters.
     live = model.kinetics.live
-    return MARGIN * (additions(model) + (isinstance(live, PowerLaw) or max(live.ranks) > 2))
+    steps = additions(model) + (isinstance(live, PowerLaw) or max(live.ranks) > 2)
+    return MARGIN * (steps - model.bleaches) + BLEACHING_MARGIN * model.bleaches
 
 
 def _cost(model: Model) -> float:

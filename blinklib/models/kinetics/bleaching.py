@@ -50,7 +50,7 @@ class Bleaching(Effect):
     name, definition = "bleaching", "an irreversible step to one more level"
     about = """From any state the emitter may bleach for good, at the rate `rate_bleach`. The signal
     is then `level_bleached`. One trace holds one such event at most, so that rate is rough."""
-    suggested_by = ("drift", "dark end")
+    suggested_by = ("drift", "dark end", "several traces")
 
 
 @dataclass(frozen=True)
