@@ -84,10 +84,10 @@ bl.check(plain)
 # $$Z = \int P(\text{counts} \mid \theta)\, P(\theta)\, d\theta .$$
 #
 # An addition that the trace does not need leaves $\ln Z$ about where it was, so each has to raise
-# it by 2.5 to be kept. The best model so far is then extended in turn, or loses what has become
-# idle, until nothing more wins. Most models are only *screened*, by the height and the curvature of
-# their peak. `selection.table` lists them all. These are the ones that took the lead in turn, with
-# their gains in $\ln Z$ to the nearest ten:
+# it by 2.5 to be kept, or bleaching by 1. The best model so far is then extended in turn, or loses
+# what has become idle, until nothing more wins. Most models are only *screened*, by the height and
+# the curvature of their peak. `selection.table` lists them all. These are the ones that took the
+# lead in turn, with their gains in $\ln Z$ to the nearest ten:
 
 # %% tags=["nbval-ignore-output"]
 analysis = bl.analyse(trace)

@@ -33,7 +33,7 @@ from .search import BLEACHING_MARGIN, MOST_SAMPLED, Search
 
 _TRIED = (
     f"These models were tried. Each addition has to gain {MARGIN} in log evidence, and bleaching "
-    f"{BLEACHING_MARGIN}. Of a model that was only screened, the table gives the values at its peak."
+    f"{BLEACHING_MARGIN}. For a model that was only screened, the values are those at its peak."
 )
 
 
