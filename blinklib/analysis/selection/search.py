@@ -284,7 +284,8 @@ class Search:
         return found
 
     def _narrowed(self, target: Target, peaks: list[Peak]) -> tuple[Target, list[Peak]]:
-        near = bleached_to_off(target, peaks, self._given)
+        # Before it explores, a trace may be one step, whose rival gets no narrower prior either.
+        near = bleached_to_off(target, peaks, self._given) if self.explores else None
         is_better = near and log_mass(near.peaks()) > log_mass(peaks)
         return (near, near.peaks()) if near and is_better else (target, peaks)
 
