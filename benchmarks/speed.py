@@ -164,7 +164,8 @@ def em():
 
 def emcee():
     trace = simulated(10_000)
-    same, begun = bl.fit(trace, "single-step"), time.perf_counter()
+    same = bl.fit(trace, "single-step", default_priors="flat")  # as the peer has them
+    begun = time.perf_counter()
     chain, memory = peers.emcee_chain(trace.counts, same.sample(16, seed=0).to_numpy())
     theirs = (time.perf_counter() - begun) / (chain[..., 0].size / memory)
     summary, draws = same.summary(), chain.reshape(-1, 4)
