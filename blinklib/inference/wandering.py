@@ -68,9 +68,8 @@ class Wandering:
         moved = model.moved({k: values[None, :, None] for k, values in own.items()}, factors)
         # Brighter sites need more nodes, but the trace does not visit those above all its readings.
         is_reached = model.kinetics.live.levels(moved).max(axis=-1) <= self.data.histogram[0][-1]
-        brightest = factors.max(
-            axis=(0, 2), where=is_reached, initial=self.wander.value(np.zeros(()))
-        )
+        centre = float(self.wander.value(np.zeros(())))
+        brightest = factors.max(axis=(0, 2), where=is_reached, initial=centre)
         tables = self.tables.for_sites(model.moved(own, brightest), moved, self.wander.exact)
         return factors, Chain(*tables, lattice, model.start(own, self.initial))
 
