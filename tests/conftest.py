@@ -14,3 +14,10 @@ def measured():
     if not folder.is_dir():
         pytest.skip("the measured traces are not part of the project; set BLINKLIB_DATA")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def advice_for_python():
+    """A notebook that a test runs in this process sets the style of advice, for later tests too."""
+    yield
+    os.environ.pop("BLINKLIB_ADVICE", None)

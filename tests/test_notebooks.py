@@ -108,8 +108,7 @@ def test_the_diagonal_is_the_map_s_own_and_every_trace_differs():
     assert abs(np.corrcoef(first[:100], second[:100])[0, 1]) < 0.4
 
 
-def test_reusing_out_leaves_nothing_of_the_last_file(tmp_path, monkeypatch):
-    monkeypatch.setenv("BLINKLIB_ADVICE", "parameters")  # the notebook would set it for good
+def test_reusing_out_leaves_nothing_of_the_last_file(tmp_path):
     write_trace(tmp_path / "a.csv", 0, 600)
     bl.write_results(out := tmp_path / "out", bl.analyse(bl.paper.trace("1c")))
     for name in ("scheme.png", "course.pdf", "trace.png", "report.html"):
