@@ -37,7 +37,7 @@ class Encoded:
     readings: Floats  # ascending; a last one of NaN is a missing bin
     symbols: list[Ints]
     frequencies: Floats  # [trace, reading]
-    _shortened: dict[int, Sequences] = field(default_factory=dict)
+    _shortened: dict[tuple[int, int | None], Sequences] = field(default_factory=dict)
 
     @classmethod
     def of(cls, traces: list[Trace], detector: Detector) -> "Encoded":
@@ -58,24 +58,33 @@ class Encoded:
         joined = np.concatenate(self.symbols) if len(lengths) > 1 else self.symbols[0]
         return joined, np.column_stack([np.cumsum(lengths) - lengths, np.cumsum(lengths)])
 
-    def shortened(self, n_states: int) -> Sequences:
-        """All traces in a row, with frequent pairs of symbols as new symbols while that pays."""
-        if n_states not in self._shortened:
-            best = Sequences(np.empty((0, 2), int), self.frequencies.sum(axis=0), *self.in_a_row)
-            work = _work(best.uses, 0, n_states)
-            while len(best.uses) <= _MOST_SYMBOLS and n_states <= _MOST_STATES:
-                shorter = _paired(best, n_states)
-                alone = shorter.uses - np.bincount(
-                    shorter.pairs.ravel(),
-                    np.repeat(shorter.uses[len(self.readings) :], 2),
-                    len(shorter.uses),
-                )
-                before, work = work, _work(alone, len(shorter.pairs), n_states)
-                if work > 0.95 * before:
-                    break
-                best = shorter
-            self._shortened[n_states] = best
-        return self._shortened[n_states]
+    def shortened(self, n_states: int, block: int | None = None) -> Sequences:
+        """All traces in a row, with frequent pairs of symbols as new symbols while that pays.
+
+        The spans are the traces, or else each ``block`` of so many bins within them.
+        """
+        if (n_states, block) not in self._shortened:
+            symbols, spans = self.in_a_row
+            if block:
+                firsts = np.concatenate([np.arange(first, end, block) for first, end in spans])
+                spans = np.column_stack([firsts, np.append(firsts[1:], len(symbols))])
+            whole = Sequences(np.empty((0, 2), int), self.frequencies.sum(axis=0), symbols, spans)
+            self._shortened[n_states, block] = _shortest(whole, n_states)
+        return self._shortened[n_states, block]
+
+
+def _shortest(best: Sequences, n_states: int) -> Sequences:
+    n_readings, work = len(best.uses), _work(best.uses, 0, n_states)
+    while len(best.uses) <= _MOST_SYMBOLS and n_states <= _MOST_STATES:
+        shorter = _paired(best, n_states)
+        within = np.bincount(
+            shorter.pairs.ravel(), np.repeat(shorter.uses[n_readings:], 2), len(shorter.uses)
+        )
+        before, work = work, _work(shorter.uses - within, len(shorter.pairs), n_states)
+        if work > 0.95 * before:
+            break
+        best = shorter
+    return best
 
 
 def _counts(traces: list[Trace]) -> tuple[Floats, list[Ints]]:
@@ -116,7 +125,7 @@ def _paired(old: Sequences, n_states: int) -> Sequences:
     """With symbols 0 and 1, 2 and 3, and so on, joined wherever their pair is frequent."""
     n, symbols = len(old.uses), old.symbols
     codes = symbols[:-1:2] * np.int32(n) + symbols[1::2]
-    # A pair that would join two traces gets a code of its own, which is never chosen.
+    # A pair that would join two spans gets a code of its own, which is never chosen.
     codes[(inner := old.spans[1:, 0])[inner % 2 == 1] // 2] = n * n
     seen = np.bincount(codes, minlength=n * n)[: n * n]
     chosen = np.flatnonzero(seen > _price(n_states))
@@ -126,10 +135,9 @@ def _paired(old: Sequences, n_states: int) -> Sequences:
     joined, kept, symbols = new[codes], np.ones(len(symbols), bool), symbols.copy()
     kept[1::2] = joined == 0
     np.copyto(symbols[:-1:2], joined, where=joined > 0)
-    lengths = np.array([np.count_nonzero(kept[first:last]) for first, last in old.spans])
     return Sequences(
         np.concatenate([old.pairs, np.column_stack(np.divmod(chosen, n))]),
         np.append(old.uses, seen[chosen]),
         symbols[kept],
-        np.column_stack([np.cumsum(lengths) - lengths, np.cumsum(lengths)]),
+        np.append(0, np.cumsum(kept))[old.spans],
     )

@@ -13,6 +13,7 @@ from ..errors import InputError, warn, whole_number
 from ..findings import Finding, Remedy
 from ..models import Continuous, Model, as_model
 from ..models.split import with_split
+from ..parallel import one_blas_thread
 from ..posterior.densities import Draws, Grid
 from ..posterior.posterior import Posterior
 from ..sampling.mode import climb, top_of
@@ -122,6 +123,7 @@ def recorded_seed(seed: int | None) -> int:
     )
 
 
+@one_blas_thread()
 def sampled(
     target: Target,
     seed: int,

@@ -224,7 +224,7 @@ class Likelihood:
                 for data in self.sets
             )
             return np.asarray(sum(parts))
-        if self._is_bright or kinetics.size > 2:
+        if n > LANES and (self._is_bright or kinetics.size > 2):
             classes = by_cost(costs := self._cost(points, Tables.costs), _OVERHEAD / LANES)
             blocks = [k[own] for k in classes for own, _ in _cut(costs[k[0]], len(k), 1)]
         else:

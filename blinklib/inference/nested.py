@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -151,9 +152,12 @@ class Nested:
                     found[state] = self._rival(fewer, _handed_on(initial, network.ranks, state))
         return found
 
-    def finding(self, fitted: Fitted | Sample) -> tuple[Finding, list[str]] | None:
+    def finding(
+        self, fitted: Fitted | Sample, *, only_steady: bool
+    ) -> tuple[Finding, list[str]] | None:
         """A simpler model that does as well, or a second numbering, and what it leaves unknown."""
-        for rival, finding, undetermined in self._candidates(fitted):
+        candidates = islice(self._candidates(fitted), 1 if only_steady else None)
+        for rival, finding, undetermined in candidates:
             if rival.mass(fitted) > _TAIL and not self._loses(rival, finding, fitted):
                 return finding, undetermined
         if isinstance(fitted, Fitted) or not (

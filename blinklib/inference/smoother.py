@@ -17,7 +17,7 @@ from ..trace import Trace
 from .observations import Observations
 
 # Only this many bins, a few megabytes, are kept at a time. The rest is redone from checkpoints.
-STRETCH = 2**14
+STRETCH = 2**15
 
 
 def draw_paths(
@@ -40,15 +40,25 @@ def draw_paths(
         own = observed or Observations.drawn(
             posterior, traces, posterior._points(x[first, None], width), rng
         )
-        (group,) = _groups(own, STRETCH, posterior._points(x[first : first + LANES], width))
-        state = (group.end + rng.gumbel(size=group.end.shape)).argmax(axis=0)
-        for bins in reversed(group.stretches):
-            history, out = group.history(bins)[0], paths[first : first + LANES, bins]
-            noise = rng.gumbel(size=(*history.shape[:2], len(out)))
-            draw_back(group.log_table, group.symbols[bins], history, noise, state, out)
+        paths[first : first + LANES] = paths_at(
+            own, posterior._points(x[first : first + LANES], width), rng
+        )
 
     firsts = range(0, n, LANES)
     list(in_threads(draw, list(zip(firsts, rng.spawn(len(firsts)), strict=True)), "paths"))
+    return paths
+
+
+def paths_at(observed: Observations, points: Points, rng: np.random.Generator) -> Ints:
+    """``[point, bin]``: a path of hidden states at each of up to sixteen points."""
+    (group,), state = _groups(observed, STRETCH, points), np.full(LANES, -1)
+    paths = np.empty((np.broadcast(*points.values()).size, len(observed.symbols)), np.int8)
+    for bins in reversed(group.stretches):
+        history, end = group.history(bins)
+        if bins == group.stretches[-1]:
+            state = (end + rng.gumbel(size=end.shape)).argmax(axis=0)
+        chances = rng.random((len(history), len(paths)))
+        draw_back(group.log_table, group.symbols[bins], history, chances, state, paths[:, bins])
     return paths
 
 
@@ -138,17 +148,15 @@ class _Group:
     """The forward–backward algorithm over one trace, for up to 16 parameter points."""
 
     def __init__(self, log_table: Floats, start: Floats, symbols: Ints, stretch: int) -> None:
-        self.log_table, self.end, self.symbols = log_table, start, symbols
+        self.log_table, self.symbols = log_table, symbols
         self.stretches = [
             slice(first, first + stretch) for first in range(0, len(self.symbols), stretch)
         ]
-        self.checkpoints = {}
-        for bins in self.stretches:
-            self.end -= self.end.max(axis=0)
-            self.checkpoints[bins.start] = self.end.copy()
-            log_forward(
-                self.log_table, self.symbols[bins], self.end, np.empty((0, *self.end.shape))
-            )
+        self.checkpoints = {0: start.copy()}
+        for bins in self.stretches[:-1]:
+            log_forward(log_table, symbols[bins], start, np.empty((0, *start.shape)))
+            start -= start.max(axis=0)
+            self.checkpoints[bins.stop] = start.copy()
 
     def history(self, bins: slice) -> tuple[Floats, Floats]:
         """The forward vector before each bin of a stretch, and after the last."""
@@ -162,7 +170,7 @@ class _Group:
         with np.errstate(divide="ignore", invalid="ignore"):
             self.log_weights = np.log(weights)
             self.fractions = np.nan_to_num(np.exp(weighted - self.log_table))
-        self.backward = np.zeros(self.end.shape)
+        self.backward = np.zeros(self.checkpoints[0].shape)
 
     def smooth(self, bins: slice, keep_pairs: bool) -> tuple[Floats, Floats]:
         """The next stretch back."""

@@ -11,11 +11,11 @@ from scipy.special import gammaln, xlogy
 from ..arrays import Floats, Ints, Points
 from ..errors import InputError
 from ..kernels.bridges import bridges
+from ..kernels.lanes import LANES
 from ..models import Kinetics, Model
 from ..models.kinetics.jumps import Visits
 from ..models.kinetics.two_state import TwoState
 from ..parallel import progress_bar
-from ..posterior.densities import Draws
 from ..posterior.posterior import Posterior
 from ..trace import Trace, as_list, joined
 from . import smoother
@@ -78,14 +78,13 @@ def _histories(
     """One for each row of free parameters. Traces lie in a row, with a missing bin between two."""
     fixed = None if posterior.model.variation else Observations.of(posterior, traces)
     with progress_bar("dwell times", len(x)) as advance:
-        for one in x:
-            point = posterior._points(one[None], traces[0].bin_width)
-            observed = fixed or Observations.drawn(posterior, traces, point, rng)
-            alone = replace(posterior, _density=Draws.at(one))
-            yield _history(
-                observed, point, smoother.draw_paths(alone, traces, 1, rng, observed)[0], rng
-            )
-            advance()
+        for first in range(0, len(x), size := LANES if fixed else 1):
+            points = posterior._points(x[first : first + size], traces[0].bin_width)
+            observed = fixed or Observations.drawn(posterior, traces, points, rng)
+            for place, path in enumerate(smoother.paths_at(observed, points, rng)):
+                point = {name: values[place, None] for name, values in points.items()}
+                yield _history(observed, point, path, rng)
+                advance()
 
 
 def periods(kinetics: Kinetics, trace: Trace, history: Visits) -> pd.DataFrame:

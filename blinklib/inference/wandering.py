@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats, Ints, Points
-from ..kernels.drifting import Chain
+from ..kernels.drifting import Chain, with_pairs
 from ..kernels.lanes import LANES
 from ..kernels.mixture import LOG_ZERO
 from ..models import Model, Start, Wander
@@ -24,10 +24,14 @@ class Wandering:
     def __init__(self, model: Model, wander: Wander, initial: Start, data: Encoded) -> None:
         self.model, self.wander, self.initial, self.data = model, wander, initial, data
         self.tables = model.tables(data.readings)
+        self.sequences = data.shortened(model.kinetics.size, wander.block)
+        spans = self.sequences.spans
+        ends = np.cumsum([-(-len(each) // wander.block) for each in data.symbols])
+        self.spans = np.split(spans, ends[:-1])  # of each trace
 
     def log_likelihood(self, points: Points, label: str | None) -> Floats:
         def work(chosen: Ints) -> Floats:
-            return self._prepared(points, chosen)[1].log_likelihood(self.data.symbols)
+            return self._prepared(points, chosen)[1].log_likelihood(self.spans)
 
         blocks, out = self._blocks(points), np.empty(len(points[self.wander.size]))
         out[np.concatenate(blocks)] = np.concatenate(list(in_threads(work, blocks, label)))
@@ -35,17 +39,14 @@ class Wandering:
 
     def factors(self, points: Points, rng: np.random.Generator) -> list[Floats]:
         """For each trace, a draw of its value ``[point, block]`` at each point, given the data."""
-        found = [
-            np.empty((len(points[self.wander.size]), -(-len(symbols) // self.wander.block)))
-            for symbols in self.data.symbols
-        ]
+        found = [np.empty((len(points[self.wander.size]), len(each))) for each in self.spans]
 
         def work(task: tuple[Ints, np.random.Generator]) -> None:
             chosen, rng = task
             factors, chain = self._prepared(points, chosen)
             by_site = factors.swapaxes(0, 1).reshape(len(chosen), -1)
-            for symbols, out in zip(self.data.symbols, found, strict=True):
-                out[chosen] = np.take_along_axis(by_site, chain.draw_sites(symbols, rng), axis=1)
+            for spans, out in zip(self.spans, found, strict=True):
+                out[chosen] = np.take_along_axis(by_site, chain.draw_sites(spans, rng), axis=1)
 
         blocks = self._blocks(points)
         list(in_threads(work, list(zip(blocks, rng.spawn(len(blocks)), strict=True)), "drift"))
@@ -71,18 +72,21 @@ class Wandering:
         centre = float(self.wander.value(np.zeros(())))
         brightest = factors.max(axis=(0, 2), where=is_reached, initial=centre)
         tables = self.tables.for_sites(model.moved(own, brightest), moved, self.wander.exact)
-        return factors, Chain(*tables, lattice, model.start(own, self.initial))
+        tables, start = with_pairs(*tables, self.sequences.pairs), model.start(own, self.initial)
+        return factors, Chain(*tables, lattice, start, self.sequences.symbols)
 
     def _blocks(self, points: Points) -> list[Ints]:
         """Like points go together, since each pays for the most rows and nodes among them."""
         rows, entries = self.wander.rows(points), self.model.kinetics.size**2
-        steps, costs = _STEP * entries * len(self.data.in_a_row[0]), self.tables.costs(points)
+        steps, costs = _STEP * entries * len(self.sequences.symbols), self.tables.costs(points)
         order, blocks = np.lexsort((costs, rows)), []
         for like in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1):
             sites = LANES * rows[like[0]]
             work = np.cumsum(steps + sites * costs[like])
-            by_size = sites * entries * max(len(self.data.readings), 32) * len(like) / _MOST_ENTRIES
+            by_size = (
+                sites * entries * max(len(self.sequences.uses), 32) * len(like) / _MOST_ENTRIES
+            )
             # An even number of equal blocks leaves no thread to finish alone.
-            n = 2 * math.ceil(max(work[-1] / _BLOCK, by_size) / 2) if work[-1] > _BLOCK / 4 else 1
+            n = 2 * math.ceil(max(work[-1] / _BLOCK, by_size) / 2) if work[-1] > _BLOCK / 10 else 1
             blocks += np.array_split(like, min(n, len(like)))
         return blocks

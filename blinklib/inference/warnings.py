@@ -52,7 +52,7 @@ def with_warnings(
         )
         finding = Finding("prior_limit", text, _LEAVE_FREE)
         return replace(posterior, _findings=(*found, finding), limits=_none(target.names))
-    (simpler, unseen), cut_off = nested.finding(fitted) or (None, []), []
+    (simpler, unseen), cut_off = nested.finding(fitted, only_steady=rough) or (None, []), []
     if simpler and simpler.code == "no_blinking":
         finding, undetermined = _steady(posterior, nested, simpler)
         return replace(posterior, _findings=(*found, finding), limits=undetermined)

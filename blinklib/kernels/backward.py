@@ -6,7 +6,7 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .lanes import LANES, exp, kernel, load, log_add, spread, store, total
+from .lanes import LANES, exp, kernel, larger, load, log_add, spread, store, total
 
 
 @kernel
@@ -48,19 +48,26 @@ def smooth(
 
 @kernel
 def draw_back(
-    log_table: Floats, symbols: Ints, history: Floats, noise: Floats, state: Ints, paths: Ints
+    log_table: Floats, symbols: Ints, history: Floats, chances: Floats, state: Ints, paths: Ints
 ) -> None:
     """Draw ``paths[lane, bin]`` backwards from ``state[lane]``, which is updated in place.
 
-    With Gumbel ``noise[bin, state, lane]`` added to log weights, the largest is a fair draw.
+    ``chances[bin, lane]`` are uniform random numbers.
     """
+    n_states = history.shape[1]
+    weights = np.empty((n_states, LANES))
     for t in range(len(symbols) - 1, -1, -1):
         for lane in range(len(paths)):
-            end, best = state[lane], -np.inf
-            for i in range(history.shape[1]):
-                score = (
-                    history[t, i, lane] + log_table[symbols[t], i, end, lane] + noise[t, i, lane]
-                )
-                if score > best:
-                    state[lane], best = i, score
-            paths[lane, t] = state[lane]
+            for i in range(n_states):
+                weights[i, lane] = history[t, i, lane] + log_table[symbols[t], i, state[lane], lane]
+        top, running = spread(-np.inf), spread(0.0)
+        for i in range(n_states):
+            top = larger(load(weights, (i,)), top)
+        for i in range(n_states):
+            running = running + exp(load(weights, (i,)) - top)
+            store(weights, (i,), running)
+        for lane in range(len(paths)):
+            mark, chosen = chances[t, lane] * weights[n_states - 1, lane], 0
+            for i in range(n_states - 1):
+                chosen += weights[i, lane] <= mark
+            state[lane] = paths[lane, t] = chosen

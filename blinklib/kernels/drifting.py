@@ -4,7 +4,8 @@ The factor lives on a lattice, and here the lanes hold neighbouring sites of one
 It stays put for a block of bins, and then steps to a neighbour or not. Only the rows of sixteen
 sites that hold some probability are carried along, so a fine lattice costs little.
 
-``tables[row, point, symbol, start, end, lane]`` and ``log_scales`` are as `mix` gives them.
+``tables[row, point, symbol, start, end, lane]`` and ``log_scales`` are as `mix` gives them. Block b
+of a trace is ``symbols[spans[b, 0]:spans[b, 1]]``.
 Vectors are ``[state, site, 1]`` with a spare site at each end, so a load may begin at any site.
 """
 
@@ -18,6 +19,7 @@ from .lanes import (
     LOG_2,
     Size,
     advance,
+    aligned,
     exp,
     exponent,
     fixed,
@@ -26,6 +28,7 @@ from .lanes import (
     kernel,
     larger,
     load,
+    multiply,
     registers,
     smaller,
     spread,
@@ -47,7 +50,6 @@ class Lattice(NamedTuple):
     start: Floats  # [point, site]
     moves: Floats  # [point, down or up, site, 1], given that it leaves its site
     steps: Floats  # [point]: how many steps of `MOST_MOVING` follow a block, and part of one more
-    block: int
     negligible: float  # a row with less of the probability is dropped
 
 
@@ -58,21 +60,22 @@ class Chain(NamedTuple):
     log_scales: Floats
     lattice: Lattice
     start: Floats  # [point, state]
+    symbols: Ints
 
     def log_likelihood(self, traces: list[Ints]) -> Floats:
-        """``[point]``, for traces of symbols."""
+        """``[point]``, given the spans of each trace."""
         out, nothing = np.zeros(len(self.start)), (np.empty((0, 2, 0, 0, 1)), np.empty((0, 2), int))
-        for symbols in traces:
+        for spans in traces:
             vectors, rows = self._begin()
-            out += self._advance(0, symbols, vectors, rows, nothing)
+            out += self._advance(0, spans, vectors, rows, nothing)
             with np.errstate(divide="ignore"):
                 out += np.log(vectors.sum(axis=(1, 2, 3)))
         return out
 
-    def draw_sites(self, symbols: Ints, rng: np.random.Generator) -> Ints:
+    def draw_sites(self, spans: Ints, rng: np.random.Generator) -> Ints:
         """A draw of the site ``[point, block]``, given one trace."""
-        (vectors, rows), block = self._begin(), self.lattice.block
-        out = np.empty((len(vectors), -(-len(symbols) // block)), np.int64)
+        vectors, rows = self._begin()
+        out = np.empty((len(vectors), len(spans)), np.int64)
         chances = rng.random((len(out), out.shape[1] + 1, 2))
         size = min(max(_KEPT // vectors.shape[2], 64), out.shape[1])
         record = np.empty((size, 2, *vectors.shape[1:])), np.empty((size, 2), int)
@@ -80,7 +83,7 @@ class Chain(NamedTuple):
         for p in range(len(out)):
             vector, own_rows, checkpoints = vectors[p, None], rows[p, None], []
             for first in firsts:
-                own = symbols[first * block : (first + size) * block]
+                own = spans[first : first + size]
                 checkpoints.append((first, own, vector.copy(), own_rows.copy()))
                 self._advance(p, own, vector, own_rows, record)
             sums = np.cumsum(vector)
@@ -89,8 +92,8 @@ class Chain(NamedTuple):
             for first, own, vector, own_rows in reversed(checkpoints):
                 if first < firsts[-1]:
                     self._advance(p, own, vector, own_rows, record)
-                given = (self.tables, self.lattice, p, own, *record, chances[p, first:])
-                state, site = _draw_back(*given, state, site, out[p, first:])
+                given = (self.tables, self.lattice, p, self.symbols, own, *record)
+                state, site = _draw_back(*given, chances[p, first:], state, site, out[p, first:])
         return out
 
     def _begin(self) -> tuple[Floats, Ints]:
@@ -104,12 +107,36 @@ class Chain(NamedTuple):
         return (self.start[:, :, None] * sites[:, None])[..., None].copy(), rows
 
     def _advance(
-        self, first: int, symbols: Ints, vectors: Floats, rows: Ints, record: tuple[Floats, Ints]
+        self, first: int, spans: Ints, vectors: Floats, rows: Ints, record: tuple[Floats, Ints]
     ) -> Floats:
         states, taken = fixed(vectors.shape[1]), np.zeros(len(vectors))
-        given = (states, self.tables, self.log_scales, self.lattice, first, symbols)
+        given = (states, self.tables, self.log_scales, self.lattice, first, self.symbols, spans)
         _run(*given, vectors, np.zeros_like(vectors), rows, *record, taken)
         return taken
+
+
+def with_pairs(tables: Floats, log_scales: Floats, pairs: Ints) -> tuple[Floats, Floats]:
+    """With a symbol for each pair of earlier ones. A block is too short to need rescaling."""
+    if not len(pairs):
+        return tables, log_scales
+    rows, points, n, *rest = tables.shape
+    more, logs = (aligned(rows, points, n + len(pairs), *each) for each in (rest, [LANES]))
+    more[:, :, :n], logs[:, :, :n] = tables, log_scales
+    _fill_pairs(more.reshape(-1, *more.shape[2:]), logs.reshape(-1, *logs.shape[2:]), pairs)
+    return more, logs
+
+
+@kernel
+def _fill_pairs(tables: Floats, logs: Floats, pairs: Ints) -> None:
+    n, first = tables.shape[2], tables.shape[1] - len(pairs)
+    for k in range(len(tables)):
+        for place in range(len(pairs)):
+            a, b, s = pairs[place, 0], pairs[place, 1], first + place
+            store(logs, (k, s), load(logs, (k, a)) + load(logs, (k, b)))
+            for i in range(n):
+                multiply(
+                    n, n, (tables, (k, a, i, 0)), (tables, (k, b, 0, 0)), (tables, (k, s, i, 0))
+                )
 
 
 @kernel
@@ -118,6 +145,7 @@ def _draw_back(
     lattice: Lattice,
     p: int,
     symbols: Ints,
+    spans: Ints,
     history: Floats,
     windows: Ints,
     chances: Floats,
@@ -126,9 +154,9 @@ def _draw_back(
     out: Ints,
 ) -> tuple[int, int]:
     """Draw ``out[block]`` backwards from a state and a site, and give those at the beginning."""
-    n, block = history.shape[2], lattice.block
+    n = history.shape[2]
     weights, after = np.empty((2, history.shape[3])), np.empty((2, n))
-    for b in range((len(symbols) - 1) // block, -1, -1):
+    for b in range(len(spans) - 1, -1, -1):
         low, high = _origins(lattice, p, site, weights)
         low, high = max(low, 1 + LANES * windows[b, 0]), min(high, 1 + LANES * windows[b, 1])
         for k in range(low, high):
@@ -138,7 +166,7 @@ def _draw_back(
         row, lane = divmod(site - 1, LANES)
         for i in range(n):
             after[0, i] = i == state
-        for t in range(min((b + 1) * block, len(symbols)) - 1, b * block - 1, -1):
+        for t in range(spans[b, 1] - 1, spans[b, 0] - 1, -1):
             for i in range(n):
                 value = 0.0
                 for j in range(n):
@@ -188,6 +216,7 @@ def _run(
     lattice: Lattice,
     first: int,
     symbols: Ints,
+    spans: Ints,
     vectors: Floats,
     spares: Floats,
     rows: Ints,
@@ -200,21 +229,20 @@ def _run(
     ``taken`` gains the logarithm that is taken out of each. If ``history[block]`` is not empty it
     gets the vector before and after the block's bins, and ``windows[block]`` the rows.
     """
-    n, block, moves, recording = len(states), lattice.block, lattice.moves, len(history) > 0
+    n, moves, recording = len(states), lattice.moves, len(history) > 0
     old, new = registers(states), registers(states)
     logs, masses = np.empty((len(tables), LANES)), np.empty(len(tables))
     for own in range(len(vectors)):
         p, vector, spare = first + own, vectors[own], spares[own]
         low, high, steps = rows[own, 0], rows[own, 1], lattice.steps[p]
-        for b in range((len(symbols) + block - 1) // block):
-            top = spread(-np.inf)
+        for b in range(len(spans)):
+            begin, end, top = spans[b, 0], spans[b, 1], spread(-np.inf)
             for row in range(low, high):
                 site, log_scale = 1 + LANES * row, spread(0.0)
                 for j in range(n):
                     store(old, (j,), load(vector, (j, site)))
                     if recording:
                         store(history, (b, 0, j, site), load(old, (j,)))
-                begin, end = b * block, min((b + 1) * block, len(symbols))
                 advance(states, old, new, tables[row, p], symbols, begin, end)
                 for t in range(begin, end):
                     log_scale = log_scale + load(log_scales, (row, p, symbols[np.uint64(t)]))

@@ -187,7 +187,6 @@ class Wander(Effect, ABC):
             start / start.sum(axis=1, keepdims=True) * np.subtract(*ndtr(ends)),
             np.stack([down, up], axis=1)[..., None],
             steps,
-            self.block,
             self._fineness.negligible,
         )
         return values.swapaxes(0, 1), chain

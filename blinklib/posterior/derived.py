@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Points
+from ..arrays import Bools, Floats, Points
 from ..models import Dimension, Kinetics, Parameter
 from ..trace import Trace
 from .estimates import SHOWN, limit_from
@@ -18,6 +18,8 @@ _ALTERNATIVES = {"lower": (5.0,), "upper": (0.2,), "none": (5.0, 0.2)}
 # than this factor, as that of six switches does, and its correlation with that rate is below this.
 DETERMINED, _FOLLOWS = 5.0, 0.8
 _ENDLESS = 1e100
+# So many of the draws, which come in random order, show what a wider prior would move.
+_PROBING_DRAWS = 2000
 # If one of a pair is only a limit, so is the other, on the other side.
 _INVERSES = (("rate_on", "mean_off_time"), ("rate_off", "mean_on_time"))
 _FLIPPED = {"lower": "upper", "upper": "lower", "none": "none", "": ""}
@@ -57,13 +59,14 @@ def of_parameters(
             kinds[name].add("lower")  # as a power law's mean may be, with no cutoff
     free = [k.name for k in kinetics.definitions if points[k.name].min() < points[k.name].max()]
     anything_known = any(limits.get(name) != "none" for name in free)
+    few = {name: values[:_PROBING_DRAWS] for name, values in points.items()}
     for cut in (each for each in kinetics.definitions if each.name in {*limits} - {*refitted}):
         for factor in _ALTERNATIVES[limits[cut.name]]:
-            usual, moved = map(quantities, _beyond_edge(points, cut, factor))
-            for name, other in moved.items():
-                if np.allclose(usual[name].draws, other.draws, rtol=1e-6, atol=0):
+            near, beyond = _beyond_edge(few, cut, factor)
+            for name, other in quantities(beyond).items():
+                draws = found[name].draws[:_PROBING_DRAWS]
+                if np.allclose(draws[near], other.draws, rtol=1e-6, atol=0):
                     continue
-                draws = found[name].draws
                 if limits[cut.name] != "none" or (anything_known and not cut.switches):
                     kinds[name].add(shift(draws, np.append(draws, other.draws)))
                 elif not (anything_known and _is_determined(name, found, points[cut.name])):
@@ -99,8 +102,8 @@ def _is_determined(name: str, found: Mapping[str, Quantity], rate: Floats) -> bo
     return bool(abs(np.corrcoef(draws.clip(low, high), np.log(rate + 1e-300))[0, 1]) < _FOLLOWS)
 
 
-def _beyond_edge(points: Points, cut: Parameter, factor: float) -> tuple[Points, Points]:
-    """The draws within that factor of a prior's edge, and the same that much further out.
+def _beyond_edge(points: Points, cut: Parameter, factor: float) -> tuple[Bools, Points]:
+    """Which draws lie within that factor of a prior's edge, and the same that much further out.
 
     A wider prior would add the second to the posterior, and leave the rest alone.
     """
@@ -110,7 +113,7 @@ def _beyond_edge(points: Points, cut: Parameter, factor: float) -> tuple[Points,
     near = size * factor >= last if factor > 1 else size * factor <= first
     near = near if near.any() else np.isfinite(size)  # an analog level may be negative
     edge = {name: values[near] for name, values in points.items()}
-    return edge, edge | {cut.name: bottom + factor * size[near]}
+    return near, edge | {cut.name: bottom + factor * size[near]}
 
 
 def of_history(inferred: Mapping[str, Floats], traces: list[Trace]) -> dict[str, Quantity]:

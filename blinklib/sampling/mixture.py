@@ -11,7 +11,7 @@ from scipy.special import gammaln, ndtri
 from ..arrays import Bools, Floats, Ints
 from ..kernels.components import log_components
 from ..kernels.lanes import LANES
-from .transforms import Transform
+from .transforms import NormalScores, Transform
 from .weights import effective_size, normalised, resample
 
 # The degrees of freedom of a heavy component: enough for a variance, few enough to cover any tail.
@@ -52,9 +52,11 @@ class Mixture:
         return Mixture(self.transforms, under, portions, mean, self.factor[nearest], portions < 0)
 
     def log_density(self, x: Floats) -> Floats:
-        # In pieces that stay in the processor's cache.
-        pieces = np.array_split(x, 1 + len(x) * len(self.weight) // 2**18)
-        return np.concatenate([normalised(self._log_terms_at(piece))[1] for piece in pieces])
+        u, log_jacobian = transformed(self.transforms[: self.under.max() + 1], x)
+        size = max(2**18 // len(self.weight), LANES)  # of pieces that stay in the processor's cache
+        pieces = (slice(first, first + size) for first in range(0, max(len(x), 1), size))
+        terms = (self._log_terms(u[..., each], log_jacobian[:, each]) for each in pieces)
+        return np.concatenate([normalised(each)[1] for each in terms])
 
     def _log_terms_at(self, x: Floats) -> Floats:
         return self._log_terms(*transformed(self.transforms[: self.under.max() + 1], x))
@@ -216,5 +218,11 @@ def sobol(n: int, dimensions: int) -> Ints:
 
 def transformed(transforms: Sequence[Transform], x: Floats) -> tuple[Floats, Floats]:
     """``[transform, parameter, point]`` and the log Jacobians ``[transform, point]``."""
-    pairs = [each.forward(x) for each in transforms]
+    # Each stage of the sampler adds normal scores, all in the same few inner transforms.
+    inner = [each.inner if isinstance(each, NormalScores) else each for each in transforms]
+    found = {key: each.forward(x) for key, each in {id(each): each for each in inner}.items()}
+    pairs = [
+        each.bent(*found[id(own)]) if isinstance(each, NormalScores) else found[id(own)]
+        for each, own in zip(transforms, inner, strict=True)
+    ]
     return np.array([u.T for u, _ in pairs]), np.array([log_jacobian for _, log_jacobian in pairs])

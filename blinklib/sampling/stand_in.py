@@ -7,8 +7,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.special import expit
 
-from ..arrays import Floats, Ints
-from ..kernels.polynomial import monomials, orthonormalise
+from ..arrays import Floats
 from .transforms import Box, Transform
 
 # In the log-likelihood: values this far below the best count half in the fit.
@@ -39,15 +38,13 @@ class StandIn:
         self._recipe = _recipe(size, next(affordable, 2))
 
         terms, radius = self._terms(x)
-        n, roots = len(x), np.sqrt(weights)
-        table = np.ascontiguousarray(np.vstack([(terms * roots).T, np.eye(len(terms))]))
-        orthonormalise(table, n)
-        basis, to_basis = table[:n], table[n:]
-        amounts = np.einsum("pt,p->t", basis, roots * values)
-        self._coefficients = np.einsum("ct,t->c", to_basis, amounts)
+        roots = np.sqrt(weights)
+        basis, sizes, directions = np.linalg.svd((terms * roots).T, full_matrices=False)
+        kept = sizes > 1e-10 * sizes[0]
+        self._coefficients = ((roots * values) @ basis[:, kept] / sizes[kept]) @ directions[kept]
         # What each value's error would be, had it been left out of the fit.
-        errors = values - np.einsum("t,tp->p", self._coefficients, terms)
-        errors /= np.maximum(1 - np.einsum("pt,pt->p", basis, basis), 1e-12)
+        errors = values - self._coefficients @ terms
+        errors /= np.maximum(1 - basis**2 @ kept, 1e-12)
         self._errors = np.full(len(reached), np.nan)
         self._errors[reached] = np.where(radius < _REACH, errors, np.nan)
 
@@ -64,8 +61,7 @@ class StandIn:
     def within_reach(self, x: Floats) -> Floats:
         """The log-likelihood, or NaN where it is too far out to tell."""
         terms, radius = self._terms(x)
-        values = self.top + np.einsum("t,tp->p", self._coefficients, terms)
-        return np.where(radius < _REACH, values, np.nan)
+        return np.where(radius < _REACH, self.top + self._coefficients @ terms, np.nan)
 
     def _coordinates(self, x: Floats) -> Floats:
         """The transform's, but for logits, which stretch a likelihood's flat ends."""
@@ -80,9 +76,11 @@ class StandIn:
         """``[term, point]``, and each point's distance from the middle."""
         with np.errstate(invalid="ignore", over="ignore"):  # a transform may not reach every point
             z = self._whitening.T @ (self._coordinates(x) - self._mean).T
-            monomials(z, self._recipe, polynomial := np.empty((1 + len(self._recipe), len(x))))
+            terms = np.ones((1 + len(self._recipe) + len(z), len(x)))
+            for place, (earlier, coordinate) in enumerate(self._recipe, 1):
+                np.multiply(terms[earlier], z[coordinate], out=terms[place])
             # With the rates themselves, the likelihood n ln r - r t of n switches is met exactly.
-            terms = np.vstack([polynomial, ((x - self._centre) / self._scale).T])
+            terms[-len(z) :] = ((x - self._centre) / self._scale).T
             return terms, np.sqrt(np.einsum("dp,dp->p", z, z))
 
 
@@ -94,7 +92,7 @@ def _whitening(apart: Floats, chances: Floats) -> Floats:
 
 
 @cache
-def _recipe(n: int, degree: int) -> Ints:
+def _recipe(n: int, degree: int) -> list[tuple[int, int]]:
     """Each term after the constant, as an earlier term times one coordinate."""
     terms = [t for d in range(degree + 1) for t in combinations_with_replacement(range(n), d)]
-    return np.array([(terms.index(term[:-1]), term[-1]) for term in terms[1:]])
+    return [(terms.index(term[:-1]), term[-1]) for term in terms[1:]]

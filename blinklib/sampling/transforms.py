@@ -78,7 +78,10 @@ class NormalScores:
         self.scores = np.tile(_SCORES, (len(knots), 1))
 
     def forward(self, x: Floats) -> tuple[Floats, Floats]:
-        u, log_jacobian = self.inner.forward(x)
+        return self.bent(*self.inner.forward(x))
+
+    def bent(self, u: Floats, log_jacobian: Floats) -> tuple[Floats, Floats]:
+        """The same, from what the inner transform gives."""
         scores, slopes = _piecewise_linear(u, self.knots, self.scores)
         return scores, log_jacobian + np.log(slopes.prod(axis=0))
 
@@ -88,9 +91,8 @@ class NormalScores:
 
 def _piecewise_linear(u: Floats, old: Floats, new: Floats) -> tuple[Floats, Floats]:
     """Each column mapped through its own knots, and the slopes ``[column, point]``."""
-    values, slopes = np.empty((2, *u.T.shape))
-    for column, (before, after) in enumerate(zip(old, new, strict=True)):
-        piece = np.searchsorted(before[1:-1], u[:, column])
-        slopes[column] = (np.diff(after) / np.diff(before))[piece]
-        values[column] = after[piece] + slopes[column] * (u[:, column] - before[piece])
-    return values.T, slopes
+    slopes, columns = np.diff(new) / np.diff(old), np.ascontiguousarray(u.T)
+    within = np.sum(columns > old.T[1:-1, :, None], axis=0, dtype=np.int8)
+    piece = within + slopes.shape[1] * np.arange(len(old))[:, None]
+    offsets, slopes = (new[:, :-1] - slopes * old[:, :-1]).take(piece), slopes.take(piece)
+    return (offsets + slopes * columns).T, slopes

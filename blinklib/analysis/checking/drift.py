@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.special import chdtrc, xlogy
+from scipy.special import chdtrc
 
 from ...arrays import Bools, Floats, Ints
 from ...findings import Remedy
@@ -13,7 +13,6 @@ from ...units import roughly
 from .pooled import among_traces
 from .residuals import Residuals
 from .result import Result, not_tested, worst
-from .shape import dwell_variety
 
 # Stretches begin and end at this many marks: finer than anyone would cut a trace.
 _BLOCKS = 256
@@ -160,7 +159,7 @@ def _is_level(scores: Floats) -> bool:
 
 def _has_long_tail(residuals: Residuals, states: Iterable[int]) -> bool:
     """Whether some state's times are clearly too varied. A long stay is then no fault."""
-    return any((dwell_variety(residuals, state) or (0, 0))[1] > 3 for state in states)
+    return any((residuals.dwell_variety[state] or (0, 0))[1] > 3 for state in states)
 
 
 def _brightness(residuals: Residuals, scan: _Scan) -> Result:
@@ -209,5 +208,5 @@ def _switching(residuals: Residuals, scan: _Scan, state: int) -> Result:
 
 def _fit(exits: Floats, trials: Floats) -> Floats:
     """The binomial log-likelihood at its best chance."""
-    chance = exits / np.maximum(trials, 1)
-    return np.asarray(xlogy(exits, chance) + xlogy(trials - exits, 1 - chance))
+    chance = np.clip(exits / np.maximum(trials, 1), 1e-300, 1 - 1e-16)
+    return np.asarray(exits * np.log(chance) + (trials - exits) * np.log(1 - chance))

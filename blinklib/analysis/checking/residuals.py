@@ -17,6 +17,8 @@ from ...units import roughly, rounded
 
 # One normal score in 150,000 lies beyond this, so cutting there leaves a right model's alone.
 _FURTHEST_SCORE = 4.5
+# Fewer visits to a state say nothing about the law of its times.
+_FEWEST_VISITS = 10
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,40 @@ class Residuals:
         ages = trials - np.maximum.accumulate(began)
         logs = np.log(self.survival(state, np.arange(ages.max(initial=0) + 2.0)))
         return trials, np.maximum(-np.diff(logs), 1e-12)[ages], exits
+
+    @cached_property
+    def dwell_variety(self) -> list[tuple[float, float] | None]:
+        """For each state with enough visits, Moran's statistic and its z-score.
+
+        An exponential time's geometric mean is e^−γ times its mean.
+        """
+        found: list[tuple[float, float] | None] = []
+        for state in range(self.model.n_states):
+            rng = np.random.default_rng(0)
+            visits = [self._exponential_times(path, state, rng) for path in self.paths]
+            if not all(map(len, visits)):
+                found.append(None)
+                continue
+            gaps = [np.log(k.mean()) - np.log(k).mean() + 0.5 / len(k) for k in visits]
+            gap, n = float(np.mean(gaps)) - np.euler_gamma, np.mean([*map(len, visits)])
+            found.append((gap, gap * float(np.sqrt(n / (np.pi**2 / 6 - 1)))))
+        return found
+
+    def _exponential_times(self, path: Ints, state: int, rng: np.random.Generator) -> Floats:
+        """The visits to a state, on a clock that makes them exponential if the model is right.
+
+        Such times have no memory, so a visit that a trace's end cuts short goes on in the next.
+        """
+        trials, hazards, exits = self.hazards(path, state)
+        lasts = np.searchsorted(trials, exits)
+        if len(lasts) < _FEWEST_VISITS or len(lasts) == len(trials):
+            return np.empty(0)
+        if hazards is None:
+            hazards = np.full(len(trials), -np.log1p(-len(exits) / len(trials)))
+        # Whole bins become exact times by a random part of the last.
+        part = -np.log1p(np.expm1(-hazards[lasts]) * (1 - rng.random(len(lasts))))
+        whole = np.diff(np.cumsum(hazards)[lasts], prepend=0) - hazards[lasts]
+        return np.asarray(np.maximum(whole, 0) + part)
 
     @cached_property
     def is_on(self) -> Bools:

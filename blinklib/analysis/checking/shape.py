@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import chdtr, chdtrc, chdtri, ndtr
 
-from ...arrays import Floats, Ints
 from ...findings import Remedy
 from ...units import time_text
 from .filtering import between_switches, in_the_residuals
@@ -107,20 +106,8 @@ def _unlike_shot_noise(residuals: Residuals) -> Remedy:
     return Remedy()
 
 
-def dwell_variety(residuals: Residuals, state: int) -> tuple[float, float] | None:
-    """Moran's statistic and its z-score: an exponential's geometric mean is e^−γ times its mean."""
-    rng, gaps, numbers = np.random.default_rng(0), [], []
-    for path in residuals.paths:
-        if (times := _exponential_times(residuals, path, state, rng)) is None:
-            return None
-        gaps.append(np.log(times.mean()) - np.log(times).mean() - np.euler_gamma + 0.5 / len(times))
-        numbers.append(len(times))
-    gap = float(np.mean(gaps))
-    return gap, gap * float(np.sqrt(np.mean(numbers) / (np.pi**2 / 6 - 1)))
-
-
 def _dwell_shape(residuals: Residuals, state: int) -> Result | None:
-    if (found := dwell_variety(residuals, state)) is None:
+    if (found := residuals.dwell_variety[state]) is None:
         return None
     (gap, score), name = found, residuals.model.kinetics.in_words(state)
     name = name if name in ("off", "on") else f"in {name}"
@@ -139,25 +126,6 @@ def _dwell_shape(residuals: Residuals, state: int) -> Result | None:
             "Smoothing, or a periodic drive, also makes times too regular."
         )
     return Result(2 * ndtr(-abs(score)), abs(gap) > 0.1, seen, Remedy(remedy))
-
-
-def _exponential_times(
-    residuals: Residuals, path: Ints, state: int, rng: np.random.Generator
-) -> Floats | None:
-    """The visits to a state, on a clock that makes them exponential if the model is right.
-
-    Such times have no memory, so a visit that a trace's end cuts short goes on in the next.
-    """
-    trials, hazards, exits = residuals.hazards(path, state)
-    lasts = np.searchsorted(trials, exits)
-    if len(lasts) < 10 or len(lasts) == len(trials):
-        return None
-    if hazards is None:
-        hazards = np.full(len(trials), -np.log1p(-len(exits) / len(trials)))
-    # Whole bins become exact times by a random part of the last.
-    part = -np.log1p(np.expm1(-hazards[lasts]) * (1 - rng.random(len(lasts))))
-    whole = np.diff(np.cumsum(hazards)[lasts], prepend=0) - hazards[lasts]
-    return np.asarray(np.maximum(whole, 0) + part)
 
 
 def _both_tails(freedom: int, squares: float) -> float:

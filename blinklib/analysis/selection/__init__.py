@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from html import escape
 from itertools import islice
@@ -21,7 +21,7 @@ from ...inference.priors import checked_default
 from ...inference.warnings import issued
 from ...models import Continuous, Kinetics, Model, MultiState, as_model, nuisances
 from ...models.split import has_level, level
-from ...parallel import progress_bar
+from ...parallel import one_blas_thread, progress_bar
 from ...posterior.posterior import Posterior
 from ...trace import Traces, as_list, as_traces
 from ..checking import Check
@@ -96,6 +96,7 @@ def select_model(
     return searched(trace, candidates, asked, on, initial, default_priors, seed, priors)
 
 
+@one_blas_thread()
 def searched(
     trace: Traces,
     candidates: Iterable[Model | str] | None,
@@ -227,9 +228,11 @@ class _Posteriors(Sequence[Posterior]):
 
 
 def check_prior_names(
-    names: Iterable[str], models: list[Model], analog: bool, *, searches: bool = True
+    names: Collection[str], models: list[Model], analog: bool, *, searches: bool = True
 ) -> None:
     """Refuse a name that none of these models has, nor any that a search can reach."""
+    if not names:
+        return
     known = dict.fromkeys(name for each in models for name in each.parameters)
     known |= dict.fromkeys([*every_parameter() * searches, "initial_on"])
     known |= dict.fromkeys(("noise_off", "noise_on") * analog)

@@ -9,7 +9,6 @@ from ...trace import Trace
 from ..checking import Check
 from ..checking.pooled import differences
 from ..checking.residuals import Residuals
-from ..checking.shape import dwell_variety
 
 # A hint that is wrong costs only the time to screen a model.
 _SUSPECT = 0.05
@@ -46,7 +45,7 @@ def hints(check: Check) -> set[str]:
     kinetics = residuals.model.kinetics
     for state in range(len(kinetics.live.states)):
         side = "on" if kinetics.is_on @ kinetics.members[:, state] else "off"
-        score = (dwell_variety(residuals, state) or (0.0, 0.0))[1]
+        score = (residuals.dwell_variety[state] or (0.0, 0.0))[1]
         found |= {f"lifetime {side}"} if score > _TWO_LIFETIMES else set()
         found |= {f"law {side}"} if score > _POWER_LAW else set()
         last = np.argmax(np.append(residuals.paths[0, ::-1] != state, True))

@@ -107,12 +107,12 @@ class Search:
                 return
             if self._screen_next([*neighbours(model, hinted), *self._more_levels(best)]):
                 continue
+            if self._tries_nuisance(best):
+                continue
             steady = self.steady_light(best)
             if steady.fits and best.log_evidence + _LAPLACE_ERROR < steady.log_evidence + MARGIN:
                 self.is_steady = True
                 return
-            if self._tries_nuisance(best):
-                continue
             # The hints can miss, so a model that still fails gets all its neighbours.
             if not check.passed and self._screen_next(neighbours(model, EVERYTHING)):
                 continue
