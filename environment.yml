@@ -16,8 +16,10 @@ dependencies:
   - ipywidgets=8.1.9
   - jinja2=3.1.6
   - joblib=1.6.0
+  - jsonschema=4.24.1
   - jupyterlab=4.6.4
   - jupytext=1.19.1
+  - lazy-loader=0.6
   - loky=3.5.6
   - matplotlib-base=3.11.2
   - nbconvert=7.17.2
@@ -33,6 +35,7 @@ dependencies:
   - pytest-xdist=3.8.0
   - python-calamine=0.6.1
   - scipy=1.17.1
+  - threadpoolctl=3.7.0
   - tqdm=4.70.1
   - pip
   - pip:

@@ -4,22 +4,16 @@ import argparse
 import atexit
 import gc
 import io
-import signal
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .errors import InputError, NotebookError, collected_warnings, warn, whole_number
+from .errors import InputError, NotebookError
 from .parallel import thread_count
 from .version import __version__
-from .workbook.batch.headings import flag
-from .workbook.batch.inputs import expand
-from .workbook.batch.jobs import Job, check_notebooks, grouped
-from .workbook.batch.manifest import read_manifest
-from .workbook.batch.options import READING, Options, channel_named
 from .workbook.environment import OBJECTS_BETWEEN_COLLECTIONS
-from .workbook.template import read_template
 
 OK, SOME_FAILED, WRONG_CALL, INTERRUPTED = 0, 1, 2, 130
 
@@ -229,69 +223,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
 
 
-def _analyse(
-    files: list[Path],
-    out: Path,
-    manifest: Path | None = None,
-    notebook: Path | None = None,
-    jobs: int | None = None,
-    no_notebooks: bool = False,
-    scheduler: str | None = None,
-    same_model: bool = False,
-    **given: Any,
-) -> int:
-    from .workbook.batch.run import run
+def _analyse(files: list[Path], **given: Any) -> int:
+    from .workbook.kernel import started_kernel
 
-    at_once = None if jobs is None else whole_number("jobs", jobs, 1)
-    with collected_warnings() as warnings:
-        work = _work(files, manifest, notebook, given)
-        check_notebooks(work, reports=not no_notebooks)
-    named = (job.options.model for job in work if job.options.model.strip().lower() != "auto")
-    if same_model and (model := next(named, None)):
-        raise InputError(f"--same-model chooses the model, and {model} is given. Leave one out.")
-    for warning in warnings:
-        print(f"blinklib: {warning}", file=sys.stderr)
-    # A queue's time limit then ends the run as tidily as Ctrl-C does.
-    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        done = run(
-            work,
-            out,
-            reports=not no_notebooks,
-            at_once=at_once,
-            scheduler=scheduler,
-            same_model=same_model,
-        )
-    finally:
-        signal.signal(signal.SIGTERM, handler)
-    return OK if done else SOME_FAILED
+    is_plain = given.keys().isdisjoint({"manifest", "no_notebooks", "notebook", "scheduler"})
+    is_single = is_plain and not files[1:] and all(file.is_file() for file in files)
+    # The kernel of a single report imports the library while this process does.
+    with started_kernel(may_be_killed=True) if is_single else nullcontext() as kernel:
+        from .workbook.batch.command import analyse
 
-
-def _work(
-    files: list[Path], manifest: Path | None, notebook: Path | None, given: dict[str, Any]
-) -> list[Job]:
-    if "channel" in given:
-        given["channel"] = list(map(channel_named, given["channel"]))
-    options, template = Options(**given), read_template(notebook) if notebook else None
-    if manifest and files:
-        raise InputError(f"{files[0]} is given beside a manifest. List it there instead.")
-    if manifest:
-        with collected_warnings() as warnings:
-            work = read_manifest(manifest, options, template)
-        for warning in warnings:
-            warn(f"{manifest.name}: {warning}")
-    elif files:
-        distinct: dict[Path, Path] = {}
-        for file in (file for each in files for file in expand(each)):
-            distinct.setdefault(file.resolve(), file)
-        work = [Job((file,), options, notebook=template) for file in distinct.values()]
-    elif stray := [name for name in (*READING, "split", "together") if name in given]:
-        raise InputError(f"{flag(stray[0])} is about files, but no file was given. Name one.")
-    else:
-        work = [Job((), options, notebook=template)]
-    if not work:
-        raise InputError("These files are results of blinklib itself. Name the measurements.")
-    return grouped(work)
+        return OK if analyse(files, kernel, **given) else SOME_FAILED
 
 
 def _reproduce(out: Path) -> int:

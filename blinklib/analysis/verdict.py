@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..findings import Finding, Remedy
 from ..inference.nested import MARGIN
-from ..inference.warnings import FEW_SWITCHES
+from ..inference.switches import FEW_SWITCHES
 from ..posterior.posterior import Posterior
 from ..trace import as_list, joined
 from ..units import roughly

@@ -35,6 +35,10 @@ _MOST_ENTRIES = 2**21
 # The histories in which switches are counted, and the bins that they may hold together. They give
 # the width of that number's interval to 20 to 35%.
 _COUNTED, _COUNTED_BINS = (5, 12), 300_000
+# A rate that rests on fewer switches than this has an error of about half its value, or more.
+FEW_SWITCHES = 5
+# Unless all those histories have so many, the verdict would be left to chance, and takes more.
+_SAFE_SWITCHES, _CLOSE_CALL = 2 * FEW_SWITCHES, 32
 
 
 class Ticks(NamedTuple):
@@ -61,11 +65,17 @@ def count_switches(posterior: Posterior, rng: np.random.Generator) -> Floats:
     n_bins = sum(map(len, as_list(posterior.trace)))
     # A drift has a set of tables for each of its factors.
     n = int(np.clip(0 if posterior.model.variation else _COUNTED_BINS / n_bins, *_COUNTED))
+    counts = _counted(posterior, n, rng)
+    if FEW_SWITCHES <= counts.min() < _SAFE_SWITCHES:
+        return np.append(counts, _counted(posterior, _CLOSE_CALL - n, rng))
+    return counts
+
+
+def _counted(posterior: Posterior, n: int, rng: np.random.Generator) -> Floats:
     kinetics, x = posterior.model.kinetics, posterior._as_split.sample(n, rng)
     counts = np.zeros(len(x))
     for traces in by_bin_width(as_list(posterior.trace)).values():
-        whole = joined(traces)
-        seen = np.append(~whole._missing, False)
+        seen = np.append(~joined(traces)._missing, False)
         for draw, (times, states) in enumerate(_histories(posterior, traces, x, rng)):
             is_switch = np.diff(kinetics.is_on[states]) & (states[1:] < kinetics.live.size)
             counts[draw] += np.count_nonzero(is_switch & seen[times.astype(int)])

@@ -15,10 +15,9 @@ from ..units import listed, roughly, rounded
 from . import limits, pooling
 from .history import with_events
 from .nested import Fitted, Nested, Rival
+from .switches import FEW_SWITCHES
 from .target import Target
 
-# A rate that rests on fewer switches than this has an error of about half its value, or more.
-FEW_SWITCHES = 5
 # In the log-likelihood: more than four standard deviations, which no prior makes up for.
 _FAR_WORSE = 10
 # A step that no other follows is bleaching or an off period, and the priors decide between them.

@@ -23,7 +23,9 @@ import blinklib.plot, scipy.stats
 
 
 @contextmanager
-def started_kernel(folder: Path, *, may_be_killed: bool = False) -> Iterator[AsyncKernelManager]:
+def started_kernel(
+    folder: Path | None = None, *, may_be_killed: bool = False
+) -> Iterator[AsyncKernelManager]:
     """Killing it afterwards is quicker, but a file that it left open would lose its end."""
     with ExitStack() as stack:
 
@@ -35,7 +37,7 @@ def started_kernel(folder: Path, *, may_be_killed: bool = False) -> Iterator[Asy
                 return client
 
         kernel = Kernel(kernel_spec_manager=_ThisPython())
-        run_sync(kernel.start_kernel)(cwd=str(folder))
+        run_sync(kernel.start_kernel)(cwd=folder)
         stack.callback(run_sync(kernel.shutdown_kernel), now=may_be_killed)
         yield kernel
 
@@ -56,6 +58,8 @@ class _ThisPython(KernelSpecManager):
             **one_blas_thread(),
         }
         # Otherwise it remarks on its debugger, its transport, and the interrupt that ends it.
-        launch = ["-Xfrozen_modules=off", "-m", "ipykernel_launcher", "--log-level=CRITICAL"]
+        launch = ["-Xfrozen_modules=off", "-P", "-m", "ipykernel_launcher", "--log-level=CRITICAL"]
+        # With -P above, this keeps a script in the user's folder from passing for a library.
+        launch.append("--InteractiveShellApp.ignore_cwd=True")
         options = ["--HistoryManager.hist_file=:memory:", "-c", _FIRST, "-f", "{connection_file}"]
         return KernelSpec(argv=[sys.executable, *launch, *options], language="python", env=settings)

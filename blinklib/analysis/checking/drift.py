@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 
 from ...arrays import Bools, Floats, Ints
 from ...findings import Remedy
-from ...inference.warnings import FEW_SWITCHES
+from ...inference.switches import FEW_SWITCHES
 from ...models import Bleaching
 from ...units import roughly
 from .pooled import among_traces

@@ -5,8 +5,8 @@ from scipy.special import ndtr
 
 from ...errors import InputError
 from ...inference.likelihood import Likelihood
+from ...inference.switches import FEW_SWITCHES
 from ...inference.target import Target
-from ...inference.warnings import FEW_SWITCHES
 from ...models import Dimension
 from ...models.summary import Summary
 from ...posterior.posterior import Posterior

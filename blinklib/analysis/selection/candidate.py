@@ -10,8 +10,8 @@ import numpy as np
 from ...inference.fitting import posterior_of, sampled
 from ...inference.likelihood import by_bin_width
 from ...inference.smoother import draw_paths
+from ...inference.switches import FEW_SWITCHES
 from ...inference.target import Target
-from ...inference.warnings import FEW_SWITCHES
 from ...posterior.densities import Draws
 from ...posterior.posterior import Posterior
 from ...sampling.mode import Peak, log_mass

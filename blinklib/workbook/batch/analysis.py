@@ -1,7 +1,9 @@
 """One result, as a worker makes it in a scratch folder of its own."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ...analysis.analysing import Analysis, analyse
 from ...analysis.checking import check_together
@@ -26,7 +28,9 @@ _MOST_WARNINGS = 10
 Outcome = tuple[Record, Path]
 
 
-def analysed(job: Job, planned: Record, reports: bool, scratch: Path) -> Outcome:
+def analysed(
+    job: Job, planned: Record, reports: bool, scratch: Path, kernel: Any = None
+) -> Outcome:
     data = job.data()  # before reading: a file that grows meanwhile counts as changed
     traces, warnings = read_traces(job)
     trace = cut(job, traces)  # also for a report, so that a wrong stretch waits for no kernel
@@ -37,7 +41,8 @@ def analysed(job: Job, planned: Record, reports: bool, scratch: Path) -> Outcome
             from ..kernel import started_kernel
 
             del trace
-            with started_kernel(made, may_be_killed=not job.notebook) as kernel:
+            new = started_kernel(made, may_be_killed=not job.notebook)
+            with nullcontext(kernel) if kernel else new as kernel:
                 from .report import write_report
 
                 write_report(job, traces, warnings, made, kernel)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+import scipy.stats  # noqa: F401 (reading the result needs it, and now the kernel is still starting)
 from nbconvert import HTMLExporter
 from nbconvert.preprocessors import TagRemovePreprocessor
 from papermill.parameterize import parameterize_notebook
@@ -27,13 +28,14 @@ def write_report(
     It empties the list of traces, since the kernel needs the memory.
     """
     template, n_traces = job.notebook or packaged(), len(traces)
-    notebook = nbformat.reads(template.text, as_version=4)
+    notebook, exporter = nbformat.reads(template.text, as_version=4), _exporter()
     with scratch_folder(folder.parent) as scratch:
-        # The user's notebook reads for itself, since an edit may be about how to read.
-        if job.files and not job.notebook:
+        parameters = _parameters(job, template, [str(file) for file in job.files])
+        # The user's notebook runs in the folder, and reads for itself: an edit may be about that.
+        if not job.notebook:
+            parameters["out"] = str(folder)
             _hand_over(notebook, spool(traces, scratch))
         traces.clear()
-        parameters = _parameters(job, template, [str(file) for file in job.files])
         report = execute(notebook, template.name, parameters, kernel, job.title)
     # Without that cell, the report reads the file when somebody runs it again.
     report.cells = [cell for cell in report.cells if "handover" not in cell.metadata["tags"]]
@@ -41,7 +43,7 @@ def write_report(
     write_notebook(report, folder / "report.ipynb")
     resources = {"metadata": {"name": job.title}, "warnings": warnings, "n_traces": n_traces}
     resources["files"] = sorted(os.listdir(folder))
-    page, _ = _exporter().from_notebook_node(report, resources)
+    page, _ = exporter.from_notebook_node(report, resources)
     with replacing(folder / REPORT) as file:
         file.write(page.encode(errors="replace"))
 
@@ -64,8 +66,8 @@ def _hand_over(notebook: Any, traces: Spooled) -> None:
 
 @cache
 def _exporter() -> Any:
-    """A worker keeps it, since it compiles its templates."""
-    return HTMLExporter(
+    """With its templates compiled, which costs no time while the kernel is still starting."""
+    exporter = HTMLExporter(
         template_name="basic",
         template_file=str(Path(__file__).with_name("pages") / "report.html.j2"),
         preprocessors=[TagRemovePreprocessor(remove_cell_tags={"notebook-only"}, enabled=True)],
@@ -74,3 +76,5 @@ def _exporter() -> Any:
         exclude_input_prompt=True,
         exclude_anchor_links=True,
     )
+    exporter.from_notebook_node(nbformat.v4.new_notebook(), {"files": [], "n_traces": 0})
+    return exporter

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from ...analysis.analysing import ROWS
 from .analysis import Outcome, analysed
@@ -32,7 +33,8 @@ def run(
     reports: bool,
     at_once: int | None,
     scheduler: str | None,
-    same_model: bool = False,
+    same_model: bool,
+    kernel: Any,
 ) -> bool:
     """Bring the results up to date, and say whether every trace could be analysed."""
     terminal = Terminal(out)
@@ -52,7 +54,10 @@ def run(
         results: Iterable[tuple[int, Outcome | Failure]] = workers.map(tasks, store.scratch)
         if reports and len(tasks) == 1 and not cluster:
             # The kernel does the work, and a worker would only add the time that it takes to start.
-            results = ((number, attempt(task, store.scratch)) for number, task in tasks.items())
+            results = (
+                (number, attempt(partial(task, kernel=kernel), store.scratch))
+                for number, task in tasks.items()
+            )
         try:
             with terminal.progress(records) as show:
                 for number, result in _refreshing(store, chain(unsplit.items(), results)):
