@@ -47,9 +47,9 @@ def in_this_process(home, monkeypatch):
     """Plain calls stand in for workers, which are slow to start. Gives what they analysed."""
     names = []
 
-    def analysed(job, *arguments):
+    def analysed(job, *arguments, **options):
         names.append(job.trace or job.files[0].relative_to(home).as_posix())
-        return analysis.analysed(job, *arguments)
+        return analysis.analysed(job, *arguments, **options)
 
     monkeypatch.setattr(executors, "_process", lambda _: AtOnce())
     monkeypatch.setattr(run, "analysed", analysed)

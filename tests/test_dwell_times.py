@@ -97,12 +97,10 @@ def test_gaps_and_bleaching_cut_periods_short():
     assert found["duration"].tolist() == pytest.approx([4, 5, 5, 2, 2, 5, 5], abs=0.3)
 
 
-def test_the_survival_equals_scipys():
-    periods = bl.infer_states(known("continuous", 40, FAST)).dwell_times(9, seed=0)
-    periods["cut"], times = periods["censored"], np.linspace(0, 9, 10)
-    on = periods.query("on")
-    peer = stats.ecdf(stats.CensoredData.right_censored(on["duration"], on["cut"]))
-    assert kaplan_meier(periods, True, times) == pytest.approx(peer.sf.evaluate(times))
+def test_a_period_that_is_cut_counts_while_it_lasts():
+    # Four are at risk when the first ends, and two when the second does.
+    surviving = kaplan_meier([1, 2, 3, 4], [False, True, False, False], [0.5, 1.5, 2.5, 3.5, 4.5])
+    assert surviving == pytest.approx([1, 3 / 4, 3 / 4, 3 / 8, 0])
 
 
 def test_the_band_is_the_models_and_shows_a_second_dark_state():

@@ -6,7 +6,7 @@ import pytest
 from oracles import RATES, plain_log_likelihood, quietly
 
 import blinklib as bl
-from blinklib.analysis.checking.residuals import lasting
+from blinklib.analysis.survival import lasting
 
 TRUTH = {"rate_on": 20, "rate_off": 100, "fluorescence": 5000, "background": 500}
 

@@ -268,14 +268,12 @@ class Analysis:
         )
 
     def _headline(self) -> list[str]:
-        posterior, sentences = self.posterior, [headline.OPENINGS[self.verdict]]
-        model = headline.model_in_words(posterior.model)
+        posterior, model = self.posterior, headline.model_in_words(self.posterior.model)
+        sentences = [headline.OPENINGS.get(self.verdict, "")]
         if self.verdict == "blinks":
             long = [k for k, v in posterior._quantities.items() if k.startswith("long") and v.label]
             table = pd.concat([self.answer(), posterior.derived().loc[long]])
-            of_many = bool(posterior.model.spread)
-            sentences = ["These emitters blink."] if of_many else sentences
-            sentences += headline.numbers_in_words(table, of_many=of_many)
+            sentences += headline.blinking_in_words(table, of_many=bool(posterior.model.spread))
             sentences += [f"The model has {model}, and passes its checks."]
             sentences += [self.selection._influence if self.selection else ""]
         elif self._has_values:

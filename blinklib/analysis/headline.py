@@ -10,7 +10,6 @@ from ..posterior.table import in_handy_unit
 from ..units import NUMBERS, listed
 
 OPENINGS = {
-    "blinks": "This emitter blinks.",
     "steady": "This light is steady.",
     "unclear": "It is unclear how this emitter blinks, or whether it does.",
     "unexplained": "This trace is unexplained: the model does not describe it.",
@@ -71,12 +70,13 @@ def texts(name: str, values: Floats, unit: str, limit: str) -> tuple[str, str, s
     return median if has_median or limit else "", interval, unit
 
 
-def numbers_in_words(answer: pd.DataFrame, *, of_many: bool) -> list[str]:
-    """Sentences with the time on, the times and the switches, as far as they have values.
+def blinking_in_words(answer: pd.DataFrame, *, of_many: bool) -> list[str]:
+    """That it blinks, and its time on, its times and its switches, as far as they have values.
 
     The long periods are named if the table has rows for them.
     """
-    shown, sentences, it = rows(answer), [], "each" if of_many else "it"
+    shown, it = rows(answer), "each" if of_many else "it"
+    sentences = ["These emitters blink." if of_many else "This emitter blinks."]
 
     def value(name: str) -> str:
         _, median, interval, unit = shown.get(name, ("", "not determined", "", ""))
@@ -87,7 +87,11 @@ def numbers_in_words(answer: pd.DataFrame, *, of_many: bool) -> list[str]:
 
     if fraction := value("on_fraction"):
         sentences.append(f"{it.title()} is on for {fraction} of the time.")
-    for kind, words in (("mean", "On average"), ("long", "Brief interruptions aside,")):
+    every = (
+        "Counting even the briefest visits, on average" if "long_on_time" in shown else "On average"
+    )
+    long = "In the long periods that the eye sees, which go on through such visits,"
+    for kind, words in (("mean", every), ("long", long)):
         if times := [
             f"{side} for {t}" for side in ("on", "off") if (t := value(f"{kind}_{side}_time"))
         ]:

@@ -16,7 +16,7 @@ from ..units import NUMBERS, listed, roughly, time_text
 from .checking import Check, check_together
 from .headline import warning_in_words
 from .selection import Selection
-from .selection.search import BLEACHING_MARGIN
+from .selection.screening import BLEACHING_MARGIN
 from .verdict import Verdict
 
 _PAPER = "Geordy, Rogers, Rogers, Volz and Gilchrist, New J. Phys. 21, 063001 (2019)"

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..inference.switches import drawn_periods, periods
 from ..posterior.posterior import Posterior
 from ..trace import Trace
@@ -40,22 +41,37 @@ def survivals(
         pairs = zip(traces, group, strict=True)
         own = _pooled([(t, periods(kinetics, t, each.history(rng))) for t, each in pairs])
         for on in whole:
-            curves[on].append(kaplan_meier(own, on, times[on]))
+            curves[on].append(_beyond(own, on, times[on]))
     return {
         on: Survival(
-            times[on], kaplan_meier(drawn, on, times[on]), band(np.array(own)), len(whole[on]) / n
+            times[on], _beyond(drawn, on, times[on]), band(np.array(own)), len(whole[on]) / n
         )
         for on, own in curves.items()
     }
 
 
-def kaplan_meier(table: pd.DataFrame, on: bool, times: Floats) -> Floats:
+def lasting(path: Ints, state: int) -> tuple[Ints, Floats]:
+    """The lengths of the visits to a state, and the fraction of them that last at least so long."""
+    edges = np.flatnonzero(np.diff(path == state, prepend=False, append=False))
+    lengths, is_cut = edges[1::2] - edges[::2], np.append(path, -1)[edges[1::2]] < 0
+    # A visit that is cut short had no chance to end in its last bin.
+    return (distinct := np.unique(lengths)), kaplan_meier(lengths - is_cut, is_cut, distinct - 1)
+
+
+def kaplan_meier(durations: ArrayLike, is_cut: ArrayLike, times: ArrayLike) -> Floats:
     """The fraction that lasts beyond each time. A period that is cut counts while it lasts."""
-    chosen = table["on"].to_numpy() == on
-    durations, ended = table["duration"].to_numpy()[chosen], ~table["cut"].to_numpy()[chosen]
-    order = np.lexsort((~ended, durations))
-    surviving = np.cumprod(1 - ended[order] / np.arange(len(order), 0, -1))
-    return np.asarray(np.append(1.0, surviving)[np.searchsorted(durations[order], times, "right")])
+    from scipy import stats
+
+    if not np.size(durations):
+        return np.ones(np.shape(times))
+    return np.asarray(
+        stats.ecdf(stats.CensoredData.right_censored(durations, is_cut)).sf.evaluate(times)
+    )
+
+
+def _beyond(table: pd.DataFrame, on: bool, times: Floats) -> Floats:
+    own = table[table["on"] == on]
+    return kaplan_meier(own["duration"], own["cut"], times)
 
 
 def _pooled(found: list[tuple[Trace, pd.DataFrame]]) -> pd.DataFrame:

@@ -19,6 +19,8 @@ _MARGIN = 7
 # Most draws fall off a plateau, and a proposal that is fitted to too few lowers the evidence. So
 # the first stage has this many for each entry of each component's covariance, up to a bound.
 _DRAWS_PER_ENTRY, _MOST_FIRST_DRAWS = 16, 2**14
+# With more states than this, a point takes as long as one with a wander.
+_MANY = 4
 
 
 class Drawn(NamedTuple):
@@ -51,7 +53,7 @@ def draw(
         is_enough = sample.size > ROUGH_SIZE if has_effect else sample.usable
         return is_enough and not _knows_kinetics(target) and nested.steady.mass(sample) > 0.5
 
-    is_slow = target.simpler or target.model.detector.is_slow
+    is_slow = target.simpler or target.model.detector.is_slow or target.model.n_states > _MANY
     wanted = ROUGH_SIZE if rough else USABLE_SIZE if is_slow else WANTED_SIZE
     stages *= 2 if wanted == USABLE_SIZE else 1  # since they are so small
     if target.simpler:

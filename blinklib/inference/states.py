@@ -53,7 +53,9 @@ def infer_states(posterior: Posterior) -> States | list[States]:
         sums = _smoothed(posterior, observed := Observations.of(posterior, traces))
         firsts = zip([0, *observed.joints + 1], traces, strict=True)
         parts = ((trace, sums[first : first + len(trace)]) for first, trace in firsts)
-        return [States(posterior, trace, own[:, :-1], own[:, -1]) for trace, own in parts]
+        return [
+            States(posterior, trace, own[:, :-1], own[:, -1], posterior) for trace, own in parts
+        ]
     found = [_infer(posterior, trace) for trace in traces]
     return found if isinstance(posterior.trace, list) else found[0]
 
@@ -87,8 +89,8 @@ class States:
     trace: Trace
     probabilities: Floats  # [bin, state], at the bin's start
     on_fraction: Floats  # the mean fraction of the bin spent on
+    _source: Posterior  # the one that was given, from which a trace's own is derived
     _wander: Floats = field(default_factory=lambda: np.ones((2, 1)))  # [mean or sd, block]
-    _source: Posterior | None = None  # from which a trace's own posterior was derived
 
     @property
     def brightness(self) -> Floats:
@@ -307,7 +309,7 @@ def _infer(posterior: Posterior, trace: Trace) -> States:
     own = of_molecule(posterior, trace)
     observed, wander = averaged_observations(own, trace)
     sums = _smoothed(own, observed)
-    return States(own, trace, sums[:, :-1], sums[:, -1], wander, posterior)
+    return States(own, trace, sums[:, :-1], sums[:, -1], posterior, wander)
 
 
 def _smoothed(posterior: Posterior, observed: Observations) -> Floats:

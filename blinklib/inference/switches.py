@@ -38,7 +38,7 @@ _COUNTED, _COUNTED_BINS = (5, 12), 300_000
 # A rate that rests on fewer switches than this has an error of about half its value, or more.
 FEW_SWITCHES = 5
 # Unless all those histories have so many, the verdict would be left to chance, and takes more.
-_SAFE_SWITCHES, _CLOSE_CALL = 2 * FEW_SWITCHES, 32
+_SAFE_SWITCHES, _CLOSE_CALL = 2 * FEW_SWITCHES, 30
 
 
 class Ticks(NamedTuple):
@@ -66,8 +66,8 @@ def count_switches(posterior: Posterior, rng: np.random.Generator) -> Floats:
     # A drift has a set of tables for each of its factors.
     n = int(np.clip(0 if posterior.model.variation else _COUNTED_BINS / n_bins, *_COUNTED))
     counts = _counted(posterior, n, rng)
-    if FEW_SWITCHES <= counts.min() < _SAFE_SWITCHES:
-        return np.append(counts, _counted(posterior, _CLOSE_CALL - n, rng))
+    while FEW_SWITCHES <= counts.min() < _SAFE_SWITCHES and len(counts) < _CLOSE_CALL:
+        counts = np.append(counts, _counted(posterior, n, rng))
     return counts
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
 from ..analysis.checking import Check
-from ..analysis.checking.residuals import lasting
+from ..analysis.survival import lasting
 from ..errors import InputError, shown
 from ..trace import as_list
 from ._style import BLUE, ORANGE, legend_above, letter, state_colours, styled

@@ -71,6 +71,7 @@ def _log_spline(u: Floats, weights: Floats, at: Floats) -> Floats:
     Its straight tails are powers of the distance from a limit, as a posterior's are.
     """
     from scipy.interpolate import CubicSpline
+    from scipy.optimize import minimize
 
     knots = np.unique(quantile(u, weights, _KNOTS))
     if len(knots) < len(_KNOTS):  # a sampler that failed, and has said so
@@ -88,19 +89,8 @@ def _log_spline(u: Floats, weights: Floats, at: Floats) -> Floats:
     design, log_widths = basis(nodes), np.log(cell_volumes([nodes]))
     wanted = weights @ basis(np.clip(u, reach[0], reach[-1]))
 
-    def fit(coefficients: Floats) -> tuple[Floats, float]:
+    def loss(coefficients: Floats) -> tuple[float, Floats]:
         masses, log_sum = normalised(design @ coefficients + log_widths)
-        return masses, float(wanted @ coefficients - log_sum)
+        return float(log_sum - wanted @ coefficients), masses @ design - wanted
 
-    coefficients = np.zeros(len(wanted))
-    masses, merit = fit(coefficients)
-    for _ in range(50):
-        apart = design - masses @ design
-        step = np.linalg.lstsq(apart.T * masses @ apart, wanted - masses @ design)[0]
-        while (trial := fit(coefficients + step))[1] < merit - 1e-13:
-            step /= 2
-        coefficients, gain = coefficients + step, trial[1] - merit
-        masses, merit = trial
-        if gain < 1e-10:
-            break
-    return basis(at) @ coefficients
+    return np.asarray(basis(at) @ minimize(loss, np.zeros(len(wanted)), jac=True, tol=1e-8).x)

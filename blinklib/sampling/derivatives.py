@@ -20,21 +20,18 @@ def differences(
     n = u.shape[1]
     axes, (i, j) = np.eye(n), np.nonzero(np.arange(n)[:, None] < np.arange(n))
     singles = u[:, None] + np.vstack([np.zeros(n), axes, -axes]) * spacing[:, None]
-    pairs = np.vstack([axes[i] + axes[j], -axes[i] - axes[j]])
-    pairs = u[whole, None] + pairs * spacing[whole, None]
+    pairs = u[whole, None] + (axes[i] + axes[j]) * spacing[whole, None]
     heights = height(np.concatenate([singles.reshape(-1, n), pairs.reshape(-1, n)]))
     on_axes = heights[: len(u) * (2 * n + 1)].reshape(len(u), -1)
     on_pairs, here = heights[on_axes.size :].reshape(pairs.shape[:2]), on_axes[:, 0]
 
-    def changes(values: Floats, centre: Floats) -> list[Floats]:
-        return np.split(np.maximum(values - centre[:, None], -1e100), 2, axis=1)
-
-    ahead, behind = changes(on_axes[:, 1:], here)
-    bends = -(ahead + behind)
-    mixed = np.zeros((len(u), len(i)))
-    mixed[whole] = -np.add(*changes(on_pairs, here[whole])) - (bends[:, i] + bends[:, j])[whole]
+    ahead, behind = np.split(np.maximum(on_axes[:, 1:] - here[:, None], -1e100), 2, axis=1)
+    bends, mixed = -(ahead + behind), np.zeros((len(u), len(i)))
+    mixed[whole] = (ahead[:, i] + ahead[:, j])[whole] - np.maximum(
+        on_pairs - here[whole, None], -1e100
+    )
     curvature = bends[:, :, None] * axes
-    curvature[:, i, j] = curvature[:, j, i] = mixed / 2
+    curvature[:, i, j] = curvature[:, j, i] = mixed
     return here, (ahead - behind) / (2 * spacing), curvature / spacing[:, None] / spacing[..., None]
 
 

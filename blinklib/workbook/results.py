@@ -143,7 +143,7 @@ def _stacked(
     if given is None:
         return None
     each = given if isinstance(given, list) else [given]
-    sources = (isinstance(k, kind) and (getattr(k, "_source", None) or k.posterior) for k in each)
+    sources = (isinstance(k, kind) and (k._source if kind is States else k.posterior) for k in each)
     if not each or any(source is not posterior for source in sources):
         raise InputError(
             f"{shown(given)} is not the {kind.__name__} of this posterior. Work it out from the "

@@ -215,16 +215,3 @@ def _sides(model: Model, readings: Floats, point: Points) -> Floats:
     sides = [np.einsum("arn,ns->ars", [cdf, 1 - cdf], given_start) for cdf in cdfs]
     up_to, above = np.concatenate(sides, axis=1)
     return np.array([(up_to - at).clip(0), at, above])
-
-
-def lasting(path: Ints, state: int) -> tuple[Ints, Floats]:
-    """The lengths of the visits to a state, and the fraction of them that last at least so long.
-
-    This is Kaplan and Meier's estimate, which allows for visits that a trace's end cuts short.
-    """
-    edges = np.flatnonzero(np.diff(path == state, prepend=False, append=False))
-    lengths, which, n = np.unique(edges[1::2] - edges[::2], return_inverse=True, return_counts=True)
-    ended = np.bincount(which, np.append(path, -1)[edges[1::2]] >= 0)
-    cut_short, as_long = n - ended, np.cumsum(n[::-1])[::-1]
-    staying = 1 - ended / np.maximum(as_long - cut_short, 1)
-    return lengths, np.append(1, np.cumprod(staying))[:-1]

@@ -29,7 +29,8 @@ from ..steady import SteadyLight
 from .candidate import Candidate
 from .conclusion import conclusion, headlines, influence, unused
 from .moves import MOST_LEVELS, additions, every_parameter
-from .search import BLEACHING_MARGIN, MOST_SAMPLED, Search
+from .screening import BLEACHING_MARGIN
+from .search import MOST_SAMPLED, Search
 
 _TRIED = (
     f"These models were tried. Each addition has to gain {MARGIN} in log evidence, and bleaching "
@@ -118,15 +119,15 @@ def searched(
     check_on(on, models if fixed or candidates is not None else None)
     with progress_bar("models", unit="model") as advance:
         search = Search(
-            trace,
-            on,
-            initial,
-            default_priors,
-            recorded_seed(seed),
-            priors,
-            advance,
-            allowed_for,
-            fixed,
+            trace=trace,
+            on=on,
+            initial=initial,
+            default_priors=default_priors,
+            seed=recorded_seed(seed),
+            priors=priors,
+            advance=advance,
+            nuisances=allowed_for,
+            fixed=fixed,
         )
         first, *_ = map(search.screen, models)
         _ = first.posterior  # the others are measured against it

@@ -5,8 +5,6 @@ from contextlib import suppress
 from functools import reduce
 from itertools import product
 
-import numpy as np
-
 from ...errors import InputError
 from ...models import (
     EFFECTS,
@@ -87,9 +85,8 @@ def _kinetics(live: Kinetics, hints: Collection[str]) -> Iterator[Kinetics]:
             yield PowerLaw()
         return
     ranks, top = list(live.ranks), max(live.ranks)
-    if len(ranks) > 2:
-        fewer = (np.unique(np.delete(ranks, k), return_inverse=True)[1] for k in range(len(ranks)))
-        yield from (of_ranks(each.tolist()) for each in fewer if each.any())
+    if isinstance(live, MultiState):
+        yield from (each for each in map(live.without, range(live.size)) if each.size > 1)
     # If no bin holds a switch, a brief third level would be made up to hide the ones in between.
     elif isinstance(live, SingleStep) or _HINTS_OF_A_LEVEL & {*hints}:
         yield Continuous() if isinstance(live, SingleStep) else SingleStep()

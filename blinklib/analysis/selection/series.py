@@ -10,7 +10,8 @@ from ...models import Continuous, Kinetics, Model, as_model
 from ...trace import Trace, as_list
 from ..stretches import without_dead_stretches
 from .moves import can_have
-from .search import Search, penalty
+from .screening import penalty
+from .search import Search
 
 
 class Evidence(NamedTuple):
@@ -55,11 +56,11 @@ def shared_kinetics(
 def survey(data: Trace | list[Trace], options: dict[str, Any], names: list[str]) -> list[Evidence]:
     """A `Survey`, for the keywords of `analyse`. It samples nothing."""
     traces, priors = without_dead_stretches(as_list(data), keep_last=False)[0], dict(options)
-    on, initial = priors.pop("on", None), priors.pop("initial", None)
-    given = priors.pop("default_priors"), recorded_seed(priors.pop("seed"))
+    own = {name: priors.pop(name, None) for name in ("on", "initial", "default_priors")}
+    seed = recorded_seed(priors.pop("seed"))
 
     def searched(kinetics: Kinetics | None) -> Evidence:
-        search = Search(traces, on, initial, *given, priors, lambda _: None, [], kinetics)
+        search = Search(trace=traces, seed=seed, priors=priors, fixed=kinetics, **own)
         search.screen(as_model(kinetics or Continuous()))
         search.explore(samples=False)
         model = (best := search.ranked[0]).target.model

@@ -37,7 +37,7 @@ def with_same_model(jobs: Sequence[Job], workers: Workers, store: Store) -> list
     memo = store.out / HIDDEN / f"same-model-{fingerprint(*(source(k.data(), k) for k in jobs))}"
     surveys: list[Survey] = [partial(_survey, job.for_worker(store.out)) for job in jobs]
     model = memo.read_text() if memo.is_file() else shared_kinetics(surveys, run)
-    if not failures:
+    if not (failures or memo.is_file()):
         with replacing(memo) as file:
             file.write(model.encode())
     print(f"By the summed evidence, all get --model {model}.")
