@@ -117,6 +117,14 @@ def test_few_switches_give_intervals_and_no_median(rng):
     assert "times as long" in str(analysis.findings[0].remedy)
 
 
+def test_a_flash_that_may_be_noise_does_not_leave_the_verdict_to_the_seed(rng):
+    """Two flashes are certain. About one history in eight lacks the third."""
+    counts = rng.poisson(3, 400)
+    counts[100:104], counts[200:204], counts[300] = 20, 20, 13
+    verdicts = [quietly(bl.analyse, counts, "continuous", seed=k).verdict for k in range(20)]
+    assert verdicts.count("unclear") >= 19
+
+
 def test_a_tie_says_what_would_settle_it(rng):
     analysis = quietly(bl.analyse, rng.poisson(0.5, 30))
     assert (analysis.verdict, codes(analysis)) == ("unclear", ["tie"])

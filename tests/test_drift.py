@@ -9,6 +9,7 @@ from scipy import stats
 
 import blinklib as bl
 from blinklib.analysis.checking.rebinning import _peak
+from blinklib.inference import encoding
 from blinklib.inference.likelihood import Likelihood
 from blinklib.inference.wandering import Wandering
 
@@ -82,6 +83,17 @@ def test_the_likelihood_against_a_much_finer_calculation(values, n_bins):
     assert as_in_a_fit(trace, values)(values) == pytest.approx(expected, abs=0.5)
     without = {name: values[name] for name in bl.Continuous().parameters}
     assert bl.log_likelihood(trace, "continuous", **without) < expected - 10
+
+
+def test_dim_traces_that_are_shortened_give_what_they_do_bin_by_bin(monkeypatch):
+    """Most of their bins are taken in pairs, which must end with each block and each trace."""
+    values = DIM | {"fluorescence": 1, "background": 0.1}
+    traces = [bl.simulate(MODEL, n, seed=n, **values) for n in (1001, 1500)]
+    likelihood = as_in_a_fit(traces, values)
+    assert len(likelihood.sets[0].shortened(2, likelihood.model.wander.block).symbols) < 1250
+    monkeypatch.setattr(encoding, "_MOST_SYMBOLS", 0)
+    unshortened = Likelihood(traces, MODEL, None).under(likelihood.model, None)
+    assert likelihood(values) == pytest.approx(unshortened(values), abs=1e-8)
 
 
 def test_no_drift_is_the_plain_model():
