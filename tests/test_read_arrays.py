@@ -158,10 +158,10 @@ def test_an_array_past_the_limit_is_refused_unread(tmp_path):
         bl.read(tmp_path / "a.h5")
 
 
-def test_a_missing_reader_is_named(tmp_path, monkeypatch):
+def test_a_missing_library_is_not_taken_for_damage(tmp_path, monkeypatch):
     write_hdf5(tmp_path / "a.h5", {"counts": COUNTS})
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(bl.InputError, match="pip install h5py"):
+    with pytest.raises(ImportError, match="h5py"):
         bl.read(tmp_path / "a.h5")
 
 
@@ -211,13 +211,13 @@ def test_an_empty_unit_attribute(tmp_path, empty):
     assert_clean(bl.read(tmp_path / "a.h5"), None)
 
 
-def test_a_missing_compression_filter_is_named(tmp_path):
+def test_a_missing_compression_filter_gets_its_remedy(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         options = {"chunks": (400,), "compression": 300, "allow_unknown_filter": True}
         file.create_dataset("counts", (400,), "i8", **options).id.write_direct_chunk(
             (0,), b"packed"
         )
-    with pytest.raises(bl.InputError, match=r"filter 300, which is not installed.*hdf5plugin"):
+    with pytest.raises(bl.InputError, match=r"compressed with a filter.*pip install hdf5plugin"):
         bl.read(tmp_path / "a.h5")
 
 

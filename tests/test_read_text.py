@@ -457,9 +457,9 @@ def test_a_tick_serves_a_binned_clock_too(read):
         (rows(lambda i, c: f"{i},{c},{chr(34) * (i == 9)}ok", "t (s),counts,note\n"), "quotation"),
         ('{"counts": [1, 2, 3', "begins as JSON, but breaks off"),
         ("試料あ、\n1\n2\n".encode("shift_jis"), "Windows-1252.*Export .* UTF-8"),
-        (b"PAR1" + bytes(50), "Parquet.*read_parquet"),
-        (bz2.compress(b"1\n2\n"), "Unpack it"),
-        (pickle.dumps([1, 2]), "pickle"),
+        (b"PAR1\x15\x04\x15\0" + bytes(50) + b"PAR1", "nor of another format.*Export each"),
+        (bz2.compress(b"1\n2\n"), "nor of another format.*unpack it"),
+        (pickle.dumps([1, 2]), "nor of another format.*Export each"),
     ],
     ids=lambda value: repr(value[:30]),
 )

@@ -31,7 +31,8 @@ def decoded(content: bytes) -> str:
     if not match or "\0" in text or re.search(r"[\x01-\x08\x0e-\x19]", text[:4096]):
         raise InputError(
             "It is not a text file in UTF-8, UTF-16 or Windows-1252, nor of another format that is "
-            "read. Export the trace as a text table in UTF-8; if it was one, copy it again."
+            "read. Export each emitter's counts or arrival times as a text table in UTF-8. If it "
+            "was one, copy it again; if it is packed with another program than gzip, unpack it."
         )
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -13,7 +13,7 @@ from . import time_tags
 from .assembly import array_tables
 from .containers import is_json, json_arrays, mat_arrays, npy_arrays, npz_arrays
 from .delimited import decoded
-from .hdf5 import hdf5_arrays, hdf5_root
+from .hdf5 import HDF5_REMEDY, hdf5_arrays, hdf5_root
 from .opening import check_size, damage_explained, unpacked
 from .photon_hdf5 import read_spots
 from .photons import Photons
@@ -34,26 +34,8 @@ _TIME_TAGS = {
 }
 # Version 4 has no mark, but five small numbers and then an array's name.
 _MATLAB = re.compile(rb"(?s)MATLAB.*\0|.{12}[\0\1]\0\0[\0\1](?:.\0{3}|\0{3}.)\w+\0")
-_EXPORT = "Export the counts or the arrival times as text."
-_EXTRACT = "Extract each emitter's counts into a table."
-# Formats that are not read, by how they begin: their names, and the remedies.
-_OTHERS = {
-    rb"PAR1": ("a Parquet file", "Convert it with pandas.read_parquet(...).to_csv(...)."),
-    rb"ARROW1|FEA1": ("a Feather file", "Convert it with pandas.read_feather(...).to_csv(...)."),
-    rb"\x80[\x02-\x05]": ("a pickle, which could run code", "Save the counts with numpy.save."),
-    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": (
-        "packed with another program than gzip",
-        "Unpack it.",
-    ),
-    rb"II[*+]\0|MM\0[*+]": ("a TIFF image or movie", _EXTRACT),
-    rb"SIMPLE  = ": ("a FITS file", _EXTRACT),
-    rb"Andor Technology Multi-Channel": ("an Andor .sif file", _EXTRACT),
-    rb"PQHISTO": ("a PicoQuant histogram, which holds no trace", "Measure in T2 or T3 mode."),
-    rb"TDSm.\0": ("a LabVIEW TDMS file", _EXPORT),
-    rb"CPYU?A \d": ("an Origin project", _EXPORT),
-    rb"CDF[\x01\x02\x05]": ("a classic netCDF file", "Save it as netCDF-4, which is HDF5."),
-    rb"SQLite format 3\0": ("an SQLite database", _EXPORT),
-}
+_HDF5 = b"\x89HDF\r\n\x1a\n"  # at the start, or after a user block of 512, 1024, ... bytes
+_START = 2**16  # bytes, which tell the format
 
 
 # A file's content, or one of its sheets, spots or groups of arrays: its name unless its traces'
@@ -65,7 +47,7 @@ Part = tuple[str, Table | Photons, Any]
 def opened(path: Path, column: Any, split: str | None) -> Iterator[list[Part]]:
     """The parts that ``column`` allows. Without ``split``, that is exactly one."""
     with unpacked(path) as file:
-        start, is_hdf5 = file.read(4096), _is_hdf5(file)
+        start = file.read(_START)
         file.seek(0)
         tagged = next((read for mark, read in _TIME_TAGS.items() if start.startswith(mark)), None)
         if not tagged and path.name.lower().removesuffix(".gz").endswith(".spc"):
@@ -74,8 +56,8 @@ def opened(path: Path, column: Any, split: str | None) -> Iterator[list[Part]]:
         if tagged and b"\0" in start:
             with damage_explained("time-tag"):
                 yield [("", tagged(file), column)]
-        elif is_hdf5:
-            with damage_explained("HDF5"), hdf5_root(file) as root:
+        elif start.find(_HDF5) % 512 == 0:
+            with damage_explained("HDF5", HDF5_REMEDY), hdf5_root(file) as root:
                 spots = read_spots(root, column, split)
                 yield [*(spots or array_tables(hdf5_arrays(root), column, split))]
         else:
@@ -83,9 +65,6 @@ def opened(path: Path, column: Any, split: str | None) -> Iterator[list[Part]]:
 
 
 def _tables(file: BinaryIO, start: bytes, column: Any, split: str | None) -> Iterator[Part]:
-    for mark, (kind, remedy) in _OTHERS.items():
-        if re.match(mark, start):
-            raise InputError(f"It is {kind}. That format is not read. {remedy}")
     check_size(file.seek(0, io.SEEK_END))
     names = _members(file) if start.startswith(b"PK\x03\x04") else []
     file.seek(0)
@@ -111,12 +90,3 @@ def _members(file: BinaryIO) -> list[str]:
     if not any(re.fullmatch(r".*\.npy|xl/workbook\.\w+|content\.xml", name) for name in names):
         raise InputError("It is a zip archive, and no spreadsheet. Unpack it.")
     return names
-
-
-def _is_hdf5(file: BinaryIO) -> bool:
-    """Its mark stands at the start, or after a user block of 512, 1024, 2048, ... bytes."""
-    for offset in (0, *(2**n for n in range(9, file.seek(0, io.SEEK_END).bit_length()))):
-        file.seek(offset)
-        if file.read(8) == b"\x89HDF\r\n\x1a\n":
-            return True
-    return False

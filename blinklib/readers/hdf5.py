@@ -9,10 +9,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..arrays import Bools
-from ..errors import InputError
 from .containers import Stored, joined
 from .settings import is_setting
 
+HDF5_REMEDY = (
+    "Copy or export it again. If it is compressed with a filter such as Blosc, add that with: "
+    "python -m pip install hdf5plugin"
+)
 _MATLAB_NUMBERS = ("double", "single", "int", "uint", "logical")
 _CODING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 
@@ -56,7 +59,7 @@ def hdf5_arrays(item: Any, name: str = "", above: tuple[Any, ...] = ()) -> Itera
         yield Stored.of(name, "".join(map(chr, np.ravel(item[()])[:200])))
     elif matlab.startswith(_MATLAB_NUMBERS):
         # MATLAB stores columns first, so HDF5 shows its arrays transposed.
-        yield Stored(name, item.shape[::-1], item.dtype, lambda: dataset_values(item).T)
+        yield Stored(name, item.shape[::-1], item.dtype, lambda: item[()].T)
     else:
         units = (text for key, text in settings.items() if key.lower() in ("unit", "units"))
         unit = next(filter(None, units), "").partition(" since ")[0]
@@ -66,7 +69,7 @@ def hdf5_arrays(item: Any, name: str = "", above: tuple[Any, ...] = ()) -> Itera
 
 def _decoded(dataset: Any) -> Any:
     """The values as netCDF and xarray mean them: NaN for a fill value, and masked if unwritten."""
-    values = dataset_values(dataset)
+    values = dataset[()]
     if not dataset.shape or not (dataset.dtype.kind in "iuf" or dataset.dtype.names):
         return values
     unwritten = _unwritten(dataset, values) if has_unwritten(dataset) else np.ma.nomask
@@ -94,40 +97,20 @@ def has_unwritten(dataset: Any) -> bool:
 
 def _unwritten(dataset: Any, values: Any) -> Bools:
     """The chunks that were never written, and the fill values that run into them."""
+    from scipy.ndimage import binary_dilation
+
     mask = np.ones(values.shape, bool)
-    if not dataset.chunks:
+    if not (sides := dataset.chunks):
         return mask
-    starts: list[tuple[int, ...]] = []
-    dataset.id.chunk_iter(lambda chunk: starts.append(chunk.chunk_offset))
-    axis, written = int(np.argmax(values.shape)), set(starts)
-    for start in starts:
-        chunk = tuple(map(slice, start, np.add(start, dataset.chunks)))
-        mask[chunk] = False
-        # Writing seldom stops at the edge of a chunk, and the rest of that chunk is no data either.
-        for way in (-1, 1):
-            place = start[axis] - way * dataset.chunks[axis]
-            neighbour = (*start[:axis], place, *start[axis + 1 :])
-            if 0 <= place < values.shape[axis] and neighbour not in written:
-                inwards = (*[slice(None)] * axis, slice(None, None, way))
-                is_fill = values[chunk][inwards] == dataset.fillvalue
-                mask[chunk][inwards] |= np.logical_and.accumulate(is_fill, axis)
-    return mask
 
+    def unmask(chunk: Any) -> None:
+        mask[tuple(map(slice, chunk.chunk_offset, np.add(chunk.chunk_offset, sides)))] = False
 
-def dataset_values(dataset: Any, part: Any = ()) -> Any:
-    import h5py
-
-    try:
-        return dataset[part]
-    except OSError:
-        settings = dataset.id.get_create_plist()
-        for code, *_ in map(settings.get_filter, range(settings.get_nfilters())):
-            if not h5py.h5z.filter_avail(code):
-                raise InputError(
-                    f"{dataset.name} is compressed with HDF5 filter {code}, which is not "
-                    "installed. Add the usual ones with: python -m pip install hdf5plugin"
-                ) from None
-        raise
+    dataset.id.chunk_iter(unmask)
+    # Writing seldom stops at the edge of a chunk, and the rest of that chunk is no data either.
+    axis = int(np.argmax(values.shape))
+    along = np.ones([3 if each == axis else 1 for each in range(values.ndim)])
+    return np.asarray(binary_dilation(mask, along, sides[axis], values == dataset.fillvalue))
 
 
 def _attribute(item: Any, key: str) -> str:

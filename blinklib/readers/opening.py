@@ -66,15 +66,11 @@ def damage_explained(kind: str, remedy: str = "Copy or export it again.") -> Ite
     """The libraries behind these formats raise all sorts of errors on damaged files."""
     try:
         yield
-    except InputError:
+    except (InputError, ImportError):
         raise
     except MemoryError:
         raise InputError(
             "It does not fit into this computer's memory. Use longer bins, or split or unpack it."
-        ) from None
-    except ModuleNotFoundError as error:
-        raise InputError(
-            f"Reading it needs {error.name}. Install that with: python -m pip install {error.name}"
         ) from None
     except Exception as error:
         cause = " ".join(str(error).split())[:100].strip("'.") or type(error).__name__

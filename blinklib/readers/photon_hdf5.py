@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError, shown
-from .hdf5 import dataset_values, has_unwritten
+from .hdf5 import has_unwritten
 from .options import as_keys
 from .photons import MARKER, Photons, clock_start
 
@@ -55,7 +55,7 @@ def _photons(root: Any, spot: str) -> Photons:
     def events(dataset: Any, part: slice) -> Ints:
         """MATLAB writes a row or a column, where others write a plain array."""
         index = part if len(dataset) == dataset.size else (..., part)
-        return np.ravel(dataset_values(dataset, index)).astype(np.int64, copy=False)
+        return np.ravel(dataset[index]).astype(np.int64, copy=False)
 
     def declared(*kinds: str) -> list[int]:
         specs = group.get("measurement_specs/detectors_specs", {})
