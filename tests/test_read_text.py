@@ -1,6 +1,7 @@
 import bz2
 import pickle
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -193,8 +194,9 @@ def test_one_column_between_a_setting_and_a_total(read):
     assert read(text, bin_width=0.01).counts.tolist() == CLEAN.tolist()
 
 
-@pytest.mark.parametrize("width", [0.0125, 0.0105, 0.004, 0.025])
-@pytest.mark.parametrize("given", [False, True])
+@pytest.mark.parametrize(
+    ("width", "given"), [*product([0.0125, 0.0105, 0.025], [False, True]), (0.004, True)]
+)
 def test_a_clock_with_too_few_digits_loses_no_bins(read, width, given):
     trace = read(
         rows(lambda i, c: f"{i * width:.2f},{c}", "time (s),counts\n"),
@@ -383,7 +385,7 @@ def test_a_date_may_change_in_any_order_of_day_and_month(read, days):
         (rows(lambda i, c: f"{c}" + "\ncounts" * (i == 99), "counts\n"), "second header"),
         (rows(lambda i, c: f"{c}", "# Sample rate: 1 kHz\n"), "header says 'Sample rate: 1 kHz'"),
         (rows(lambda i, c: f"{10 * i},{c},{i != 7}", "t (ms),counts,valid\n"), "'valid'.*marks"),
-        (rows(lambda i, c: f"{10 * i},{c},{'AB'[i // 200]}", "t (ms),counts,dot\n"), "split='dot'"),
+        (rows(lambda i, c: f"{c},{'AB'[i // 200]}", "counts,k\n"), "'k'.*give it as split"),
         (rows(lambda i, c: f"{i + i // 90},{10 * i},{c}", "frame,t (ms),counts\n"), "skips"),
     ],
     ids=lambda value: repr(value[:30]),
@@ -423,9 +425,27 @@ def test_a_header_s_bin_width_serves_rates_but_leaves_plain_counts_per_bin(read)
     assert "'Bin width: 10 ms'; to use that, give bin_width" in plain.notes[-1]
 
 
-def test_times_that_all_come_twice_are_doubted(read):
-    with pytest.warns(bl.BlinkWarning, match="comes 2 times.*take turns"):
-        read(rows(lambda i, c: f"{i // 2 / 100},{c}", "time (s),counts\n"))
+@pytest.mark.parametrize(
+    ("clock", "stamp", "width"),
+    [
+        ("time (s)", lambda i: i // 2 / 100, None),
+        ("time (s)", lambda i: f"{i * 0.004:.2f}", None),
+        ("frame", lambda i: i // 2, 0.01),
+        ("time (ticks)", lambda i: i // 2 * 10, 0.01),
+    ],
+)
+def test_times_may_repeat_only_if_a_bin_width_bears_them_out(read, clock, stamp, width):
+    text = rows(lambda i, c: f"{stamp(i)},{c}", f"{clock},counts\n")
+    with pytest.raises(bl.InputError, match=r"line 3: the time 0 comes twice.*split.*bin_width"):
+        read(text, bin_width=width)
+
+
+def test_traces_that_take_turns_are_refused_with_their_own_bin_width(read):
+    text = rows(lambda i, c: f"{i // 2},{i % 2},{c}", "t (s),which,counts\n")
+    with pytest.raises(bl.InputError, match=r"comes twice.*give that as split"):
+        read(text, column="counts")
+    with pytest.raises(bl.InputError, match="1 s contradicts the file"):
+        read(text, column="counts", bin_width=1)
 
 
 def test_labview_s_default_step_is_no_bin_width(read):
@@ -450,8 +470,10 @@ def test_a_tick_serves_a_binned_clock_too(read):
         ),
         (rows(lambda i, c: f"{i and 1e6 + i},{c}", "t (s),counts\n"), "line 2: the time 0 lies"),
         (rows(lambda i, c: f"{'AB'[i % 2]},{c}", "emitter,counts\n"), "split='emitter'"),
-        (rows(lambda i, c: f"{i // 2},{i % 2},{c}", "t (s),which,counts\n"), "split='which'"),
-        (rows(lambda i, c: f"{i % 200},{'AB'[i // 200]},{c}", "frame,k,counts\n"), "split='k'"),
+        (rows(lambda i, c: f"{i // 2},{i % 2},{c}", "t (s),which,counts\n"), "Several columns"),
+        (rows(lambda i, c: f"{i % 200},{'AB'[i // 200]},{c}", "frame,k,counts\n"), "202.*as split"),
+        (rows(lambda i, c: f"{10 * i},{c},{'AB'[i // 200]}", "t (ms),counts,dot\n"), "split='dot'"),
+        (rows(lambda i, c: f"{10 * i},{3 * c}", "t (ms),counts\n"), "multiples of 3.*unit="),
         (rows(lambda i, c: f"{10 * i},{c}", "no,t (ms),rate (kcps)\n"), "title says.*Give unit="),
         ('// run 3\n{"counts": [1, 2, 3]}', "line 1: it begins as JSON.*no comments"),
         (rows(lambda i, c: f"{i},{c},{chr(34) * (i == 9)}ok", "t (s),counts,note\n"), "quotation"),

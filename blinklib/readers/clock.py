@@ -10,14 +10,6 @@ from ..errors import InputError
 from ..trace import MAX_BINS
 
 _PAUSE = 4  # bins; a longer step is a gap, however much the clock jitters
-_IN_TURN = (
-    "each time comes {} times, which was put down to rounding. If several traces take turns, label "
-    "their rows and use read_many; otherwise confirm with bin_width."
-)
-_JITTER = (
-    "the times jitter so much that a dropped row cannot be told from a late one, so the rows were "
-    "taken as evenly spaced. Confirm that with bin_width."
-)
 
 Where = Callable[[int], str]  # a row's place in the file
 
@@ -30,7 +22,6 @@ class Clock(NamedTuple):
     step_error: float
     bins: Ints | None  # each row's bin, if some bins have no row
     hides_gaps: bool = False  # whether it jitters so much that a dropped row would not show
-    warning: str = ""  # which the user's bin width settles
 
 
 def refuse_stray(times: Floats, where: Where) -> None:
@@ -78,18 +69,18 @@ def read_clock(times: Floats, where: Where, step: float | None, is_width_given: 
     # Times printed with too few digits take steps of two sizes, yet keep to a straight line.
     grain = longest - shortest
     sizes = [np.count_nonzero(np.abs(steps - size) < 1e-3 * grain) for size in (shortest, longest)]
-    if sum(sizes) == len(steps) and min(sizes) >= 5:
+    # If they repeat, several traces may be taking turns, which only the bin width rules out.
+    if sum(sizes) == len(steps) and min(sizes) >= 5 and (shortest > 0 or is_width_given):
         rows = np.arange(len(times))
         slope, error = float(np.polyfit(rows, times - times[0], 1)[0]), grain / len(steps)
         if np.ptp(times - slope * rows) < 1.3 * grain:
-            repeats = set(np.unique(times[:1000], return_counts=True)[1][1:-1].tolist())
-            warning = _IN_TURN.format(*repeats) if len(repeats) == 1 and repeats != {1} else ""
-            return Clock(times[0], _simplest(slope, error), error, None, warning=warning)
+            return Clock(times[0], _simplest(slope, error), error, None)
     if shortest == 0:
         row = int(steps.argmin()) + 1
         raise InputError(
-            f"{where(row)}: the time {times[row]:.12g} comes twice. Remove the repeated row, "
-            "or print the times with more digits. If a column labels traces, give that as split."
+            f"{where(row)}: the time {times[row]:.12g} comes twice. If a column labels traces, "
+            "give that as split. If the times were rounded, give bin_width (and time_unit), or "
+            "print them with more digits. Otherwise remove the repeated row."
         )
     return _with_gaps(times, steps, rounding, where, is_width_given)
 
@@ -135,9 +126,7 @@ def _with_gaps(
     n_stretches = len(times) - len(unbroken)
     error = (3 * float(unbroken.std()) + rounding) * np.sqrt(n_stretches) / len(unbroken)
     step = _simplest(float(unbroken.mean()), error)
-    return Clock(
-        times[0], step, error, bins if lost[-1] else None, hides_gaps, _JITTER * hides_gaps
-    )
+    return Clock(times[0], step, error, bins if lost[-1] else None, hides_gaps)
 
 
 def _refuse_two_speeds(times: Floats, bins: Ints | range, where: Where) -> None:

@@ -30,7 +30,7 @@ def context_warnings(
     """Refuses what is sure to change the meaning of the columns in use, and warns of the rest."""
     _refuse_changes(table)
     for column in (c for c in table.columns if c not in used and c is not timer):
-        yield from label_warnings(column, timer, are_photons=timer in used)
+        refuse_labels(column, timer, are_photons=timer in used)
         # A laser that is on or off marks rows too, but a power meter's noise does not.
         is_switched = _LASER.search(column.heading) and len(np.unique(column.values)) == 2
         if (_FLAG.search(column.heading) or is_switched) and len(np.unique(column.values)) > 1:
@@ -38,10 +38,10 @@ def context_warnings(
                 f"Column {column.label} marks some rows, but all were used. If those are not to be "
                 "trusted, empty their counts, or cut them out with without."
             )
-        if not timer and _tells_time(column):
+        if _may_part_rows(column, timer, are_photons=timer in used):
             yield WarningNote(
-                f"The times in column {column.label} are not understood, {_HIDDEN}. Give the "
-                "times as numbers or as ISO dates, one for each row."
+                f"Column {column.label} is not understood, {_HIDDEN}. If it holds times, give them "
+                "as numbers or as ISO dates; if it labels traces, give it as split."
             )
         skips = column.role in NUMBERING and column.rises and _is_uneven(np.diff(column.values))
         if timer and skips and not _is_uneven(np.diff(timer.values)):
@@ -71,44 +71,31 @@ def _refuse_changes(table: Table) -> None:
             )
 
 
-def label_warnings(
-    column: Column, timer: Column | None, *, are_photons: bool = False
-) -> list[WarningNote]:
-    """Refuses a long table, whose labels say whose row each is, and warns of a possible one."""
-    is_named = _LABEL.fullmatch(bare_name(column.heading))
-    # The rows of several traces repeat their times, but only from one label to another.
-    repeats = timer and not are_photons and timer.repeats
-    if timer and repeats:
-        repeats = len(np.unique(column.values + 1j * timer.values)) >= 0.99 * len(timer.values)
-    may_be_long = are_photons or repeats or not timer
-    if not (is_named or (column.labels and may_be_long) or repeats):
-        return []
+def refuse_labels(column: Column, timer: Column | None, *, are_photons: bool = False) -> None:
+    """A long table has a column that says whose row each is."""
+    if not _LABEL.fullmatch(bare_name(column.heading)):
+        return
     values = column.values[~np.isnan(column.values)]
     if not 1 < (n_labels := len(np.unique(values))) <= len(column.values) / 2 <= len(values):
-        return []
-    # Counts, too, may be called "dot". But labels come in blocks, or take turns.
+        return
+    # Counts, too, may be called "dot". But labels come in blocks, take turns, or share times.
     changes = np.diff(values) != 0
     in_turn = changes.mean() > 0.8 and np.mean(values[n_labels:] == values[:-n_labels]) > 0.8
     is_orderly = len(values) > 20 and (changes.sum() < n_labels or in_turn)
-    if not (column.labels or is_orderly or (is_named and timer and may_be_long)):
-        return []
-    key = repr(column.heading or str(column.position))
-    problem = (
-        f"Column {column.label} has {n_labels:,} labels, so the rows may belong to several traces. "
-        f"read_many with split={key} (--split {key}) gives a trace for each."
-    )
-    if repeats or (is_named and may_be_long):
-        raise InputError(f"{problem} If they are one trace, remove that column.")
-    return [WarningNote(f"{problem} They were read as one.")]
+    if column.labels or is_orderly or are_photons or (timer and np.any(np.diff(timer.values) <= 0)):
+        raise InputError(
+            f"Column {column.label} has {n_labels:,} labels, so the rows may belong to several "
+            f"traces. read_many with split={column.heading!r} (--split {column.heading!r}) gives a "
+            "trace for each. If they are one trace, remove or rename that column."
+        )
 
 
-def _tells_time(column: Column) -> bool:
-    """Whether a column that is no clock may yet show that time passed between the rows."""
-    if not column.labels:
-        return column.rises or bool(_INTERVAL.match(column.heading) and _is_uneven(column.values))
-    is_named = column.role in ("time", *NUMBERING) or "date" in column.heading.lower()
-    is_ever_new = len(column.labels) > len(column.values) / 2 and re.search(r"\d", column.labels[0])
-    return column.varies and bool(is_named or is_ever_new)
+def _may_part_rows(column: Column, timer: Column | None, *, are_photons: bool) -> bool:
+    """Whether a column may show a pause or a change of emitter, where no clock would."""
+    if column.labels:
+        return column.varies and (are_photons or not timer)
+    is_interval = _INTERVAL.match(column.heading)
+    return not timer and bool(column.rises or (is_interval and _is_uneven(column.values)))
 
 
 def _is_uneven(steps: Floats) -> bool:

@@ -75,14 +75,11 @@ def to_counts(
 
     _refuse_faults(values, not_counts(values), table.where)
     if step > 1:
-        problem = (
+        raise InputError(
             f"{name} holds only multiples of {step:.6g}, which raw counts do not. If they are "
             'rates, give unit="counts/s" or "kcounts/s" with the bin width; if they are analog '
             'readings, unit="a.u.". Scaled counts make the error bars too small.'
         )
-        if column.role != "counts":
-            raise InputError(problem)
-        notes.append(WarningNote(problem))
     if column.role == "rate" and not unit:
         raise InputError(
             f"{name} is a rate or is scaled, but has no unit that is known. {_GIVE_UNIT}"

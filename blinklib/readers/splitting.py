@@ -21,7 +21,7 @@ from .columns import (
     listing,
     value_columns,
 )
-from .context import context_warnings, label_warnings
+from .context import context_warnings, refuse_labels
 from .headings import NUMBERING
 from .numerals import evident_decimal, value
 from .opening import blamed
@@ -76,7 +76,7 @@ def _counts_and_clocks(
     check_number_of_traces(len(chosen))
     if chosen[1:] and not taken:
         for column in chosen[:20]:  # a long table's labels would pass for counts
-            label_warnings(column, clock_for(clocks, column))
+            refuse_labels(column, clock_for(clocks, column))
         if not many:
             example = next((c for c in chosen if c.role), chosen[0]).position
             raise InputError(

@@ -68,11 +68,6 @@ class Column:
         return bool(np.fmax.reduce(self.values) > np.fmin.reduce(self.values))
 
     @cached_property
-    def repeats(self) -> bool:
-        """Whether a clock ever stands still or runs backwards."""
-        return bool((self.values[1:] <= self.values[:-1]).any())
-
-    @cached_property
     def is_empty(self) -> bool:
         return bool(np.isnan(self.values[0]) and np.isnan(self.values).all())
 

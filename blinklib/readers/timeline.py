@@ -20,6 +20,10 @@ from .settings import WIDTH, Setting, stated
 from .table import Column, Table, WarningNote
 
 DATE = 1e8  # a clock that starts later than this, in seconds, tells the date
+_JITTER = (
+    "the times jitter so much that a dropped row cannot be told from a late one, so the rows were "
+    "taken as evenly spaced. Confirm that with bin_width."
+)
 _POSITION = re.compile(r"(?:pos(?:ition)?[\s_]*)?([xy])(?:[\s_]*(?:pos\w*|[nuµμ]m|pix\w*|px))?")
 
 
@@ -107,19 +111,18 @@ def _use_clock(
         raise InputError(f"Column {timer.label} holds no times. Fill it in, or remove it.")
     if not step and timer.role in NUMBERING and (times == np.rint(times)).all():
         step = float(np.gcd.reduce(np.diff(times).astype(np.int64)))
-    clock = read_clock(times, where, step, is_width_given=bool(line.width))
+    scale = units_per_second(timer, options.time_unit)
+    # Frames, and a unit that is not understood, such as "(ticks)", cannot check a bin width.
+    is_opaque = not scale and (timer.role in NUMBERING or re.search(r"[(\[]|1[0e]", timer.heading))
+    clock = read_clock(times, where, step, is_width_given=bool(line.width and not is_opaque))
     line.step, line.bins = clock.step, clock.bins
     if clock.bins is not None and options.absent != "dark":
         refuse_stray(times, where)
     if clock.bins is not None and not options.absent:
         _refuse_absent(table, timer, int(clock.bins[-1]) + 1, len(times))
-    if clock.warning and (not line.width or timer.role in NUMBERING):
-        line.notes.append(WarningNote(f"In column {timer.label}, {clock.warning}"))
-
-    scale = units_per_second(timer, options.time_unit)
-    # A unit such as "(10 ms)" or "(ticks)" is there, but is not understood.
-    has_own_unit = re.search(r"[(\[]|1[0e]", timer.heading)
-    if line.width and not (scale or has_own_unit or timer.role in NUMBERING or clock.step == 1):
+    if clock.hides_gaps and (not line.width or timer.role in NUMBERING):
+        line.notes.append(WarningNote(f"In column {timer.label}, {_JITTER}"))
+    if line.width and not (scale or is_opaque or clock.step == 1):
         # The bin width tells the unit, or else it is wrong in every unit.
         sizes = np.array(list(PER_SECOND.values()))
         scale = float(sizes[np.abs(np.log(clock.step / line.width / sizes)).argmin()])
