@@ -234,3 +234,11 @@ def test_a_stray_quotation_mark_in_a_list_of_files_is_refused(tmp_path):
         read_listing(path)
     path.write_text('file,lens\na.csv,"5"" lens"\nb.csv,"wide\nand old"\n')
     assert [row["lens"] for row in read_listing(path).values()] == ['5" lens', "wide and old"]
+
+
+def test_a_comma_that_may_be_either_mark_is_not_guessed_in_a_list_of_files(tmp_path):
+    (path := tmp_path / "plan.csv").write_text("file;power\na.csv;1,125\nb.csv;2\n")
+    with pytest.raises(bl.InputError, match="1,125 may have a decimal comma or a thousands"):
+        read_listing(path)
+    path.write_text("file;power\na.csv;1,125\nb.csv;2,0\n")
+    assert [row["power"] for row in read_listing(path).values()] == ["1.125", "2"]

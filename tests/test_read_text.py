@@ -480,6 +480,7 @@ def test_a_tick_serves_a_binned_clock_too(read):
         ('{"counts": [1, 2, 3', "begins as JSON, but breaks off"),
         ("試料あ、\n1\n2\n".encode("shift_jis"), "Windows-1252.*Export .* UTF-8"),
         (b"PAR1\x15\x04\x15\0" + bytes(50) + b"PAR1", "nor of another format.*Export each"),
+        (b"CDF\1\0\0\0\0\0\0\0\n\0\0\0\1\0\0\0\1t\0\0\0\1", "nor of another format"),
         (bz2.compress(b"1\n2\n"), "nor of another format.*unpack it"),
         (pickle.dumps([1, 2]), "nor of another format.*Export each"),
     ],

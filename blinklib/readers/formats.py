@@ -33,7 +33,7 @@ _TIME_TAGS = {
     b"TimeHarp 200": time_tags.read_t3r,
 }
 # Version 4 has no mark, but five small numbers and then an array's name.
-_MATLAB = re.compile(rb"(?s)MATLAB.*\0|.{12}[\0\1]\0\0[\0\1](?:.\0{3}|\0{3}.)\w+\0")
+_MATLAB = re.compile(rb"(?s)MATLAB.*\0|(?:..\0\0|\0\0..).{8}[\0\1]\0\0[\0\1](?:.\0{3}|\0{3}.)\w+\0")
 _HDF5 = b"\x89HDF\r\n\x1a\n"  # at the start, or after a user block of 512, 1024, ... bytes
 _START = 2**16  # bytes, which tell the format
 

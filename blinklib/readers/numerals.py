@@ -54,9 +54,9 @@ def decimal_mark(columns: Sequence[Sequence[str]], separator: str) -> str:
                 # Every mark is followed by three digits. A fixed format would print 987 as
                 # 987.000, and a free one would shorten some decimals, so a mixture is grouped.
                 n_plain, is_padded = len(numbers) - len(marked), any(c[-1] == "0" for c in marked)
-                if n_plain and (mark == "," or len(marked) > 50 or (is_padded and n_plain > 1)):
+                if n_plain and (len(marked) > 50 or (is_padded and n_plain > 1)):
                     return other
-                if mark == "." or separator == ";":
+                if mark == "." or (separator == ";" and not n_plain):
                     return mark
                 if separator == ",":
                     return "."
