@@ -125,6 +125,24 @@ def test_a_long_interval_between_rows_is_named(saved):
         bl.read(saved(f"dt (ms),counts\n{text}"), column="counts")
 
 
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [("duration (ms)", lambda i, span: span), ("end (ms)", lambda i, span: 10 * i + span)],
+)
+@pytest.mark.parametrize("first", [5, 10])
+def test_bins_whose_length_changes_are_refused(saved, heading, cell, first):
+    text = rows(lambda i, c: f"{10 * i},{cell(i, first if i < 300 else 2)},{c}")
+    with pytest.raises(bl.InputError, match=f"last 2 ms and others {first} ms"):
+        bl.read(saved(f"time (ms),{heading},counts\n{text}"), column="counts")
+
+
+@pytest.mark.parametrize("label", [lambda i: i // 100, lambda i: i % 4])
+def test_labels_under_an_unknown_heading_are_named(saved, label):
+    text = rows(lambda i, c: f"{label(i)},{c}")
+    with pytest.warns(bl.BlinkWarning, match="object.* if it labels traces, give it as split"):
+        bl.read(saved(f"object,counts\n{text}"), column="counts")
+
+
 def test_a_frame_count_is_a_clock(saved):
     text = "frame_count,counts\n" + rows(lambda i, c: f"{i},{c}", FRAMES[KEPT])
     assert bl.read(saved(text)).counts.tolist() == WITH_GAP

@@ -13,7 +13,7 @@ from .table import Column, Table, WarningNote
 
 _LABEL = re.compile(
     r"(?:emitter|molecule|mol|particle|dot|qd|spot|roi|trace|track|trajectory|shot|run|channel"
-    r"|detector|group|id)[\s_.#]*(?:id|no|nr|number|name|label|index)?\.?"
+    r"|detector|group|id)[\s_.#]*(?:id|no|nr|num|number|name|label|index|idx)?\.?"
 )
 _FLAG = re.compile(
     r"(?i)(?<![a-z])(?:(?:in)?valid|flags?|overflows?|overrun|saturated|dropped|shutter"
@@ -78,11 +78,9 @@ def refuse_labels(column: Column, timer: Column | None, *, are_photons: bool = F
     values = column.values[~np.isnan(column.values)]
     if not 1 < (n_labels := len(np.unique(values))) <= len(column.values) / 2 <= len(values):
         return
-    # Counts, too, may be called "dot". But labels come in blocks, take turns, or share times.
-    changes = np.diff(values) != 0
-    in_turn = changes.mean() > 0.8 and np.mean(values[n_labels:] == values[:-n_labels]) > 0.8
-    is_orderly = len(values) > 20 and (changes.sum() < n_labels or in_turn)
-    if column.labels or is_orderly or are_photons or (timer and np.any(np.diff(timer.values) <= 0)):
+    # Counts, too, may be called "dot". But labels are orderly, or share times.
+    shares_times = timer and np.any(np.diff(timer.values) <= 0)
+    if column.labels or are_photons or shares_times or _is_orderly(values):
         raise InputError(
             f"Column {column.label} has {n_labels:,} labels, so the rows may belong to several "
             f"traces. read_many with split={column.heading!r} (--split {column.heading!r}) gives a "
@@ -90,12 +88,21 @@ def refuse_labels(column: Column, timer: Column | None, *, are_photons: bool = F
         )
 
 
+def _is_orderly(values: Floats) -> bool:
+    """Whether a few numbers come in blocks or take turns, as labels do and counts do not."""
+    n_labels, changes = len(np.unique(values)), np.diff(values) != 0
+    if len(values) <= 20 or not 1 < n_labels <= len(values) / 2:
+        return False
+    in_turn = changes.mean() > 0.8 and np.mean(values[n_labels:] == values[:-n_labels]) > 0.8
+    return bool(changes.sum() < n_labels or in_turn)
+
+
 def _may_part_rows(column: Column, timer: Column | None, *, are_photons: bool) -> bool:
     """Whether a column may show a pause or a change of emitter, where no clock would."""
     if column.labels:
         return column.varies and (are_photons or not timer)
-    is_interval = _INTERVAL.match(column.heading)
-    return not timer and bool(column.rises or (is_interval and _is_uneven(column.values)))
+    is_uneven = _INTERVAL.match(column.heading) and _is_uneven(column.values)
+    return not timer and bool(column.rises or is_uneven or _is_orderly(column.values))
 
 
 def _is_uneven(steps: Floats) -> bool:

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError, shown
 from ..units import time_text
@@ -57,4 +58,12 @@ def _from_spans(column: Column, timer: Column, width: float, step: float) -> Set
     else:
         return None
     span = float(f"{np.nanmedian(np.append(spans, width)):.9g}")
+    # Single rows may be off by a tick of the clock, so stretches are compared.
+    stretches = pd.Series(spans).rolling(20).mean()
+    if 0 < span < 1.05 * width and stretches.max() > 1.25 * stretches.min():
+        raise InputError(
+            f"By column {column.label}, some bins last {time_text(stretches.min())} and others "
+            f"{time_text(stretches.max())}, but the bins must be exposed alike. Split the file "
+            "where that changes."
+        )
     return Setting(span, column.heading) if 0 < span < 0.95 * width else None
