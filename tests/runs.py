@@ -48,7 +48,7 @@ def in_this_process(home, monkeypatch):
     names = []
 
     def analysed(job, *arguments, **options):
-        names.append(job.trace or job.files[0].relative_to(home).as_posix())
+        names.append(job.trace or job.paths[0].relative_to(home).as_posix())
         return analysis.analysed(job, *arguments, **options)
 
     monkeypatch.setattr(executors, "_process", lambda _: AtOnce())

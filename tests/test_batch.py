@@ -14,7 +14,7 @@ import pytest
 from runs import batch, contents, in_this_process, table, write_table, write_trace
 
 import blinklib as bl
-from blinklib.workbook.batch import analysis, planning, run, store, terminal
+from blinklib.workbook.batch import analysis, locking, planning, run, store, terminal
 from blinklib.workbook.template import notebook_folder
 
 
@@ -50,6 +50,15 @@ def test_no_file_names_a_folder_that_was_not_typed(done, tmp_path, monkeypatch):
     done.clear()
     assert batch("alice/p2.csv") == 0
     assert (done, len(table())) == ([], 2)
+
+
+def test_two_files_typed_alike_get_two_rows_and_name_no_folder(done, tmp_path, monkeypatch):
+    for folder, name in (("a", "alice"), ("b", "bobby")):
+        monkeypatch.chdir((tmp_path / folder).rename(tmp_path / name))
+        assert batch("p2.csv", "--out", "../results") == 0
+    monkeypatch.chdir(tmp_path)
+    assert table()[["file", "folder"]].values.tolist() == [["p2.csv", "p2"], ["p2.csv", "p2-2"]]
+    assert not [text for text in contents(Path("results")).values() if b"alice" in text]
 
 
 def test_results_are_not_taken_for_data(done):
@@ -101,6 +110,24 @@ def test_a_moved_file_keeps_its_one_row(done):
     assert [Path(name).parent.name for name in bl.load_results("paper/results").file] == [
         "day1"
     ] * 2
+
+
+def test_a_copy_of_a_file_gets_a_row_of_its_own(done):
+    batch("b")
+    shutil.copy("b/p2.csv", "copy.csv")
+    batch("copy.csv", "--stop", "5")
+    assert table()["n_bins"].tolist() == [1500, 500]
+
+
+def test_a_bad_file_keeps_its_row_until_its_folder_is_deleted(done):
+    Path("bad.csv").write_text("counts\n1\n-2\n")
+    assert batch("bad.csv") == batch("bad.csv") == 1
+    assert os.listdir("results/bad") == [".record.json"]
+    batch("b")
+    assert table()["status"].tolist() == ["failed", "ok"]
+    shutil.rmtree("results/bad")
+    batch("b")
+    assert table()["status"].tolist() == ["ok"]
 
 
 def test_a_run_by_name_keeps_labels_but_not_options(done, capsys):
@@ -228,14 +255,14 @@ def test_the_index_links_results_and_counts_verdicts(done):
     assert "<i>" not in page
 
 
-def test_a_manifest_given_as_data_gets_a_hint(done, capsys):
+def test_a_manifest_given_as_data_is_refused(done):
     Path("plan.csv").write_text("file,power\na/p2.csv,0.5\nb/p2.csv,0.7\n")
     assert batch("plan.csv") == 1
-    assert "--manifest" in capsys.readouterr().err
 
 
-def test_one_run_at_a_time(done, capsys):
-    with store.opened(Path("results"), print):
+def test_one_run_at_a_time(done, capsys, monkeypatch):
+    monkeypatch.setattr(locking, "PATIENCE", 1.0)
+    with store.opened(Path("results")):
         assert batch("a") == 2
     assert "Another run" in capsys.readouterr().err
 
@@ -282,7 +309,7 @@ def test_a_result_that_other_options_replace_is_set_aside(done, capsys):
     batch("wide.csv", "--column", "dot2", "--model", "Multi-Step:2")
     assert contents(Path("results/wide/outdated")) == first
     (line,) = capsys.readouterr().err.splitlines()
-    assert f"result of wide.csv (column=dot1) to {Path('results/wide/outdated')}" in line
+    assert f"result of wide.csv to {Path('results/wide/outdated')}" in line
     later = list(table().loc[:, "check":])
     assert later[:6] == ["check", "model", "column", "options", "folder", "on_off_ratio"]
     assert table().loc[0, ["model", "column", "folder"]].tolist() == [
@@ -296,15 +323,15 @@ def test_a_result_that_other_options_replace_is_set_aside(done, capsys):
     assert contents(Path("results/wide/outdated")) == first
 
 
-def test_a_result_of_other_data_is_set_aside_but_an_equal_one_is_not(done, monkeypatch):
+def test_a_result_of_another_library_or_of_other_data_is_set_aside(done, monkeypatch):
     batch("b")
     first = contents(Path("results/p2"))
     monkeypatch.setattr(planning, "_library", lambda: "another checkout")
     batch("b")
-    assert (len(done), contents(Path("results/p2"))) == (2, first)
+    assert (len(done), contents(Path("results/p2/outdated"))) == (2, first)
     write_trace(Path("b/p2.csv"), 9)
     batch("b")
-    assert contents(Path("results/p2/outdated")) == first
+    assert contents(Path("results/p2/outdated-2")) == first
 
 
 def test_labels_keep_their_names(done):
@@ -449,8 +476,9 @@ def test_an_edited_table_s_row_goes_with_its_folder(done):
         bl.load_results("results")
 
 
-def test_a_misspelt_name_leaves_nothing_behind(done):
-    assert batch("b/p3.csv") == 1
+@pytest.mark.parametrize("misspelt", ["b/p3.csv", "c/p2.csv"])
+def test_a_misspelt_name_leaves_nothing_behind(misspelt, done):
+    assert batch(misspelt) == 1
     assert batch("b/p2.csv") == 0
     assert sorted(os.listdir("results")) == [".blinklib", "index.html", "p2", "table.csv"]
 

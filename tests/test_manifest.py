@@ -76,7 +76,6 @@ def test_options_add_to_the_command_line_s(tmp_path):
         ("file,--notebook\na,lost.ipynb", "line 2: .*lost.ipynb cannot be read"),
         ("file,start,--start\na,1,2", "Two columns set start"),
         ("file,status\na,good", "Rename"),
-        ("file,power\na,1\na,2", "would count twice"),
         ("file,power\na,1,5", "under no heading"),
         ("file,power\n,1", "names no file"),
         ("file,power\n", "no files"),

@@ -146,7 +146,7 @@ def test_reports_of_a_split_file_need_one_reading_and_run_again(together, done, 
     assert main(["analyse", *call]) == 0
     for folder, files in zip(folders, plain, strict=True):
         assert files.items() < contents(folder).items()
-        assert not (folder / "outdated").exists()
+        assert contents(folder / "outdated") == files
     assert "&lt;b&gt;é" in (folders[0] / "report.html").read_text(encoding="utf-8")
 
     Path("hidden.csv").rename("wide.csv")

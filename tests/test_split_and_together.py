@@ -109,7 +109,7 @@ def test_a_file_that_cannot_be_split_gets_one_row_and_costs_no_result(done, caps
     assert table()["message"][0].startswith("wide.csv")
     assert batch(*SPLIT) == 0
     assert contents(Path("results")) == before
-    assert done == ["wide.csv", *NAMES]
+    assert done == ["wide.csv", *NAMES, "wide.csv"]
 
 
 def test_a_trace_s_fault_or_doubt_is_its_own(done, monkeypatch):
@@ -251,6 +251,12 @@ def test_a_group_of_unlike_rows_is_refused(second, words, done, capsys):
     Path("plan.csv").write_text(f"file,stop\nshots/0.csv,1\n{second}\n")
     assert batch("--manifest", "plan.csv", "--together") == 2
     assert words in capsys.readouterr().err
+
+
+def test_a_file_that_is_listed_twice_alike_is_refused(done, capsys):
+    Path("plan.csv").write_text("file,power\nshots/0.csv,1\nshots/*.csv,2\n")
+    assert batch("--manifest", "plan.csv") == 2
+    assert "0.csv is listed 2 times" in capsys.readouterr().err
 
 
 def test_one_trace_that_bleaches_fails_the_group_and_is_named(done, capsys):

@@ -30,7 +30,7 @@ def move_into(target: Path, paths: Iterable[Path]) -> None:
     for path in filter(os.path.lexists, paths):
         target.mkdir(exist_ok=True)
         try:
-            path.rename(target / path.name)
+            path.replace(target / path.name)
         except OSError:
             if not os.listdir(target):
                 target.rmdir()

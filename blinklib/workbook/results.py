@@ -111,11 +111,6 @@ def _replace_posterior(folder: Path, posterior: Posterior, earlier: tuple[str, .
         (scratch / POSTERIOR).replace(folder / POSTERIOR)
 
 
-def is_data_file(name: str) -> bool:
-    """These come out the same in every run, unlike a report."""
-    return name.endswith((".csv", ".npz", CONCLUSION))
-
-
 def write_answer(folder: Path, analysis: Analysis) -> None:
     """What an analysis adds to the files of its parts."""
     write_csv(folder / ANSWER, analysis.answer().assign(verdict=analysis.verdict).reset_index())

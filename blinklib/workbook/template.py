@@ -3,7 +3,7 @@
 import ast
 import json
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ class Template:
     name: str
     text: str  # JSON, with no output and nothing else that running it would change
 
-    @property
+    @cached_property
     def parameters(self) -> dict[str, str]:
         """Each name that the cell tagged ``parameters`` sets, with the code of its value."""
         found = {}
@@ -86,18 +86,12 @@ def _cells(text: str, suffix: str) -> Any:
 
 
 def _bare(cells: list[dict[str, Any]]) -> str:
-    kept: list[dict[str, Any]] = []
-    for cell in cells:
+    # Papermill would add to the values of an earlier run, if the notebook is itself a report.
+    kept = [cell for cell in cells if "injected-parameters" not in cell["metadata"].get("tags", ())]
+    for place, cell in enumerate(kept):
         tags, source = cell["metadata"].get("tags", []), "".join(cell["source"])
-        # Papermill would add to the values of an earlier run, if the notebook is itself a report.
-        if "injected-parameters" in tags:
-            continue
-        bare = {"cell_type": cell["cell_type"], "id": f"cell-{len(kept)}", "source": source}
-        bare["metadata"] = {"tags": tags} if tags else {}
+        cell.update(id=f"cell-{place}", metadata={"tags": tags}, source=source)
         if cell["cell_type"] == "code":
-            bare |= {"execution_count": None, "outputs": []}
-        elif cell.get("attachments"):
-            bare["attachments"] = cell["attachments"]
-        kept.append(bare)
+            cell.update(execution_count=None, outputs=[])
     notebook = {"metadata": {"kernelspec": _KERNEL}, "nbformat": 4, "nbformat_minor": 5}
-    return json.dumps(notebook | {"cells": kept}, indent=1) + "\n"
+    return json.dumps(notebook | {"cells": kept}, sort_keys=True)

@@ -23,9 +23,8 @@ from .thumbnail import outlines
 # A group may have a warning for each of thousands of files, and its message is one cell.
 _MOST_WARNINGS = 10
 
-
-# A record, and the folder in which its files were made.
-Outcome = tuple[Record, Path]
+# A record, and the folder in which its files were made. A failure has none.
+Outcome = tuple[Record, Path | None]
 
 
 def analysed(
@@ -54,7 +53,7 @@ def analysed(
             posterior = analysis.posterior
     row, units = result_row(made, posterior)
     files = {path.name: digest(path) for path in sorted(made.iterdir())}
-    row = {"message": _message(warnings), **row}
+    row = planned.row | {"message": _message(warnings)} | row
     picture, envelope = outlines(as_list(posterior.trace)[0])
     record = replace(planned, data=data, files=files, row=row, units=units)
     words = model_in_words(posterior.model)

@@ -1,18 +1,23 @@
 """From the options of ``blinklib analyse`` to its jobs, and to their run."""
 
 import signal
-import sys
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, collected_warnings, warn, whole_number
 from ..template import read_template
+from .executors import on_a_cluster, on_this_machine
 from .headings import flag
 from .inputs import expand
-from .jobs import Job, check_notebooks, grouped
+from .jobs import Job, check_notebook, grouped
 from .manifest import read_manifest
 from .options import READING, Options, channel_named
+from .reading import split_up
 from .run import run
+from .same_model import with_same_model
+from .store import opened
+from .terminal import remark
 
 
 def analyse(
@@ -31,26 +36,24 @@ def analyse(
     at_once = None if jobs is None else whole_number("jobs", jobs, 1)
     with collected_warnings() as warnings:
         work = _work(files, manifest, notebook, given)
-        check_notebooks(work, reports=not no_notebooks)
+        for job in work:
+            check_notebook(job, reports=not no_notebooks)
     named = (job.options.model for job in work if job.options.model.strip().lower() != "auto")
     if same_model and (model := next(named, None)):
         raise InputError(f"--same-model chooses the model, and {model} is given. Leave one out.")
-    for warning in warnings:
-        print(f"blinklib: {warning}", file=sys.stderr)
-    # A queue's time limit then ends the run as tidily as Ctrl-C does.
-    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        return run(
-            work,
-            out,
-            reports=not no_notebooks,
-            at_once=at_once,
-            scheduler=scheduler,
-            same_model=same_model,
-            kernel=kernel,
-        )
-    finally:
-        signal.signal(signal.SIGTERM, handler)
+    for warning in dict.fromkeys(warnings):
+        remark(warning)
+    with ExitStack() as stack:
+        # A queue's time limit then ends the run as tidily as Ctrl-C does.
+        handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, handler)
+        # A wrong address is refused before the folder is made, and workers end before it closes.
+        cluster = scheduler is not None and stack.enter_context(on_a_cluster(scheduler, at_once))
+        store = stack.enter_context(opened(out))
+        workers = cluster or stack.enter_context(on_this_machine(at_once))
+        work = split_up(work, workers, store.scratch)
+        work = with_same_model(work, workers, store) if same_model else work
+        return run(work, store, workers, not no_notebooks, kernel)
 
 
 def _work(

@@ -30,7 +30,8 @@ def on_this_machine(at_once: int | None) -> Iterator[Workers]:
     with ExitStack() as stack, warnings.catch_warnings():
         # Loky replaces a worker whose memory has grown, which loses nothing.
         warnings.filterwarnings("ignore", "A worker .* while some jobs")
-        yield Workers(lambda: _process(stack), min(at_once or cores, cores), cores, BrokenExecutor)
+        size = min(at_once or cores, cores)
+        yield Workers(lambda: _process(stack), size, cores, BrokenExecutor, are_local=True)
 
 
 @contextmanager
@@ -56,7 +57,8 @@ def on_a_cluster(address: str, at_once: int | None) -> Iterator[Workers]:
         if not client.nthreads():
             print("blinklib: the scheduler has no workers yet. Waiting for some.", file=sys.stderr)
         executor = client.get_executor(pure=False)
-        yield Workers(lambda: executor, at_once or _AHEAD, 1, distributed.KilledWorker)
+        size = at_once or _AHEAD
+        yield Workers(lambda: executor, size, 1, distributed.KilledWorker, are_local=False)
 
 
 def _process(stack: ExitStack) -> Executor:

@@ -1,5 +1,6 @@
 """What the page says that shows the table of results. Its template says how that looks."""
 
+import os
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -24,8 +25,9 @@ _COLUMNS = ("on_fraction", "switches", "mean_on_time", "mean_off_time", "rate_on
 
 
 def page(records: Sequence[Record]) -> str:
-    names = overview.names(records)
-    folder = _shared_folder(names)
+    names = list(map(overview.file_name, records))
+    start = os.path.commonprefix(names)  # noqa: RUF071 (absolute and relative names may mix)
+    folder = re.sub(r"[^/\\]*\Z", "", start)  # with its last slash
     settings = [[*filter(None, each.row.get("options", "").split("; "))] for each in records]
     shared = [each for each in next(iter(settings), []) if all(each in own for own in settings)]
     labels = [name for name in overview.label_names(records) if not sets_option(name)]
@@ -42,13 +44,6 @@ def page(records: Sequence[Record]) -> str:
         width=thumbnail.WIDTH,
         height=thumbnail.HEIGHT,
     )
-
-
-def _shared_folder(paths: list[str]) -> str:
-    """With its last slash."""
-    folders = (path[: end.end()] for path in paths[:1] for end in re.finditer(r"[/\\]", path))
-    shared = [folder for folder in folders if all(path.startswith(folder) for path in paths)]
-    return shared[-1] if shared else ""
 
 
 def _row(record: Record, name: str, labels: list[str], settings: list[str]) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """What each result is made from: a file, one trace of a file, or a group of files."""
 
 import hashlib
-import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -39,7 +38,12 @@ class Job:
     notebook: Template | None = None  # the user's own
     group_name: str = TOGETHER
     part: Part | None = None
-    rerun_files: tuple[str, ...] = ()  # as its report names them, for a run in the result's folder
+    fault: str = ""  # why its file could not be split
+    home: Path = field(default_factory=Path.cwd)  # a worker may have another current folder
+
+    @property
+    def paths(self) -> list[Path]:
+        return [self.home / file for file in self.files]
 
     @property
     def name(self) -> str:
@@ -67,19 +71,19 @@ class Job:
         """The digest of what it reads."""
         if self.part:
             return self.part.data
-        digests = [digest(file) for file in self.files]
+        digests = [digest(path) for path in self.paths]
         return fingerprint(*digests) if len(digests) > 1 else "".join(digests)
-
-    def for_worker(self, out: Path) -> "Job":
-        """A worker may have another current folder. A report names no folder that was not typed."""
-        here, out = Path.cwd().resolve(), out.resolve()
-        back = Path(os.path.relpath(here, out / "result") if out.is_relative_to(here) else "")
-        named = tuple((back / file).as_posix() for file in self.files)
-        return replace(self, files=tuple(file.absolute() for file in self.files), rerun_files=named)
 
 
 def grouped(jobs: Sequence[Job]) -> list[Job]:
     """One job for each group, in the place of its first file."""
+    uses = ((file, job.group or str(job.settings())) for job in jobs for file in job.files)
+    for (file, _), n in Counter((file.resolve(), use) for file, use in uses).items():
+        if n > 1:
+            raise InputError(
+                f"{file} is listed {n} times, with the same options or in one group, and would "
+                "count twice. List it once."
+            )
     groups: dict[str | int, list[Job]] = defaultdict(list)
     for place, job in enumerate(jobs):
         groups[job.group or place].append(job)
@@ -90,11 +94,6 @@ def _joined(members: list[Job]) -> Job:
     first, *others = members
     if not others:
         return first
-    for file, n in Counter(job.files[0].resolve() for job in members).items():
-        if n > 1:
-            raise InputError(
-                f"{file} is in one group {n} times, and would count twice. Give it once."
-            )
     ours = first.settings()
     for other in others:
         theirs = other.settings()
@@ -113,37 +112,28 @@ def _joined(members: list[Job]) -> Job:
     return replace(first, files=tuple(job.files[0] for job in members), labels=labels)
 
 
-def check_notebooks(jobs: Sequence[Job], reports: bool) -> None:
+def check_notebook(job: Job, reports: bool) -> None:
     """Refuse an option that the user's notebook would pass over, and warn of the reverse."""
-    users: dict[Template, list[Job]] = defaultdict(list)
-    for job in jobs:
-        if job.notebook:
-            users[job.notebook].append(job)
-    for notebook, its_jobs in users.items():
-        if not reports:
-            raise InputError(
-                f"--notebook {notebook.name} would not be run with --no-notebooks. Leave one out."
-            )
-        parameters = notebook.parameters
-        needed = {name for job in its_jobs for name in job.options.changed()}
-        if any(job.options.split and not job.group for job in its_jobs):
-            needed.add("trace_name")
-        if lacking := sorted(needed - parameters.keys()):
-            raise InputError(
-                f"{notebook.name} has no parameter {shown(lacking[0])}, and would pass over that "
-                "option. Make your edits in a new copy, from 'blinklib notebooks FOLDER'."
-            )
-        usual = packaged().parameters
-        edited = [
-            f"{name} = {code}"
-            for name, code in parameters.items()
-            if name in vars(its_jobs[0].options) and name not in needed and code != usual.get(name)
-        ]
-        if edited:
-            warn(
-                f"The command's options replace the parameters of {notebook.name}, so these are "
-                f"not used: {'; '.join(edited)}. Give them as options."
-            )
+    if not job.notebook:
+        return
+    title, parameters = job.notebook.name, job.notebook.parameters
+    if not reports:
+        raise InputError(f"--notebook {title} would not be run with --no-notebooks. Leave one out.")
+    needed = [*job.options.changed(), *["trace_name"] * bool(job.options.split and not job.group)]
+    if lacking := [name for name in needed if name not in parameters]:
+        raise InputError(
+            f"{title} has no parameter {shown(lacking[0])}, and would pass over that option. Make "
+            "your edits in a new copy, from 'blinklib notebooks FOLDER'."
+        )
+    if edited := [
+        f"{name} = {code}"
+        for name, code in parameters.items()
+        if name in vars(job.options) and name not in needed and code != packaged().parameters[name]
+    ]:
+        warn(
+            f"The command's options replace the parameters of {title}, so these are not used: "
+            f"{'; '.join(edited)}. Give them as options."
+        )
 
 
 def fingerprint(*parts: object) -> str:

@@ -1,12 +1,11 @@
 """What a folder of results holds: the records in its subfolders, and which of them are rows."""
 
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import InputError
 from ...files import replacing
-from .masking import unmasker
 from .migration import converted
 from .naming import folded
 from .record import Record, read_record
@@ -27,8 +26,7 @@ class Ledger:
     format_version: int = FORMAT_VERSION
     records: dict[str, Record] = field(default_factory=dict)  # by their folders
     rows: list[str] = field(default_factory=list)  # the folders in the table, in its order
-    # The digests that an overview has if nobody edited it: that before a change, and after.
-    overviews: dict[str, list[str]] = field(default_factory=dict)
+    overviews: dict[str, str] = field(default_factory=dict)  # their digests, as they were written
 
     @property
     def listed(self) -> list[Record]:
@@ -55,13 +53,11 @@ def read_ledger(out: Path) -> Ledger:
         raise InputError(
             f"{out} holds results of format {version}, from a newer blinklib. Upgrade blinklib."
         )
-    unmasked = unmasker(out)
     for folder in sorted(out.iterdir()):
         record = read_record(folder / INCOMING) or read_record(folder)
         # A folder that the user copied or renamed is theirs, and must not count twice.
         if record and folded(record.folder) == folded(folder.name):
-            key, *members = map(unmasked, (record.key, *record.members))
-            ledger.records[record.folder] = replace(record, key=key, members=members)
+            ledger.records[record.folder] = record
     return ledger
 
 

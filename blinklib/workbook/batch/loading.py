@@ -73,7 +73,7 @@ def load_results(folder: PathLike) -> pd.DataFrame:
     ledger = read_ledger(folder)
     records = ledger.listed
     table, labels = overview.table(records), overview.label_names(records)
-    if digest(folder / TABLE) in ["", *ledger.overviews.get(TABLE, [])]:
+    if digest(folder / TABLE) in ("", ledger.overviews.get(TABLE)):
         added = table[labels]
     else:
         # A spreadsheet rounds what it saves, so the results are still taken from the records.

@@ -36,7 +36,6 @@ def read_manifest(path: Path, defaults: Options, notebook: Template | None = Non
             warn(f"The column {shown(name)} is no option, so it is a label. {suggest(name, flags)}")
     # The table has a column of its own for the bin width, which is that after rebinning.
     carried = [name for name, option in options.items() if option != ("bin_width", "")]
-    seen: dict[tuple[Path, str, Template | None], int] = {}
     template_in = cache(read_template)
     for number, row in rows.items():
         try:
@@ -52,15 +51,8 @@ def read_manifest(path: Path, defaults: Options, notebook: Template | None = Non
                 changes["together"] = bool(group)
             own, labels = replace(defaults, **changes), {name: row[name] for name in carried}
             for file in expand(_located(row["file"], path.parent)):
-                job = Job((file,), own, labels, its_notebook, group)
-                work = (file.resolve(), f"{own}{job.group}", its_notebook)
-                if (first := seen.setdefault(work, number)) != number:
-                    raise InputError(
-                        f"{file} is on line {first} too, with the same options, and would count "
-                        "twice. Remove one."
-                    )
                 if file.resolve() != path.resolve():
-                    jobs.append(job)
+                    jobs.append(Job((file,), own, labels, its_notebook, group))
         except InputError as error:
             raise InputError(f"{path.name}, line {number}: {error}") from None
     return jobs

@@ -64,39 +64,28 @@ class Options:
             _ends(stretch)
         if self.split is not None and not self.split.strip():
             raise InputError("--split is empty. Give columns, rows, or a label column's heading.")
-        check_on(
-            self.on, None if self.searches and not fixed_part(self.model) else [self.first_model]
-        )
-        analog = self.unit is not None and is_analog(self.unit)
-        may_be_analog = analog or self.unit is None
-        if self.searches:
-            check_prior_names(parse_priors(self.prior), [self.first_model], may_be_analog)
-            if self.initial is not None:
-                self.first_model.starting(self.initial)
-            priors = parse_priors(self.prior)
-            plain = self.first_model.as_analog(may_be_analog)
-            _check_priors(plain, {k: v for k, v in priors.items() if k in plain.defined})
-            return
-        # Whether the trace is analog shows only once it is read, so either kind may take them.
-        model, priors = as_model(self.model), parse_priors(self.prior)
+        self._check_model()
+
+    def _check_model(self) -> None:
+        """With the level that counts as on, the start and the priors."""
+        searches, priors = is_auto(self.model), parse_priors(self.prior)
+        named = fixed_part(self.model) if searches else self.model
+        model = as_model(Continuous() if named is None else named)
+        check_on(self.on, None if named is None else [model])
         if self.initial is not None:
             model = model.starting(self.initial)[0]
+        # Whether the trace is analog shows only once it is read, so either kind may take them.
+        may_be_analog = self.unit is None or is_analog(self.unit)
+        if searches:
+            check_prior_names(priors, [model], may_be_analog)
+            defined = model.as_analog(may_be_analog).defined
+            priors = {name: prior for name, prior in priors.items() if name in defined}
         try:
-            _check_priors(model.as_analog(analog), priors)
-        except InputError as refusal:
-            try:
-                _check_priors(model.as_analog(may_be_analog), priors)
-            except InputError:
-                raise refusal from None
-
-    @property
-    def searches(self) -> bool:
-        return is_auto(self.model)
-
-    @property
-    def first_model(self) -> Model:
-        """The model, or that from which a search starts."""
-        return as_model(fixed_part(self.model) or Continuous() if self.searches else self.model)
+            _check_priors(model.as_analog(may_be_analog), priors)
+        except InputError:
+            if searches or self.unit is not None:
+                raise
+            _check_priors(model.as_analog(False), priors)
 
     def changed(self) -> dict[str, Any]:
         """The options that are not at their defaults."""

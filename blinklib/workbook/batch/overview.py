@@ -16,24 +16,15 @@ _WHOLE_NUMBERS = ("n_bins", "n_traces")
 _OPTIONS = ("model", "column")
 
 
-def names(records: Sequence[Record]) -> list[str]:
-    """As they were typed, unless runs from different folders gave two files one name."""
-    files = Counter(name for name, _ in {(record.name, record.key) for record in records})
-    return [
-        (record.name if files[record.name] == 1 else record.key) + _other_files(record)
-        for record in records
-    ]
+def file_name(record: Record) -> str:
+    """As it was typed, with the number of a group's other files."""
+    return record.name + f" and {len(record.members) - 1:,} more" * (len(record.members) > 1)
 
 
 def title(record: Record) -> str:
     """How the terminal names a result."""
     trace = f", {record.trace}" if record.trace else ""
-    together = " together" * bool(record.group)
-    return printable(f"{record.name}{_other_files(record)}{trace}{together}")
-
-
-def _other_files(record: Record) -> str:
-    return f" and {len(record.members) - 1:,} more" * (len(record.members) > 1)
+    return printable(file_name(record) + trace + " together" * bool(record.group))
 
 
 def label_names(records: Sequence[Record]) -> list[str]:
@@ -60,8 +51,8 @@ def table(records: Sequence[Record]) -> pd.DataFrame:
     heading = headings(records)
     columns = dict.fromkeys(["file", *label_names(records), *heading.values()])
     rows = [
-        {"file": name, **record.labels, **{heading[key]: cell for key, cell in record.row.items()}}
-        for name, record in zip(names(records), records, strict=True)
+        {"file": file_name(each), **each.labels, **{heading[k]: v for k, v in each.row.items()}}
+        for each in records
     ]
     whole = {heading[key]: "Int64" for key in _WHOLE_NUMBERS if key in heading}
     # The copy joins the columns again, of which pandas warns if there are over a hundred.

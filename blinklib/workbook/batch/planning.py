@@ -10,18 +10,21 @@ from pathlib import Path
 from ...files import digest
 from ...version import __version__
 from ..outdated import OUTDATED, REPORT
-from ..results import POSTERIOR, is_data_file
+from ..results import CONCLUSION, POSTERIOR
 from ..template import packaged
 from .headings import sets_option
 from .jobs import Job, fingerprint
 from .ledger import OVERVIEWS
 from .naming import FolderNames
 from .record import Record
+from .row import asked_row
 from .store import Store
+
+_DATA = (".csv", ".npz", CONCLUSION)
 
 
 def plan(jobs: Sequence[Job], store: Store, reports: bool) -> list[Record]:
-    """A record for each job. It has a row if its result still holds.
+    """A record for each job. It is ok already if its result still holds.
 
     Names and the table's order are settled here, so they do not depend on who finishes first.
     """
@@ -29,7 +32,9 @@ def plan(jobs: Sequence[Job], store: Store, reports: bool) -> list[Record]:
     keys = {file: _key(file, out) for file in {file for job in jobs for file in job.files}}
     members = [[keys[file] for file in job.files] or [""] for job in jobs]
     _follow_moves(jobs, members, store)
-    _follow_groups(jobs, members, store)
+    for record in ledger.listed:
+        if not (record.ok or record.data):  # a misspelt path must not keep the folder's name
+            store.forget_failure(record)
     known = {record.identity: record for record in ledger.records.values()}
     folders = FolderNames([*os.listdir(out), *OVERVIEWS, OUTDATED])
     repeats, planned = Counter[tuple[str, str, str]](), []
@@ -44,7 +49,10 @@ def plan(jobs: Sequence[Job], store: Store, reports: bool) -> list[Record]:
         if _holds(record, job, out / record.folder, reports):
             store.amend(record)
         else:  # the last result keeps its row until there is a new one
-            record = Record(record.folder, job.name, *identity, record.members, labels)
+            row = asked_row(job) | {"folder": last.folder}
+            record = Record(
+                last.folder, job.name, *identity, record.members, labels, source(job), row
+            )
         planned.append(record)
     ledger.rows = list(dict.fromkeys([*ledger.rows, *(record.folder for record in planned)]))
     return planned
@@ -58,9 +66,9 @@ def sort_earlier_rows(planned: list[Record], store: Store) -> tuple[list[Record]
     for record in store.ledger.listed:
         if record.folder in ours:
             continue
-        # A row goes with its result, and a failure with its file. The demonstration goes.
-        needed = Path(record.folder, POSTERIOR) if record.ok else record.key
-        is_there = record.key and os.path.exists(store.out / needed)
+        # A row goes with its result. The demonstration goes, and so does a name with no file.
+        is_gone = record.ok and not (store.out / record.folder / POSTERIOR).exists()
+        is_there = record.data and not is_gone
         if is_there and (record.key, record.group) not in subjects:
             kept.append(record)
         elif not record.ok:
@@ -72,56 +80,47 @@ def sort_earlier_rows(planned: list[Record], store: Store) -> tuple[list[Record]
     return kept, dropped
 
 
-def source(data: str, job: Job) -> str:
-    """A digest of all that a result depends on."""
-    return fingerprint(data, job.settings(), _library())
+def source(job: Job) -> str:
+    """A digest of all that a result depends on, apart from the data."""
+    return fingerprint(job.settings(), _library())
 
 
 def _follow_moves(jobs: Sequence[Job], members: list[list[str]], store: Store) -> None:
-    """A file that was renamed keeps its results, and gets no second rows."""
-    records = [record for record in store.ledger.records.values() if not record.group]
-    given = {keys[0]: job for job, keys in zip(jobs, members, strict=True) if not job.group}
-    known = {record.key for record in records}
-    others = {each.data: each.key for each in records if each.data and each.key not in given}
-    moves: dict[str, str] = {}
-    for key, job in given.items():
-        if others and key not in known and (old := others.get(job.data())):
-            path = store.out.resolve() / old
-            # On some systems, names that differ in case are one file.
-            if not path.exists() or path.samefile(job.files[0]):
-                moves.setdefault(old, key)
-    for record in records:
-        store.amend(replace(record, key=moves.get(record.key, record.key)))
+    """A file keeps its rows when it is renamed, and a group also when files join it or leave it."""
+    records = list(store.ledger.records.values())
+    given = {(job.group, keys[0]): (job, keys) for job, keys in zip(jobs, members, strict=True)}
+    known = {(record.group, record.key) for record in records}
+    others = [record for record in records if (record.group, record.key) not in given]
+    by_mark = {(k.group, mark): k for k in others for mark in (k.data, *k.members) if mark}
+    moves: dict[tuple[str, str], str] = {}
+    for (group, key), (job, keys) in given.items():
+        if by_mark and (group, key) not in known:
+            found = (by_mark.get((group, mark)) for mark in (job.data(), *keys))
+            if (old := next(filter(None, found), None)) and (group or not _is_copy(job, old)):
+                moves.setdefault((group, old.key), key)
+    for record in others:
+        store.amend(replace(record, key=moves.get((record.group, record.key), record.key)))
 
 
-def _follow_groups(jobs: Sequence[Job], members: list[list[str]], store: Store) -> None:
-    """A group keeps its row when its files move, or when some join it or leave it."""
-    earlier = [record for record in store.ledger.records.values() if record.group]
-    for job, keys in zip(jobs, members, strict=True):
-        namesakes = [record for record in earlier if record.group == job.group]
-        if not namesakes or any(record.key == keys[0] for record in namesakes):
-            continue
-        data, files = job.data(), set(keys)
-        for record in namesakes:
-            if (data and record.data == data) or not files.isdisjoint(record.members):
-                store.amend(replace(record, key=keys[0]))
-                break
+def _is_copy(job: Job, original: Record) -> bool:
+    """On some systems, names that differ in case are one file."""
+    return os.path.exists(original.name) and not job.files[0].samefile(original.name)
 
 
 def _key(file: Path, out: Path) -> str:
-    """Relative where possible, so that data and results can move together."""
+    """A digest, since results get shared. Data and results can move together and keep theirs."""
     try:
-        return Path(os.path.relpath(file.resolve(), out.resolve())).as_posix()
+        return fingerprint(Path(os.path.relpath(file.resolve(), out.resolve())).as_posix())
     except ValueError:  # on another drive
-        return file.resolve().as_posix()
+        return fingerprint(file.resolve().as_posix())
 
 
 def _holds(record: Record, job: Job, folder: Path, reports: bool) -> bool:
-    if not record.source or (reports and REPORT not in record.files):
+    if not record.ok or record.source != source(job) or (reports and REPORT not in record.files):
         return False
     # Opening a report in Jupyter changes it, and that is no reason to redo it.
-    return record.source == source(job.data(), job) and all(
-        digest(folder / name) == mark if is_data_file(name) else (folder / name).exists()
+    return record.data == job.data() and all(
+        digest(folder / name) == mark if name.endswith(_DATA) else (folder / name).exists()
         for name, mark in record.files.items()
     )
 

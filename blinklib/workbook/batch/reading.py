@@ -1,52 +1,55 @@
 """The traces of a job. A file of many is read once, and becomes a job for each."""
 
-import os
 import re
-from contextlib import suppress
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ...errors import InputError, collected_warnings
-from ...readers.listing import read_listing
 from ...trace import Trace
 from .jobs import Job, Part
 from .spool import spool
-
-# A larger file is taken for no manifest, without a look.
-_LARGEST_MANIFEST = 10**6
+from .workers import Failure, Workers
 
 
 def read_traces(job: Job) -> tuple[list[Trace], list[str]]:
     """The traces before they are cut, and the warnings about how they were read."""
+    if job.fault:
+        raise InputError(job.fault)
     if job.part:
         return job.part.spooled.load(), job.part.warnings
     if not job.files:
         from ... import paper
 
         return [paper.trace("1c", n_bins=50_000, seed=1)], []
-    traces = []
     with collected_warnings() as warnings:
-        for file in job.files:
-            try:
-                traces += job.options.traces_in(file)
-            except InputError as error:
-                hint = " If it lists files, give it as --manifest." * _lists_files(file)
-                raise InputError(f"{error}{hint}") from None
+        traces = [trace for path in job.paths for trace in job.options.traces_in(path)]
     return traces, list(dict.fromkeys(warnings))
 
 
-def _lists_files(path: Path) -> bool:
-    with suppress(InputError), collected_warnings():
-        is_small = os.path.isfile(path) and path.stat().st_size < _LARGEST_MANIFEST
-        return bool(is_small and read_listing(path))
-    return False
+def split_up(jobs: Sequence[Job], workers: Workers, scratch: Path) -> list[Job]:
+    """A job for each trace of a file that is to be split. One that cannot be keeps its one job."""
+    tasks = {
+        number: partial(_parts, job)
+        for number, job in enumerate(jobs)
+        if job.options.split and not job.group
+    }
+    found, expanded = dict(workers.map(tasks, scratch, "reading")), list[Job]()
+    for number, job in enumerate(jobs):
+        parts = found.get(number, [job])
+        expanded += [replace(job, fault=parts.cause)] if isinstance(parts, Failure) else parts
+    return expanded
 
 
-def parts_of(job: Job, scratch: Path) -> list[Part]:
-    """Each trace of the job's file, kept for the worker that will fit it."""
+def _parts(job: Job, scratch: Path) -> list[Job]:
+    """Each trace of the job's file is kept for the worker that will fit it."""
     data = job.data()  # before reading: a file that grows meanwhile counts as changed
     traces, warnings = read_traces(job)
-    each = zip(traces, _shared_out(warnings, traces, job.files[0].name), strict=True)
-    return [Part(str(trace.name), spool([trace], scratch), own, data) for trace, own in each]
+    return [
+        replace(job, part=Part(str(trace.name), spool([trace], scratch), own, data))
+        for trace, own in zip(traces, _shared_out(warnings, traces, job.files[0].name), strict=True)
+    ]
 
 
 def _shared_out(warnings: list[str], traces: list[Trace], file: str) -> list[list[str]]:

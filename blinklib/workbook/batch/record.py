@@ -8,7 +8,6 @@ from typing import Any
 
 from ...errors import InputError
 from ...files import replacing
-from .masking import masked
 
 RECORD = ".record.json"
 # A row has three cells for each quantity: its median, and the ends of its 95% interval.
@@ -21,17 +20,16 @@ class Record:
 
     folder: str
     name: str  # of the file, as the user typed it
-    key: str  # the path of the file, or of a group's first file, from the results folder
+    key: str  # the digest of the path to the file, or to a group's first file
     trace: str = ""  # its name within a file that was split
     group: str = ""  # the name under which traces share one fit
     repeat: int = 1  # a manifest may list a file again, with other options
     members: list[str] = field(default_factory=list)  # the keys of a group's files
     labels: dict[str, str] = field(default_factory=dict)
-    settings: dict[str, Any] = field(default_factory=dict)  # those that are not the defaults
-    data: str = ""  # the digest of the file, by which it is known again after a move
-    source: str = ""  # the digest of the data, the settings and the library together
-    files: dict[str, str] = field(default_factory=dict)  # the digest of each that was written
+    source: str = ""  # the digest of the settings and the library
     row: dict[str, Any] = field(default_factory=dict)
+    data: str = ""  # the digest of the file, by which it is known again after a move
+    files: dict[str, str] = field(default_factory=dict)  # the digest of each that was written
     units: dict[str, str] = field(default_factory=dict)  # of the quantities that the index shows
     picture: str = ""  # of the trace's running mean, as an SVG path
     envelope: str = ""  # of its extremes, likewise
@@ -54,9 +52,8 @@ class Record:
 
 
 def write_record(record: Record, folder: Path) -> None:
-    key, *members = (masked(path, record.name) for path in (record.key, *record.members))
     with replacing(folder / RECORD) as file:
-        file.write(json.dumps(vars(record) | {"key": key, "members": members}, indent=1).encode())
+        file.write(json.dumps(vars(record), indent=1).encode())
 
 
 def read_record(folder: Path) -> Record | None:

@@ -9,13 +9,12 @@ import nbformat
 import scipy.stats  # noqa: F401 (reading the result needs it, and now the kernel is still starting)
 from nbconvert import HTMLExporter
 from nbconvert.preprocessors import TagRemovePreprocessor
-from papermill.parameterize import parameterize_notebook
 
 from ...files import replacing, scratch_folder
 from ...trace import Trace
 from ..notebook import execute, write_notebook
 from ..outdated import REPORT
-from ..template import Template, packaged
+from ..template import packaged
 from .jobs import Job
 from .spool import Spooled, spool
 
@@ -29,17 +28,21 @@ def write_report(
     """
     template, n_traces = job.notebook or packaged(), len(traces)
     notebook, exporter = nbformat.reads(template.text, as_version=4), _exporter()
+    parameters = _parameters(job, out=folder.parents[2])  # above .blinklib/scratch
+    parameters = {name: value for name, value in parameters.items() if name in template.parameters}
     with scratch_folder(folder.parent) as scratch:
-        parameters = _parameters(job, template, [str(file) for file in job.files])
         # The user's notebook runs in the folder, and reads for itself: an edit may be about that.
-        if not job.notebook:
-            parameters["out"] = str(folder)
-            _hand_over(notebook, spool(traces, scratch))
+        if job.notebook:
+            _hand_over(notebook, f"data = {_data(job.paths)!a}")
+        else:
+            loading = (
+                f"from {Spooled.__module__} import Spooled\nloaded = {spool(traces, scratch)!a}"
+            )
+            _hand_over(notebook, f"{loading}.load()\nout = {str(folder)!a}")
         traces.clear()
         report = execute(notebook, template.name, parameters, kernel, job.title)
     # Without that cell, the report reads the file when somebody runs it again.
     report.cells = [cell for cell in report.cells if "handover" not in cell.metadata["tags"]]
-    report = parameterize_notebook(report, _parameters(job, template, list(job.rerun_files)))
     write_notebook(report, folder / "report.ipynb")
     resources = {"metadata": {"name": job.title}, "warnings": warnings, "n_traces": n_traces}
     resources["files"] = sorted(os.listdir(folder))
@@ -48,16 +51,21 @@ def write_report(
         file.write(page.encode(errors="replace"))
 
 
-def _parameters(job: Job, template: Template, files: list[str]) -> dict[str, Any]:
-    data = files if len(files) > 1 else next(iter(files), None)
-    every = {"data": data, "out": ".", "trace_name": job.trace or None} | vars(job.options)
-    declared = template.parameters
-    return {name: value for name, value in every.items() if name in declared}
+def _parameters(job: Job, out: Path) -> dict[str, Any]:
+    """For a run in the result's folder. They name no folder that was not typed."""
+    home = job.home.resolve()
+    back = Path(os.path.relpath(home, out / "result") if out.is_relative_to(home) else "")
+    data = _data([back / file for file in job.files])
+    return {"data": data, "out": ".", "trace_name": job.trace or None} | vars(job.options)
 
 
-def _hand_over(notebook: Any, traces: Spooled) -> None:
-    """Add a cell that gives the notebook what has been read already."""
-    code = f"from {Spooled.__module__} import Spooled\nloaded = {traces!a}.load()"
+def _data(paths: list[Path]) -> list[str] | str | None:
+    names = [path.as_posix() for path in paths]
+    return names if len(names) > 1 else next(iter(names), None)
+
+
+def _hand_over(notebook: Any, code: str) -> None:
+    """Add a cell that overrides the parameters, for this run alone."""
     tags = [cell.metadata.get("tags", ()) for cell in notebook.cells]
     place = next(place for place, own in enumerate(tags) if "parameters" in own)
     cell = nbformat.v4.new_code_cell(code, metadata={"tags": ["handover"]})

@@ -2,7 +2,6 @@
 
 import csv
 import math
-import os
 import re
 from pathlib import Path
 from typing import Any
@@ -40,7 +39,7 @@ def failed_row(job: Job, cause: str) -> dict[str, str]:
     """Its message begins with the name of what failed."""
     names = tuple(file.name for file in job.files)
     # A worker knows the files by their whole paths, which the user may not wish to pass on.
-    here = rf"(?<![^ '\"]){re.escape(os.getcwd())}"
+    here = rf"(?<![^ '\"]){re.escape(str(job.home))}"
     cause = re.sub(here + "(?=:)", "the current folder", re.sub(here + r"[/\\]", "", cause))
     if job.part or (names and not cause.startswith(names)):
         cause = f"{job.title}: {cause}"

@@ -6,12 +6,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from tqdm import tqdm
-
 from ...analysis.selection.series import Evidence, Survey, shared_kinetics, survey
 from ...errors import InputError
 from ...files import replacing
-from ...parallel import bars_wanted
 from .analysis import cut
 from .jobs import Job, fingerprint
 from .ledger import HIDDEN
@@ -23,19 +20,17 @@ from .workers import Failure, Workers
 
 def with_same_model(jobs: Sequence[Job], workers: Workers, store: Store) -> list[Job]:
     """A trace that cannot be searched has no say. Its own analysis then gives the reason."""
-
     failures = list[Failure]()
 
     def run(tasks: list[Survey]) -> list[list[Evidence]]:
-        results = workers.map(dict(enumerate(tasks)), store.scratch)
-        hidden = None if bars_wanted() else True
-        found = dict(tqdm(results, "searching", len(tasks), leave=False, disable=hidden))
+        found = dict(workers.map(dict(enumerate(tasks)), store.scratch, "searching"))
         failures.extend(each for each in found.values() if isinstance(each, Failure))
         return [[] if isinstance(own := found[k], Failure) else own for k in sorted(found)]
 
     # A run that is repeated or resumed need not search again, unless a worker has died.
-    memo = store.out / HIDDEN / f"same-model-{fingerprint(*(source(k.data(), k) for k in jobs))}"
-    surveys: list[Survey] = [partial(_survey, job.for_worker(store.out)) for job in jobs]
+    searched = fingerprint(*((job.data(), source(job)) for job in jobs))
+    memo = store.out / HIDDEN / f"same-model-{searched}"
+    surveys: list[Survey] = [partial(_survey, job) for job in jobs]
     model = memo.read_text() if memo.is_file() else shared_kinetics(surveys, run)
     if not (failures or memo.is_file()):
         with replacing(memo) as file:

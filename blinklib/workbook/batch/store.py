@@ -5,7 +5,7 @@ A result is made in a scratch folder, and counts from the one rename that takes 
 
 import os
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -14,7 +14,6 @@ from filelock import Timeout
 from ...errors import InputError
 from ...files import digest, new_folder, replacing
 from ..outdated import mark_report, move_into, next_outdated
-from ..results import is_data_file
 from ..spreadsheet import write_csv
 from . import index, overview
 from .ledger import (
@@ -34,12 +33,9 @@ from .record import RECORD, Record, read_record, write_record
 # In a result's folder: files on their way to `outdated`, so that a crash cannot part them.
 _OUTGOING = ".outgoing"
 
-# Is told what was set aside, and where to.
-Listener = Callable[[str, Path], None]
-
 
 @contextmanager
-def opened(out: Path, moved: Listener) -> Iterator["Store"]:
+def opened(out: Path) -> Iterator["Store"]:
     """The folder, for one run at a time."""
     for name in OVERVIEWS:
         if os.path.lexists(out / name) and not os.path.isdir(out / HIDDEN):
@@ -62,14 +58,15 @@ def opened(out: Path, moved: Listener) -> Iterator["Store"]:
         stack.callback(shutil.rmtree, scratch, ignore_errors=True)
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir(exist_ok=True)
-        yield Store(out, scratch, moved)
+        yield Store(out, scratch)
 
 
 class Store:
     """Opening it brings an earlier format up to date, and finishes what a crash interrupted."""
 
-    def __init__(self, out: Path, scratch: Path, moved: Listener) -> None:
-        self.out, self.scratch, self.moved, self.ledger = out, scratch, moved, read_ledger(out)
+    def __init__(self, out: Path, scratch: Path) -> None:
+        self.out, self.scratch, self.ledger = out, scratch, read_ledger(out)
+        self.moves: list[str] = []  # what was set aside, and where to
         if self.ledger.format_version < FORMAT_VERSION:
             self._migrate()
         for folder in self.ledger.records:
@@ -98,6 +95,7 @@ class Store:
         with suppress(OSError):
             if os.listdir(folder) == [RECORD]:
                 (folder / RECORD).unlink()
+                del self.ledger.records[record.folder]
                 folder.rmdir()
 
     def keep(self, record: Record, made: Path | None) -> None:
@@ -112,22 +110,14 @@ class Store:
         """Let an incoming result take its place. After a crash this goes on where it stopped."""
         incoming, outgoing = folder / INCOMING, folder / _OUTGOING
         if new := read_record(incoming):
-            old, what = read_record(folder), f"files of {overview.title(new)}"
-            arriving = sorted({*os.listdir(incoming)} - {RECORD})
-            if old and _is_repeated(old, new):
-                for name, mark in old.files.items():
-                    if mark and digest(folder / name) == mark:  # an edited file is not deleted
-                        (folder / name).unlink()
-                (folder / RECORD).unlink()
-            elif old:
-                options = f" ({old.row['options']})" if old.row.get("options") else ""
-                what = f"the earlier result of {overview.title(old)}{options}"
-                move_into(outgoing, [folder / name for name in (*old.files, RECORD)])
-            # The user's other files stay where they are.
-            move_into(outgoing, [folder / name for name in arriving])
+            old, arriving = read_record(folder), sorted({*os.listdir(incoming)} - {RECORD})
+            # A failure's record is not worth keeping. The user's other files stay where they are.
+            earlier = [*old.files, RECORD] if old and old.files else []
+            move_into(outgoing, [folder / name for name in (*earlier, *arriving)])
             if outgoing.exists():
                 mark_report(outgoing)
-                self.moved(what, outgoing.rename(next_outdated(folder)))
+                aside = outgoing.rename(next_outdated(folder))
+                self.moves.append(f"the earlier result of {overview.title(new)} to {aside}")
             move_into(folder, [incoming / name for name in (*arriving, RECORD)])
         with suppress(FileNotFoundError):
             incoming.rmdir()
@@ -138,36 +128,22 @@ class Store:
         write_csv(self.scratch / TABLE, overview.table(records))
         with replacing(self.scratch / INDEX) as file:
             file.write(index.page(records).encode(errors="replace"))
-        write_ledger(self.ledger, self.out)
         for name in OVERVIEWS:
-            before = self.ledger.overviews.get(name, [])
             try:
-                self._replace_overview(name, before)
+                self._replace_overview(name)
             except PermissionError:  # Excel locks what it shows
-                self.ledger.overviews[name] = before
-                write_ledger(self.ledger, self.out)
                 blocked.append(self.out / name)
+        write_ledger(self.ledger, self.out)
         return blocked
 
-    def _replace_overview(self, name: str, ours: list[str]) -> None:
-        path = self.out / name
-        there, new = digest(path), digest(self.scratch / name)
-        is_edited = os.path.lexists(path) and there not in ours
-        if there == new or (is_edited and ours[-1:] == [new]):  # there is nothing new to say
+    def _replace_overview(self, name: str) -> None:
+        path, last = self.out / name, self.ledger.overviews.get(name)
+        new = digest(self.scratch / name)
+        if new == last and path.exists():  # any edits stay while there is nothing new to say
             return
-        if is_edited:
+        # It is the new one already if a crash came before the ledger could say so.
+        if os.path.lexists(path) and digest(path) not in (last, new):
             move_into(aside := next_outdated(self.out), [path])
-            self.moved(name, aside)
-        # Said beforehand, so that after a crash either file is known to be ours.
-        self.ledger.overviews[name] = [there, new] if there in ours else [new]
-        write_ledger(self.ledger, self.out)
+            self.moves.insert(0, f"your {name} to {aside}")
         os.replace(self.scratch / name, path)
-
-
-def _is_repeated(old: Record, new: Record) -> bool:
-    """Whether the new result holds all that the old one did, such as when it adds a report."""
-    return not old.files or (
-        old.settings == new.settings
-        and old.files.keys() <= new.files.keys()
-        and all(new.files[name] == old.files[name] for name in filter(is_data_file, old.files))
-    )
+        self.ledger.overviews[name] = new

@@ -9,8 +9,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from tqdm import tqdm
+
 from ...errors import InputError, NotebookError
-from ...parallel import one_of_many
+from ...parallel import bars_wanted, one_of_many
 from ...version import __version__
 
 Result = TypeVar("Result")
@@ -35,27 +37,31 @@ class Workers:
     size: int
     cores: int  # that the tasks share; each has at least one
     death: type[Exception]
+    are_local: bool
     idle: list[Executor] = field(default_factory=list)
 
     def map(
-        self, tasks: Mapping[int, Task[Result]], scratch: Path
+        self, tasks: Mapping[int, Task[Result]], scratch: Path, label: str = "analysing"
     ) -> Iterator[tuple[int, Result | Failure]]:
         """Each task's number and result, as they finish."""
         # A lone task has its machine to itself, and shows its own progress.
         threads = max(self.cores // min(self.size, len(tasks)), 1) if len(tasks) > 1 else None
         waiting, busy = list(tasks)[::-1], dict[Future[Any], tuple[int, Executor]]()
         finished: list[tuple[int, Result | Failure]] = []
-        while waiting or busy or finished:
-            while waiting and len(busy) < self.size:
-                executor = self.idle.pop() if self.idle else self.new_executor()
-                with suppress(self.death):  # while it was idle
-                    call = partial(attempt, tasks[waiting[-1]], scratch, threads, __version__)
-                    future = executor.submit(call)
-                    busy[future] = waiting.pop(), executor
-            yield from finished  # only now, so that no worker waits while they are stored
-            # The timeout lets Ctrl-C through on Windows.
-            done = wait(busy, timeout=0.5, return_when=FIRST_COMPLETED).done
-            finished = [self._collect(future, *busy.pop(future)) for future in done]
+        hidden = None if threads and bars_wanted() else True
+        with tqdm(desc=label, total=len(tasks), leave=False, disable=hidden) as bar:
+            while waiting or busy or finished:
+                while waiting and len(busy) < self.size:
+                    executor = self.idle.pop() if self.idle else self.new_executor()
+                    with suppress(self.death):  # while it was idle
+                        call = partial(attempt, tasks[waiting[-1]], scratch, threads, __version__)
+                        future = executor.submit(call)
+                        busy[future] = waiting.pop(), executor
+                yield from finished  # only now, so that no worker waits while they are stored
+                # The timeout lets Ctrl-C through on Windows.
+                done = wait(busy, timeout=0.5, return_when=FIRST_COMPLETED).done
+                finished = [self._collect(future, *busy.pop(future)) for future in done]
+                bar.update(len(finished))
 
     def _collect(self, future: Future[Any], number: int, executor: Executor) -> tuple[int, Any]:
         try:
