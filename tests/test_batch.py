@@ -14,7 +14,7 @@ import pytest
 from runs import batch, contents, in_this_process, table, write_table, write_trace
 
 import blinklib as bl
-from blinklib.workbook.batch import analysis, locking, planning, run, store, terminal
+from blinklib.workbook.batch import analysis, planning, run, store, terminal
 from blinklib.workbook.template import notebook_folder
 
 
@@ -260,8 +260,7 @@ def test_a_manifest_given_as_data_is_refused(done):
     assert batch("plan.csv") == 1
 
 
-def test_one_run_at_a_time(done, capsys, monkeypatch):
-    monkeypatch.setattr(locking, "PATIENCE", 1.0)
+def test_one_run_at_a_time(done, capsys):
     with store.opened(Path("results")):
         assert batch("a") == 2
     assert "Another run" in capsys.readouterr().err

@@ -60,6 +60,18 @@ def test_the_same_command_finishes_a_broken_run(how, home):
     assert contents(home / how) == contents(home / "unbroken")
 
 
+def test_a_suspended_run_keeps_its_folder(home):
+    """If it were taken over, it would wake and replace the other run's table with its own."""
+    with started(command("paused", "--jobs", "1"), cwd=home) as process:
+        until(lambda: n_done(home / "paused"))
+        os.killpg(process.pid, signal.SIGSTOP)
+        second = subprocess.run(command("paused"), cwd=home, capture_output=True, text=True)
+        os.killpg(process.pid, signal.SIGCONT)
+        assert (second.returncode, process.wait()) == (2, 0)
+    assert "Another run" in second.stderr
+    assert contents(home / "paused") == contents(home / "unbroken")
+
+
 def test_a_full_disk_ends_the_run_and_is_made_good(home):
     import resource
 
