@@ -233,8 +233,9 @@ class Estimates(ABC):
 
     def _moments(self, name: str) -> tuple[float, float]:
         values, weights = self._weighted_values(name)
-        mean = float(weights @ values)
-        return mean, float(np.sqrt(weights @ (values - mean) ** 2))
+        # The last digits of a dot product would depend on BLAS's number of threads.
+        mean = float(np.sum(weights * values))
+        return mean, float(np.sqrt(np.sum(weights * (values - mean) ** 2)))
 
     def _columns(self, names: Sequence[str]) -> Columns:
         for name in names:
