@@ -21,7 +21,7 @@ LABELS = {
     "mean_off_time": "mean off time",
     "rate_on": "switch-on rate",
     "rate_off": "switch-off rate",
-    "fluorescence": "fluorescence (on less off)",
+    "fluorescence": "fluorescence (on minus off)",
     "background": "background (while off)",
 }
 _WARNINGS = {
@@ -90,7 +90,7 @@ def blinking_in_words(answer: pd.DataFrame, *, of_many: bool) -> list[str]:
     every = (
         "Counting even the briefest visits, on average" if "long_on_time" in shown else "On average"
     )
-    long = "In the long periods that the eye sees, which go on through such visits,"
+    long = "Ignoring such brief visits, as the eye does,"
     for kind, words in (("mean", every), ("long", long)):
         if times := [
             f"{side} for {t}" for side in ("on", "off") if (t := value(f"{kind}_{side}_time"))
