@@ -172,3 +172,14 @@ def test_effects_add_up_in_any_order():
         bl.Drift(0.2)
     with pytest.raises(bl.InputError, match=r"drift_time=0\.001 is not a possible time"):
         bl.simulate(MODEL, 10, bin_width="10 ms", **MOLECULE | {"drift_time": 0.001})
+
+
+def test_a_prior_s_edge_on_a_rate_leaves_the_levels_of_a_drifting_bleaching_trace_alone():
+    truth = {"rate_on": 0.02, "rate_off": 0.03, "fluorescence": 20, "background": 5}
+    living = bl.simulate("continuous+drift", 3000, seed=0, drift=0.1, drift_time=1000, **truth)
+    counts = np.append(living.counts, np.random.default_rng(0).poisson(5, 1000))
+    with pytest.warns(bl.BlinkWarning, match="rate_on reaches the top"):
+        posterior = bl.fit(counts, "continuous+drift+bleaching", rate_on=(0.001, 0.015))
+    limits = posterior.derived()["limit"]
+    assert limits["mean_off_time"] == "upper"
+    assert not limits[["fluorescence", "background"]].any()

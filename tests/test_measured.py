@@ -219,3 +219,14 @@ def test_single_readouts_of_a_diamond_defect(measured):
         draws = 0.05 * bl.fit(shots, initial="fit", default_priors="flat").sample(4000, seed=0)
     for level, owner_s in ((draws.background, 1.70), (draws.background + draws.fluorescence, 11.0)):
         assert level.median() == pytest.approx(owner_s, abs=level.std() / 3)
+
+
+def test_a_thin_tail_at_a_prior_s_edge_makes_no_limit_of_what_the_trace_fixes(measured):
+    """Either of two dark states may be the rare one, but 780 switches fix the mean times."""
+    trace = bl.read(measured / "actr-ncbd" / "10ms" / "346.txt", column=2, time_unit="ms")
+    with pytest.warns(bl.BlinkWarning, match="rate_21 reaches the bottom"):
+        found = bl.analyse(trace).answer()
+    plain = bl.fit(trace, "continuous").derived()
+    for name in ("mean_on_time", "mean_off_time", "fluorescence", "background"):
+        assert found.loc[name, "limit"] == ""
+        assert found.loc[name, "low"] < plain.loc[name, "median"] < found.loc[name, "high"]

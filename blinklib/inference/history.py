@@ -58,7 +58,7 @@ def with_mean_levels(
     mean, square = sums / n_bins
     found = model.wander.inferred(mean, np.sqrt(np.maximum(square - mean**2, 0)))
     inferred = {name: quantile(values, weights, _QUANTILES) for name, values in found.items()}
-    posterior = replace(posterior, _inferred=inferred)
+    posterior = replace(posterior, _inferred={**posterior._inferred, **inferred})
     levels = (each for each in model.kinetics.definitions if each.dimension is Dimension.LEVEL)
     if any(posterior.known.get(each.name, 0) for each in levels):
         return posterior  # a known level ties the others down, and says what they refer to

@@ -17,6 +17,7 @@ from ..sampling.weights import quantile
 from ..trace import as_list
 from ..units import roughly
 from .drawing import draw
+from .history import with_mean_levels
 from .target import Target
 
 # Far enough to show where a ridge leads, and near enough that the tables stay cheap.
@@ -72,7 +73,7 @@ def held(
         wider = Target(target.likelihood, target.known, target.priors | priors)
         if target.simpler:  # a slow model goes on from the peaks that it has
             wider = target.with_priors(priors, target.peaks())
-        sample = draw(wider, np.random.default_rng(0), rough=True).sample
+        sample = draw(wider, rng := np.random.default_rng(0), rough=True).sample
     except InputError:  # too fast to tabulate, so nothing can be vouched for
         return dict.fromkeys(others, "none"), {}
     ends, found = np.array([0.025, 0.975]), {}
@@ -82,7 +83,9 @@ def held(
             posterior.quantile(name, ends), after, has_zero=not defined[name].shifts
         ):
             found[name] = limit
-    wide = replace(posterior, _density=Draws(sample.x, sample.weights, sample.x[0], wider.box))
+    best = sample.x[sample.log_likelihood.argmax()]
+    wide = replace(posterior, _density=Draws(sample.x, sample.weights, best, wider.box))
+    wide = with_mean_levels(wide, target.likelihood, rng)
     tested = {name: limit for name, limit in pressed.items() if limit == "lower"} | found
     derived = {
         name: shift(each.draws, wide._quantities[name].draws)

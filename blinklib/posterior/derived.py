@@ -109,8 +109,7 @@ def _beyond_edge(points: Points, cut: Parameter, factor: float) -> tuple[Bools, 
     """
     bottom = cut.possible[0]
     size = points[cut.name] - bottom
-    first, last = ends(size, np.array([0.02, 0.98]))
-    near = size * factor >= last if factor > 1 else size * factor <= first
+    near = size * factor >= size.max() if factor > 1 else size * factor <= size.min()
     near = near if near.any() else np.isfinite(size)  # an analog level may be negative
     edge = {name: values[near] for name, values in points.items()}
     return near, edge | {cut.name: bottom + factor * size[near]}
