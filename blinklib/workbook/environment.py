@@ -7,6 +7,6 @@ OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _BLAS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-def one_blas_thread() -> dict[str, str]:
-    """Our matrices are too small to need threads. The user's own setting wins."""
+def blas_variables() -> dict[str, str]:
+    """They keep a new process from starting BLAS's threads. Those that the user has set stay."""
     return {name: "1" for name in _BLAS if name not in os.environ}

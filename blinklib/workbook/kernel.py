@@ -11,7 +11,7 @@ from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
 
 from ..parallel import RELAYED, bars_wanted, thread_count
-from .environment import OBJECTS_BETWEEN_COLLECTIONS, one_blas_thread
+from .environment import OBJECTS_BETWEEN_COLLECTIONS, blas_variables
 
 _FIRST = f"""
 import gc, warnings
@@ -55,7 +55,7 @@ class _ThisPython(KernelSpecManager):
             "BLINKLIB_THREADS": str(thread_count()),
             # Other backends would store no pictures.
             "MPLBACKEND": "module://matplotlib_inline.backend_inline",
-            **one_blas_thread(),
+            **blas_variables(),
         }
         # Otherwise it remarks on its debugger, its transport, and the interrupt that ends it.
         launch = ["-Xfrozen_modules=off", "-P", "-m", "ipykernel_launcher", "--log-level=CRITICAL"]

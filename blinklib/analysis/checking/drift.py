@@ -208,5 +208,6 @@ def _switching(residuals: Residuals, scan: _Scan, state: int) -> Result:
 
 def _fit(exits: Floats, trials: Floats) -> Floats:
     """The binomial log-likelihood at its best chance."""
+    # The clip does what scipy.special.xlogy would, which is slow over so many stretches.
     chance = np.clip(exits / np.maximum(trials, 1), 1e-300, 1 - 1e-16)
     return np.asarray(exits * np.log(chance) + (trials - exits) * np.log(1 - chance))

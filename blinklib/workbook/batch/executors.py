@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from ...errors import InputError, shown
 from ...parallel import thread_count
-from ..environment import OBJECTS_BETWEEN_COLLECTIONS, one_blas_thread
+from ..environment import OBJECTS_BETWEEN_COLLECTIONS, blas_variables
 from .workers import Workers
 
 # Enough to keep a large cluster busy, and few enough that memory stays flat.
@@ -63,7 +63,7 @@ def on_a_cluster(address: str, at_once: int | None) -> Iterator[Workers]:
 
 def _process(stack: ExitStack) -> Executor:
     executor: Executor = loky.ProcessPoolExecutor(
-        1, initializer=_prepare, initargs=(os.getpid(),), env=one_blas_thread()
+        1, initializer=_prepare, initargs=(os.getpid(),), env=blas_variables()
     )
     stack.callback(executor.shutdown, kill_workers=True)  # type: ignore[call-arg]
     # The process starts with its first task, and inherits this for the time of its imports.
